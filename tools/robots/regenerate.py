@@ -14,8 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from ssv_core import Robot
+from ssv_core.catalog import BUILT_IN
 from ssv_core.importing.importer import Imported, ImportOptions, import_robot
-from ssv_core.robot_folder import BUILT_IN, write_robot
+from ssv_core.robot_folder import write_robot
 
 HERE = Path(__file__).parent
 

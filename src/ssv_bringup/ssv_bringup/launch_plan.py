@@ -1,4 +1,8 @@
-"""What the launch file's arguments mean, worked out without `launch`, which PyPI lacks."""
+"""What the launch file's arguments mean, worked out without `launch`, which PyPI lacks.
+
+This runs in the Python of `ros2`, which sees none of the nodes' libraries. It, and the nodes'
+`*_parameters` modules, may import only the standard library and PyYAML.
+"""
 
 import math
 import posixpath
@@ -8,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ssv_bringup import parameter_file, table
-from ssv_core import Robot
+from ssv_core import catalog
 from ssv_core.ros.parameters import ParameterError, suggest
 
 START_SPEED = 0.25  # rad/s
@@ -83,7 +87,7 @@ def plan(given: Mapping[str, str]) -> LaunchPlan:
     specs = [_placed(spec, namespace, _absolute(args["robot_namespace"])) for spec in specs]
     settings = {spec.name: parameter_file.check(spec.name, spec.ros_parameters) for spec in specs}
     arm_prefix = settings["mpc"].arm_prefix
-    base_link = arm_prefix + Robot.load(settings["mpc"].robot).base_link
+    base_link = arm_prefix + catalog.base_link(settings["mpc"].robot)
     return LaunchPlan(
         nodes=specs,
         simulated=simulated,

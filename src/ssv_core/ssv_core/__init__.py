@@ -1,9 +1,16 @@
 """The robot, the scene and the errors that every part of SSV shares."""
 
-from ssv_core.errors import InvalidArgumentError, RobotError, SceneError, SsvError
-from ssv_core.robot import Robot
-from ssv_core.scene import HeldObject, Scene, SceneObject
-from ssv_core.shapes import Box, Cylinder, Mesh, Plane, Sphere
+from typing import TYPE_CHECKING
+
+from ssv_core import lazy
+
+if TYPE_CHECKING:
+    from ssv_core.errors import InvalidArgumentError, RobotError, SceneError, SsvError
+    from ssv_core.robot import Robot
+    from ssv_core.scene import HeldObject, Scene, SceneObject
+    from ssv_core.shapes import Box, Cylinder, Mesh, Plane, Sphere
+else:
+    __getattr__, __dir__ = lazy.exports(__name__)
 
 __all__ = [
     "Box",

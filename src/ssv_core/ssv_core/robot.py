@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssv_core.arrays import Array, as_array
+from ssv_core.catalog import find_folder
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.kinematics import Chain, body_poses, fill_jacobian
 from ssv_core.limits import JointLimits
@@ -52,7 +53,7 @@ class Robot:
     @staticmethod
     def load(name_or_folder: str | os.PathLike[str]) -> "Robot":
         """Load a built-in robot, or a folder that `ssv robot import` wrote."""
-        from ssv_core.robot_folder import find_folder, read_robot
+        from ssv_core.robot_folder import read_robot
 
         return read_robot(find_folder(name_or_folder))
 

@@ -10,30 +10,13 @@ from typing import Any
 import numpy as np
 
 from ssv_core.arrays import Array, as_array, as_radii
-from ssv_core.errors import InvalidArgumentError, RobotError
+from ssv_core.catalog import ROBOT_FILE
+from ssv_core.errors import RobotError
 from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
 from ssv_core.robot import ArmSpheres, Link, Robot
 
 FORMAT_VERSION = 1
-ROBOT_FILE = "robot.json"
-BUILT_IN = Path(__file__).parent / "robots"
-
-
-def find_folder(name_or_folder: str | os.PathLike[str]) -> Path:
-    """Resolve a robot's name. A built-in name wins: write `./fr3` for a folder of that name."""
-    names = sorted(file.parent.name for file in BUILT_IN.glob(f"*/{ROBOT_FILE}"))
-    if not isinstance(name_or_folder, str | os.PathLike):
-        raise InvalidArgumentError(f"A robot is a name or a folder, not {name_or_folder!r}")
-    if name_or_folder in names:
-        return BUILT_IN / name_or_folder
-    folder = Path(name_or_folder).expanduser()
-    if not (folder / ROBOT_FILE).is_file():
-        raise RobotError(
-            f"Unknown robot '{name_or_folder}': it is neither built in ({', '.join(names)}) "
-            f"nor a folder with a {ROBOT_FILE} from `ssv robot import`"
-        )
-    return folder.resolve()
 
 
 def read_robot(folder: Path) -> Robot:

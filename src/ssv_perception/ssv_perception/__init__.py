@@ -1,8 +1,15 @@
 """From point clouds to obstacles with predictions."""
 
-from ssv_perception.cloud.clusterer import Clusterer
-from ssv_perception.cloud.decode import CloudError, decode_cloud
-from ssv_perception.detections import Detections, View
-from ssv_perception.tracking.tracker import Tracker
+from typing import TYPE_CHECKING
+
+from ssv_core import lazy
+
+if TYPE_CHECKING:
+    from ssv_perception.cloud.clusterer import Clusterer
+    from ssv_perception.cloud.decode import CloudError, decode_cloud
+    from ssv_perception.detections import Detections, View
+    from ssv_perception.tracking.tracker import Tracker
+else:
+    __getattr__, __dir__ = lazy.exports(__name__)
 
 __all__ = ["CloudError", "Clusterer", "Detections", "Tracker", "View", "decode_cloud"]

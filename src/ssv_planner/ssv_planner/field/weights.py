@@ -16,7 +16,8 @@ from safetensors.numpy import save
 
 from ssv_core import Robot, RobotError
 from ssv_core.arrays import Array
-from ssv_core.robot_folder import BUILT_IN, write_whole
+from ssv_core.catalog import BUILT_IN
+from ssv_core.robot_folder import write_whole
 
 FORMAT_VERSION = 1
 
