@@ -1,4 +1,4 @@
-"""Imported kinematics against Pinocchio's reading of the same URDF."""
+"""Imported kinematics and dynamics against Pinocchio's reading of the same URDF."""
 
 from xml.etree.ElementTree import tostring
 
@@ -7,10 +7,11 @@ import pinocchio as pin
 import pytest
 
 from ssv_core import Robot
+from ssv_core.dynamics import GRAVITY, inverse_dynamics
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.xml_file import read_xml
 from ssv_core.robot_folder import write_robot
-from support.descriptions import LIMIT, imported, joint, link, robot
+from support.descriptions import LIMIT, imported, inertial, joint, link, robot
 
 
 def pinocchio_state(model, values):
@@ -43,6 +44,14 @@ def assert_agrees(ours, text, mimics, rng):
             )
             jacobian = pin.computeFrameJacobian(model, data, state, frame, pin.LOCAL_WORLD_ALIGNED)
             np.testing.assert_allclose(ours.jacobian(q, name), jacobian @ coupling, atol=1e-9)
+        drives, dq, ddq = ours.dynamics, rng.uniform(0.1, 2, len(q)), rng.normal(size=len(q))
+        dq *= rng.choice([-1, 1], len(q))
+        rigid = coupling.T @ pin.rnea(model, data, state, coupling @ dq, coupling @ ddq)
+        np.testing.assert_allclose(
+            inverse_dynamics(ours.chain, drives, q[None], dq[None], ddq[None], GRAVITY)[0],
+            rigid + drives.armature * ddq + drives.damping * dq + drives.friction * np.sign(dq),
+            atol=1e-8,
+        )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -53,7 +62,8 @@ def test_random_trees_with_every_joint_type_on_skew_axes(tmp_path, seed):
         xyz, rpy, axis = (
             " ".join(map(str, v)) for v in rng.normal(size=(3, 3)) * [[0.2], [2], [1]]
         )
-        return link(child) + joint(name, parent, child, kind, xyz, rpy, axis, more)
+        mass = inertial(rng.uniform(0.5, 3), xyz, axis)
+        return link(child, more=mass) + joint(name, parent, child, kind, xyz, rpy, axis, more)
 
     kinds = rng.permutation(["revolute", "continuous", "prismatic", "fixed", "revolute"])
     parts = [skewed(f"j{k}", f"l{k}", f"l{k + 1}", kind) for k, kind in enumerate(kinds)]

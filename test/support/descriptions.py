@@ -6,9 +6,16 @@ BALL = '<sphere radius="0.03"/>'
 LIMIT = '<limit lower="-2" upper="2" velocity="1.5" effort="1"/>'
 
 
-def link(name, shape=BALL, xyz="0 0 0.1", rpy="0 0 0"):
+def link(name, shape=BALL, xyz="0 0 0.1", rpy="0 0 0", more=""):
     body = f'<collision><origin xyz="{xyz}" rpy="{rpy}"/><geometry>{shape}</geometry></collision>'
-    return f'<link name="{name}">{body if shape else ""}</link>\n'
+    return f'<link name="{name}">{body if shape else ""}{more}</link>\n'
+
+
+def inertial(mass=1.0, xyz="0 0 0.1", rpy="0 0 0"):
+    return (
+        f'<inertial><origin xyz="{xyz}" rpy="{rpy}"/><mass value="{mass}"/><inertia ixx="0.02" '
+        'iyy="0.03" izz="0.04" ixy="0.002" ixz="-0.003" iyz="0.001"/></inertial>'
+    )
 
 
 def joint(

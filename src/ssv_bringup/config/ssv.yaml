@@ -9,6 +9,9 @@
     arm_prefix: ""
     # The driver's own joint states; /joint_states goes on when the driver has died
     joint_states_topic: "/franka/joint_states"
+    # Mass at the tip, beyond the model's; it counts towards torques and their limits [0 to 1000;
+    # kg]
+    payload: 0.0
     # MoveIt YAML file of fixtures such as the table, or none
     scene_file: ""
 

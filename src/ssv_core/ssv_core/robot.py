@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssv_core.arrays import Array, as_array
+from ssv_core.arrays import Array, as_array, as_number
 from ssv_core.catalog import find_folder
+from ssv_core.dynamics import Dynamics
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.kinematics import Chain, body_poses, fill_jacobian
 from ssv_core.limits import JointLimits
@@ -49,6 +50,7 @@ class Robot:
     held_joints: Mapping[str, float] = field(default_factory=dict)  # fingers and the like
     named_states: Mapping[str, Array] = field(default_factory=dict)
     folder: Path | None = None
+    dynamics: Dynamics | None = None  # None: its description gave no masses
 
     @staticmethod
     def load(name_or_folder: str | os.PathLike[str]) -> "Robot":
@@ -124,6 +126,20 @@ class Robot:
                 f"Missing joint {', '.join(missing)}; {self.name} has {known}"
             )
         return [names.index(name) for name in self.joint_names]
+
+    def with_payload(self, mass: float) -> "Robot":
+        """Return the same arm with `mass` kg more at the origin of its tip link."""
+        if as_number("payload", mass) < 0:
+            raise InvalidArgumentError(f"payload must not be negative, but is {mass}")
+        if self.dynamics is None:
+            if mass > 0:
+                raise InvalidArgumentError(
+                    f"A payload cannot be allowed for, since {self.name} has no inertias"
+                )
+            return self
+        body, pose = self.links[self.tip_link]
+        loaded = self.dynamics.with_mass(body, float(mass), pose[:3, 3], np.zeros((3, 3)))
+        return replace(self, dynamics=loaded)
 
     def with_prefix(self, prefix: str) -> "Robot":
         """Return the same arm with `prefix` before each joint's and link's name."""

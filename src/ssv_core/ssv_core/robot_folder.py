@@ -11,6 +11,7 @@ import numpy as np
 
 from ssv_core.arrays import Array, as_array, as_radii
 from ssv_core.catalog import ROBOT_FILE
+from ssv_core.dynamics import Dynamics
 from ssv_core.errors import RobotError
 from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
@@ -76,7 +77,13 @@ def _encode(robot: Robot) -> dict[str, Any]:
         "links": {name: link._asdict() for name, link in robot.links.items()},
         "spheres": robot.spheres._asdict(),
         "checked_pairs": robot.checked_pairs,
+        "dynamics": _encode_dynamics(robot.dynamics) if robot.dynamics else None,
     }
+
+
+def _encode_dynamics(dynamics: Dynamics) -> dict[str, Array]:
+    """JSON has no infinity, so a limit of zero means none, as it does in a URDF."""
+    return {name: np.where(np.isinf(x), 0.0, x) for name, x in dynamics._asdict().items()}
 
 
 def _decode(stored: dict[str, Any], folder: Path) -> Robot:
@@ -106,6 +113,7 @@ def _decode(stored: dict[str, Any], folder: Path) -> Robot:
         held_joints=dict(stored["held_joints"]),
         named_states={k: as_array(k, q, (joints,)) for k, q in stored["named_states"].items()},
         folder=folder,
+        dynamics=_dynamics(stored["dynamics"], bodies, joints) if stored.get("dynamics") else None,
     )
 
 
@@ -117,6 +125,16 @@ def _limits(stored: dict[str, Any], joints: int) -> JointLimits:
     if (limits.lower > limits.upper).any() or (rates <= 0).any():
         raise ValueError("a joint has an empty range, or a rate limit that is not above zero")
     return limits
+
+
+def _dynamics(stored: dict[str, Any], bodies: int, joints: int) -> Dynamics:
+    shapes = {"masses": (bodies,), "centers": (bodies, 3), "inertias": (bodies, 3, 3)}
+    arrays = {k: as_array(k, stored[k], shapes.get(k, (joints,))) for k in Dynamics._fields}
+    if negative := [k for k, x in arrays.items() if x.ndim == 1 and (x < 0).any()]:
+        raise ValueError(f"a value in '{negative[0]}' is negative")
+    for limit in (arrays["effort"], arrays["effort_rate"]):
+        limit[limit == 0] = np.inf
+    return Dynamics(**arrays)
 
 
 def _chain(stored: dict[str, Any], joints: int) -> Chain:

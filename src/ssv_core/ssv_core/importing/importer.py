@@ -12,6 +12,7 @@ from ssv_core.arrays import Array, as_positive
 from ssv_core.errors import RobotError
 from ssv_core.importing.collision import LinkGeometry, read_geometry
 from ssv_core.importing.fitting import Fit, fit_spheres
+from ssv_core.importing.inertias import read_dynamics
 from ssv_core.importing.joint_limits import read_limits
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.pairs import adjacent_links, choose_pairs, explain_drop
@@ -73,6 +74,8 @@ def import_robot(
             if name not in shapes or not shapes[name].solid:
                 raise RobotError(f"--link-bulge names '{name}', which is no link that gets fitted")
 
+    dynamics, remarks = read_dynamics(urdf, arm, limits, shapes)
+    notes += remarks
     fits = {}
     for name, shape in shapes.items():
         if shape.solid:
@@ -95,6 +98,7 @@ def import_robot(
         checked_pairs=(),
         held_joints=arm.held,
         named_states=_named_states(srdf, names, limits.lower, limits.upper),
+        dynamics=dynamics,
     )
     pairs = choose_pairs(robot, srdf.excused or adjacent_links(urdf, shapes))
     notes += [explain_drop(robot, pair, shapes) for pair in pairs.always_touching]

@@ -45,11 +45,12 @@ class SsvNode(Node, Generic[Settings]):
 
 
 def load_robot(settings: RobotParameters) -> Robot:
-    """Return the robot that the parameters name, with its prefix."""
+    """Return the robot that the parameters name, with its prefix and its payload."""
     try:
-        return Robot.load(settings.robot).with_prefix(settings.arm_prefix)
+        robot = Robot.load(settings.robot).with_prefix(settings.arm_prefix)
     except SsvError as error:
         raise ParameterError(f"Parameter 'robot': {error}") from error
+    return robot.with_payload(settings.payload)
 
 
 def run_node(build: Callable[[], SsvNode[Any]]) -> None:

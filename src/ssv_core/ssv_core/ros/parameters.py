@@ -88,6 +88,12 @@ class RobotParameters:
         "/franka/joint_states",
         "The driver's own joint states; /joint_states goes on when the driver has died",
     )
+    payload: float = parameter(
+        0.0,
+        "Mass at the tip, beyond the model's; it counts towards torques and their limits",
+        unit="kg",
+        range=(0, 1000),
+    )
     scene_file: str = parameter("", "MoveIt YAML file of fixtures such as the table, or none")
 
 
