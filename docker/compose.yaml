@@ -36,6 +36,7 @@ services:
       FASTRTPS_DEFAULT_PROFILES_FILE: /opt/ssv/src/ssv_bringup/config/fastdds_clouds.xml
       ROBOT_IP: ${ROBOT_IP:-}
       ROS_DOMAIN_ID: ${ROS_DOMAIN_ID:-0}
+      SSV_USER: ${SSV_USER:-}  # whom as-operator runs SSV as; by default the owner of CELL
     volumes: ["kernels:/var/cache/ssv", "${CELL:-../src/ssv_bringup/config}:/cell:ro"]
 
 volumes:

@@ -13,12 +13,12 @@ import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 import ssv_bringup
-from ssv_bringup import table
+from ssv_bringup import cli, table
 from ssv_underlay import needs
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = sorted(file.parent for file in ROOT.glob("src/*/setup.py"))
-# rosdep has no keys for these; docs/install.md and the Dockerfile take them from PyPI.
+# rosdep has no keys for these; docker/requirements.txt takes them from PyPI.
 FROM_PYPI = {"cyipopt", "mcap", "safetensors", "threadpoolctl", "torch", "viser"}
 IMPLIED = {"lz4", "setuptools", "ssv_underlay", "zstandard"}  # with mcap or colcon; pip's alone
 
@@ -41,9 +41,13 @@ def test_package_xml_names_every_import(package):
     assert imported_by(package) - declared - FROM_PYPI - IMPLIED == set()
 
 
-@pytest.mark.parametrize("file", ["docker/Dockerfile", "docs/install.md"])
-def test_what_rosdep_lacks_is_installed_otherwise(file):
-    assert set(re.findall(r"\w+", (ROOT / file).read_text())) >= FROM_PYPI
+def test_what_rosdep_lacks_is_installed_otherwise():
+    assert set(re.findall(r"\w+", (ROOT / "docker/requirements.txt").read_text())) >= FROM_PYPI
+
+
+def test_set_up_installs_all_that_any_command_but_train_needs():
+    others = [command.needs for name, command in cli.COMMANDS.items() if name != "train"]
+    assert set(cli.COMMANDS["setup"].needs) == set(cli._OPTION_NEEDS.values()).union(*others)
 
 
 def test_every_node_of_the_table_is_an_executable():

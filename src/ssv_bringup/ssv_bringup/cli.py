@@ -26,7 +26,10 @@ COMMANDS = {
     "train": Command("Train and calibrate a robot's field", ("train",)),
     "replay": Command("Run a bag through the nodes", ("bags", "ros")),
     "doctor": Command("Say what is wrong with a running graph, and how to mend it", ("ros",)),
-    "setup": Command("Install ROS 2 and compile the kernels now, not at first use", ("ros",)),
+    "setup": Command(
+        "Install all that the commands but train need, and compile the kernels",
+        ("bags", "view", "ros"),
+    ),
 }
 _OPTION_NEEDS = {"view": "view", "record": "bags"}
 

@@ -1,4 +1,4 @@
-"""`ssv setup`: do now what the first demo would wait for. The dispatcher has installed ROS."""
+"""`ssv setup`: do now what the first demo would wait for. The dispatcher installs for it."""
 
 import argparse
 
