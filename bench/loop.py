@@ -32,7 +32,7 @@ def usage(pid: int) -> tuple[float, float]:
 
 def describe(number: int, run: Run) -> str:
     """Return one line about a run."""
-    verdict = "; ".join(filter(None, (run.failure, run.last_contact))) or "ok"
+    verdict = "; ".join(filter(None, (run.failure, run.contact))) or "ok"
     return (
         f"{number:4} {run.time_to_goal:5.1f} s {1e3 * run.least_clearance:5.0f} mm "
         f"(blind {1e3 * run.blind_clearance:4.0f} mm)  {run.obstacles}: {verdict}"

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+from controller_manager_msgs.srv import SwitchController
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
@@ -26,7 +27,7 @@ def doctor(ros, *arguments):
     return process.returncode, " ".join(output.split())
 
 
-def test_a_sound_cell_passes_until_its_camera_is_miscalibrated(ros):
+def test_a_sound_cell_passes_until_its_camera_is_miscalibrated_and_its_controller_inactive(ros):
     static = ros.record(TFMessage, "/tf_static", STATIC_QOS)
     patient = {"mpc": {"obstacle_timeout": 5.0, "joint_timeout": 5.0}}  # on a loaded machine too
     ros.start(*table.simulation({"cell": {"scenario": "empty", "camera_rate": 10.0}}, patient))
@@ -35,13 +36,17 @@ def test_a_sound_cell_passes_until_its_camera_is_miscalibrated(ros):
     status, output = doctor(ros)
     assert status == 0 and output.endswith("No problems found")
     assert "No obstacle clings to the arm" in output
+    assert "The controller fr3_arm_controller is active" in output
 
     [*_, pose] = (t for m in static for t in m.transforms if "camera" in t.child_frame_id)
     pose.transform.translation.y += 0.1
     ros.publisher(TFMessage, "/tf_static", STATIC_QOS).publish(TFMessage(transforms=[pose]))
+    request = SwitchController.Request(deactivate_controllers=["fr3_arm_controller"])
+    assert ros.call(SwitchController, "/controller_manager/switch_controller", request).ok
     status, output = doctor(ros)
     assert status == 1
     assert "PROBLEM The arm is seen as an obstacle" in output and "calibrate" in output
+    assert "PROBLEM The controller fr3_arm_controller is inactive" in output
 
 
 def test_each_fault_of_a_camera_is_named_with_its_remedy(ros):

@@ -19,7 +19,7 @@ from ssv_underlay import needs
 ROOT = Path(__file__).parents[2]
 PACKAGES = sorted(file.parent for file in ROOT.glob("src/*/setup.py"))
 # rosdep has no keys for these; docker/requirements.txt takes them from PyPI.
-FROM_PYPI = {"cyipopt", "mcap", "safetensors", "threadpoolctl", "torch", "viser"}
+FROM_PYPI = {"cyipopt", "mcap", "mujoco", "safetensors", "threadpoolctl", "torch", "viser"}
 IMPLIED = {"lz4", "setuptools", "ssv_underlay", "zstandard"}  # with mcap or colcon; pip's alone
 
 
@@ -70,6 +70,7 @@ def test_the_wheel_carries_what_a_demo_outside_the_checkout_needs(tmp_path):
         "ssv_bringup/fastdds_loopback.xml",
         "ssv_core/robots/fr3/field.safetensors",
         "ssv_core/robots/fr3/robot.json",
+        "ssv_sim/fr3_controllers.yaml",
         "ssv_sim/table.yaml",
         "ssv_underlay/ros_wheels.txt",
         "ssv_underlay/ssv_msgs/CMakeLists.txt",

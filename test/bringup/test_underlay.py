@@ -32,7 +32,7 @@ def test_each_built_type_has_upstreams_hash(name):
 
     package, kind, short_name = name.split("/")
     interface = getattr(importlib.import_module(f"{package}.{kind}"), short_name)
-    message = interface.Goal() if kind == "action" else interface()
+    message = getattr(interface, {"action": "Goal", "srv": "Request"}.get(kind, ""), interface)()
     assert deserialize_message(serialize_message(message), type(message)) == message
 
 

@@ -174,7 +174,8 @@ def test_a_reflex_lasts_until_recovery_and_the_old_trajectory_is_forgotten(arm):
     arm.advance(1.2)
     with pytest.raises(RefusedCommandError, match="not active"):
         arm.follow(swing())
-    assert arm.recover()
+    assert not arm.activate()
+    assert arm.recover() and arm.activate()
     assert not arm.advance(3.0)[:, 1].any()
 
 
@@ -183,4 +184,4 @@ def test_recovery_needs_the_stop_button_released(arm):
     assert not arm.recover()
     arm.set_user_stop(False)
     assert arm.mode is Mode.IDLE
-    assert arm.recover()
+    assert arm.recover() and arm.activate()

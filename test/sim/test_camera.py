@@ -5,7 +5,7 @@ import pytest
 
 from ssv_core import Cylinder, InvalidArgumentError, Scene, SceneError, SceneObject
 from ssv_sim import TABLE_FILE
-from ssv_sim.camera import DepthCamera, Sensor, look_at
+from ssv_sim.camera import DepthCamera, Sensor, look_at, miscalibrated
 from ssv_sim.contacts import Capsules, boxes_of, capsule_gaps
 
 TABLE = boxes_of(Scene.from_moveit_yaml(TABLE_FILE))[1]
@@ -81,3 +81,10 @@ def test_what_cannot_be_simulated_is_refused():
         boxes_of(Scene().with_objects(SceneObject("post", [Cylinder(0.1, 1.0)])))
     with pytest.raises(InvalidArgumentError, match="position and its target"):
         look_at((1, 0, 1), (1, 0, 1))
+
+
+def test_a_calibration_is_off_by_the_stated_distance_and_angle():
+    pose = look_at((1, 0, 2), (0, 0, 0))
+    error = np.linalg.solve(pose, miscalibrated(pose, 0.005, 0.003, seed=1))
+    assert np.linalg.norm(error[:3, 3]) == pytest.approx(0.005)
+    assert np.arccos((np.trace(error[:3, :3]) - 1) / 2) == pytest.approx(0.003)

@@ -71,6 +71,10 @@ def cell(module_ros):
             arm_prefix="left_",
             cloud_topics=topics,
             joint_state_rate=1000.0,
+            command_interface="velocity",
+            silent_after_reflex=False,
+            camera_position_error=0.0,
+            camera_angle_error=0.0,
         )
     )
     return Bench(module_ros)

@@ -5,12 +5,21 @@ import pytest
 
 from ssv_core import InvalidArgumentError, Robot, Scene
 from ssv_sim import TABLE_FILE
+from ssv_sim.actors import Actor
 from ssv_sim.arm import Arm
 from ssv_sim.camera import Sensor, look_at
 from ssv_sim.contacts import capsule_gaps
 from ssv_sim.controller import Point, Trajectory
 from ssv_sim.nodes.cell_parameters import CellParameters
-from ssv_sim.scenario import MOVING, READY, blind_duration, goal_of, make_scenario
+from ssv_sim.scenario import (
+    MOVING,
+    READY,
+    Entrance,
+    Scenario,
+    blind_duration,
+    goal_of,
+    make_scenario,
+)
 from ssv_sim.world import World
 
 FR3 = Robot.load("fr3")
@@ -132,7 +141,7 @@ def test_the_table_and_the_arm_itself_count_as_contacts(goal, thing):
     world = World(FR3, TABLE)
     go(world, np.array(goal), 3.0)
     world.advance(3.2)
-    assert world.contacts == 1
+    assert world.contacts == world.strikes == 1
     assert world.last_contact.endswith(f"touched {thing}")
 
 
@@ -148,6 +157,22 @@ def test_an_obstacle_that_a_waiting_arm_has_shut_in_is_taken_away():
         ends = world.stage.advance(20, 0.001)
         assert (capsule_gaps(*in_the_way, ends, world.stage.radii)[0] > 0).all()
     assert not world.stage.names
+
+
+@pytest.mark.parametrize(
+    ("turn", "duration", "strikes"),
+    [(0.0, 1.0, 0), (-0.3, 1.0, 0), (0.03, 2.0, 0), (0.3, 1.0, 1)],
+    ids=["still", "retreating", "creeping", "advancing"],
+)
+def test_a_touch_is_a_strike_only_if_the_arm_moves_into_it(turn, duration, strikes):
+    centers, radii = FR3.sphere_centers(READY), FR3.spheres.radii
+    side = np.where(centers[:, 0] > 0.25, centers[:, 1] + radii, -1).argmax()
+    place = centers[side] + (0, radii[side] + 0.099, 0)
+    ball = Actor("ball", np.tile(place, (2, 1, 2, 1)), np.array([0.1]))
+    world = world_with(Scenario(READY, READY, (Entrance(ball, 0.0),), 0.0, 0.0), READY)
+    go(world, READY + turn * np.eye(7)[0], duration)
+    world.advance(duration)
+    assert (world.contacts, world.strikes) == (1, strikes)
 
 
 def test_a_seed_repeats_a_scenario():

@@ -5,13 +5,12 @@ import re
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
-from franka_msgs.action import ErrorRecovery
 from moveit_msgs.msg import MoveItErrorCodes
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus, ObstacleArray, SimTruth
-from std_srvs.srv import SetBool
+from std_srvs.srv import SetBool, Trigger
 
 from ssv_bringup import table
 from ssv_core import Robot
@@ -26,7 +25,8 @@ STILL = 1e-3  # rad/s
 
 def nodes(*layers, planner=True):
     """The simulation with an empty stage, and the truth fine enough to time braking by."""
-    specs = table.simulation({"cell": {"scenario": "empty", "truth_rate": 100.0}}, *layers)
+    cell = {"scenario": "empty", "truth_rate": 100.0, "silent_after_reflex": False}
+    specs = table.simulation({"cell": cell}, *layers)
     return [spec for spec in specs if planner or spec.name != "planner"]
 
 
@@ -71,10 +71,8 @@ class Loop:
         assert self.ros.call(SetBool, f"/sim/faults/{name}", SetBool.Request(data=on)).success
 
     def recover(self):
-        goal = self.ros.send_goal(
-            ErrorRecovery, "/action_server/error_recovery", ErrorRecovery.Goal()
-        )
-        assert self.ros.result(goal).status == GoalStatus.STATUS_SUCCEEDED
+        answer = self.ros.call(Trigger, "/ssv/recover", Trigger.Request())
+        assert answer.success, answer.message
 
     def watch(self, seconds):
         """Wait for that much more of the truth."""

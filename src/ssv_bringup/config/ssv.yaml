@@ -105,6 +105,12 @@
     robot_state_topic: "/franka_robot_state_broadcaster/robot_state"
     # Franka's ErrorRecovery, which the service `recover` calls
     recovery_action: "/action_server/error_recovery"
+    # The one that `recover` calls next; none: the one in recovery_action's namespace
+    controller_manager: ""
+    # What `recover` activates besides the broadcasters; none: trajectory_topic's controller
+    controller: ""
+    # How long `recover` waits for each answer [0.1 to 600; s]
+    recovery_timeout: 10.0
 
 /**/relay:
   ros__parameters:
@@ -126,6 +132,15 @@
     scenario: "mixed"
     # Of /sim/truth [1 to 100; Hz]
     truth_rate: 15.0
+    # What the trajectory controller drives: an arm with mass, or one that follows exactly [one of
+    # effort, velocity]
+    command_interface: "velocity"
+    # Has the effort controller's gains; none: config/fr3_controllers.yaml
+    controllers_file: ""
+    # Scales how far masses and friction are from the robot model's [0 to 3]
+    model_error: 1.0
+    # Mass at the tip that neither the robot nor SSV knows of [0 to 3; kg]
+    undeclared_payload: 0.0
     # The trajectory controller's input
     trajectory_topic: "/fr3_arm_controller/joint_trajectory"
     # The velocity controller's Float64MultiArray input
@@ -140,8 +155,9 @@
     robot_state_rate: 25.0
     # Franka's ErrorRecovery
     recovery_action: "/action_server/error_recovery"
-    # Fall silent at a reflex instead of showing it, as franka_ros2 3.3 and later may
-    silent_after_reflex: false
+    # A reflex or user stop deactivates hardware and controllers, as in franka_ros2 3.3 and later;
+    # false: it is published, and ErrorRecovery alone mends it
+    silent_after_reflex: true
     # One for each camera
     cloud_topics: ["/ssv/points"]
     # x, y, z of each camera in the base's frame; those without a topic are not used [m]
@@ -156,6 +172,10 @@
     camera_height: 240
     # Between capture and publishing, on top of rendering [0 to 2; s]
     camera_latency: 0.0
+    # How far each camera is from where TF has it [0 to 0.5; m]
+    camera_position_error: 0.0
+    # How far each camera is turned from where TF has it [0 to 0.5; rad]
+    camera_angle_error: 0.0
     # Depth z has the standard deviation depth_noise * z^2 [0 to 0.1; 1/m]
     depth_noise: 0.0015
     # The share of pixels without a return [0 to 1]

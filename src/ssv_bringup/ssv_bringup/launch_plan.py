@@ -14,6 +14,7 @@ from typing import Any
 from ssv_bringup import parameter_file, table
 from ssv_core import catalog
 from ssv_core.ros.parameters import ParameterError, suggest
+from ssv_core.ros.ros2_control import controller_of
 
 START_SPEED = 0.25  # rad/s
 REAL_PADDING = 0.02  # m. A torque-controlled arm strays further than the simulated one.
@@ -122,6 +123,9 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
         layer["relay"]["command_topic"] = layer["cell"]["velocity_topic"] = args["velocity_topic"]
         layer["relay"]["trajectory_topic"] = layer["mpc"]["trajectory_topic"] = "joint_trajectory"
         layer["cell"]["smooth_velocities"] = True
+        layer["mpc"]["controller"] = controller_of(args["velocity_topic"])
+    if args["controllers_file"] and not args["velocity_topic"]:
+        layer["cell"]["controllers_file"] = posixpath.expanduser(args["controllers_file"])
     if topics := args["cloud_topics"].replace(",", " ").split():
         for name in ("cell", "clusterer", "viewer"):
             layer[name]["cloud_topics"] = topics
@@ -175,7 +179,7 @@ def _controller(args: dict[str, str]) -> str:
             "velocity_topic needs a controllers_file with a controller that smooths velocities "
             "and times out: those of ros2_control trip the FR3's reflexes"
         )
-    return posixpath.basename(posixpath.dirname(args["velocity_topic"]))
+    return controller_of(args["velocity_topic"])
 
 
 def _camera(args: dict[str, str], base_link: str) -> list[str]:

@@ -17,3 +17,5 @@ uint32 reflexes               # Since start-up
 string last_reflex            # Franka's name for the error, then joint and value
 uint32 refusals               # Commands that a controller refused since start-up
 string last_refusal
+
+uint32 strikes                # Those of the contacts in which the arm moved into the thing at over 5 cm/s

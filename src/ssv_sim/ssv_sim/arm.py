@@ -1,7 +1,7 @@
-"""An FR3 behind its controllers: one velocity command a millisecond, and the real reflexes.
+"""An FR3 behind its controllers: one command a millisecond, and the real reflexes.
 
-The trajectory controller drives the velocity interface here, which is the strictest there is:
-the robot differentiates each command, and stops at the first one that is not smooth.
+On the effort interface the arm has mass, and lags. On the velocity interface it follows exactly,
+but the robot differentiates each command, and stops at the first one that is not smooth.
 """
 
 import enum
@@ -16,6 +16,7 @@ from ssv_core import Robot
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
 from ssv_sim.controller import (
+    CYCLE,
     Point,
     Reference,
     RefusedCommandError,
@@ -23,10 +24,11 @@ from ssv_sim.controller import (
     hold,
     interpolate,
     sample,
+    sample_effort,
     validate,
 )
+from ssv_sim.physics import Physics
 
-CYCLE = 0.001  # s
 _GAIN = 1.0  # 1/s, the trajectory controller's feedback on position
 _SMOOTHING = 0.01  # s, the time constant of the optional rate limiter
 _REWIND = 100  # cycles
@@ -38,6 +40,10 @@ _REFLEXES = (
     ("joint_motion_generator_velocity_limits_violation", "rad/s"),
     ("joint_motion_generator_velocity_discontinuity", "rad/s^2"),
     ("joint_motion_generator_acceleration_discontinuity", "rad/s^3"),
+)
+_MEASURED_REFLEXES = (
+    ("joint_position_limits_violation", "rad"),
+    ("joint_velocity_violation", "rad/s"),
 )
 
 
@@ -60,11 +66,23 @@ class _Limits(NamedTuple):
 
 
 class Arm:
-    """The joints and their controllers. Times count from zero, in whole cycles."""
+    """The joints and their controllers. Times count from zero, in whole cycles.
 
-    def __init__(self, robot: Robot, position: Array, *, smooth_velocities: bool = False) -> None:
-        self.robot = robot
-        self.state = np.zeros((3, len(robot.joint_names)))  # position, velocity, acceleration
+    With `physics` the trajectory controller drives the effort interface, and without it the
+    velocity interface. The velocity controller always drives that one.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        position: Array,
+        physics: Physics | None = None,
+        *,
+        smooth_velocities: bool = False,
+    ) -> None:
+        self.robot, self.physics = robot, physics
+        self._state = np.zeros((5, len(robot.joint_names)))  # then effort and its integral term
+        self.state = self._state[:3]  # position, velocity, acceleration
         self.state[0] = robot.state("position", position)
         self.mode = Mode.MOVE
         self.error = ""  # Franka's name for the latest reflex
@@ -88,15 +106,23 @@ class Arm:
         """Whether the arm stands still with nobody commanding it."""
         return self.time - self._commanded > 0.5 and np.abs(self.state[1]).max() < 1e-3
 
+    @property
+    def is_braking(self) -> bool:
+        """Whether the robot has taken the arm from the controllers, and it still moves."""
+        return self.mode is not Mode.MOVE and bool(self.state[1].any())
+
     def follow(self, trajectory: Trajectory) -> None:
         """Replace the trajectory, as with `interpolate_from_desired_state`."""
         self._require_active()
         names = self.robot.joint_names
         validate(trajectory, names, self.time)
+        if self.physics is None and any(len(point.effort) for point in trajectory.points):
+            raise RefusedCommandError("Efforts need the effort interface")
         if self._velocities is None:
             # Upstream keeps the command that it made for this cycle under the last cycle's time.
-            before = np.array([sample(self._reference, j, self.time) for j in range(len(names))]).T
-            start = Point(self.time - CYCLE, *before)
+            old, now = self._reference, self.time
+            before = [(*sample(old, j, now), sample_effort(old, j, now)) for j in range(len(names))]
+            start = Point(now - CYCLE, *np.transpose(before))
         else:
             start = Point(self.time, *self.state)
         self._reference = interpolate(trajectory, names, self.time, start)
@@ -109,31 +135,29 @@ class Arm:
         values = np.array(velocities, dtype=float)
         if values.shape != self.state[0].shape or not np.isfinite(values).all():
             raise RefusedCommandError(f"Expected a finite velocity for each joint, not {values}")
+        if self.physics and self._velocities is None:
+            self._state[2:] = 0.0
         self._velocities, self._commanded = values, self.time
         self._past.clear()
 
     def advance(self, time: float) -> Array:
         """Run up to `time`, and return the state after each cycle: (cycles, 3, joints)."""
-        states = np.empty((max(0, int(time / CYCLE + 1e-6) - self._cycles), *self.state.shape))
+        states = np.zeros((max(0, int(time / CYCLE + 1e-6) - self._cycles), *self._state.shape))
         done = 0
-        self._past.extend([self.state.copy(), *states[:-1]] if len(states) else [])  # filled below
-        if self.mode is Mode.MOVE:
-            held = np.empty(0) if self._velocities is None else self._velocities
-            done, order, joint, value = _run(
-                self._limits, self._reference, held, self._smooth_velocities,
-                self.time, self.state, states,
-            )  # fmt: skip
-            if order >= 0:
-                error, unit = _REFLEXES[order]
-                self.trip(error, f"{self.robot.joint_names[joint]} was sent {value:.4g} {unit}")
-        _brake(self._limits, self.state, states[done:])
+        self._past.extend([self._state.copy(), *states[:-1]] if len(states) else [])  # filled below
+        if self.mode is Mode.MOVE and len(states):
+            if self.physics and self._velocities is None:
+                done = self._run_efforts(self.physics, states)
+            else:
+                done = self._run_velocities(states)
+        _brake(self._limits, self._state, states[done:])
         self._cycles += len(states)
-        return states
+        return states[:, :3]
 
     def rewind(self, time: float) -> None:
         """Go back a little, for a command that was sent then. Stops and commands stay done."""
         while self.mode is Mode.MOVE and self._past and self.time > time:
-            self.state[:] = self._past.pop()
+            self._state[:] = self._past.pop()
             self._cycles -= 1
 
     def trip(self, error: str, detail: str) -> None:
@@ -151,12 +175,48 @@ class Arm:
             self.mode = Mode.IDLE
 
     def recover(self) -> bool:
-        """Clear the error and reactivate the controllers, unless stopped or still braking."""
-        if self.mode in (Mode.REFLEX, Mode.IDLE) and not self.state[1].any():
+        """Clear the error, unless the stop button is pressed or the arm is still braking."""
+        if self.mode is Mode.REFLEX and not self.is_braking:
+            self.mode = Mode.IDLE
+        return self.mode in (Mode.IDLE, Mode.MOVE)
+
+    def activate(self) -> bool:
+        """Give an idle arm at rest to the controllers, which hold it where it is."""
+        if self.mode is Mode.IDLE and not self.is_braking:
             self.mode, self._reference, self._velocities = Mode.MOVE, hold(self.state[0]), None
-            self.state[2] = 0.0
+            self._state[2:] = 0.0
             self._past.clear()
         return self.mode is Mode.MOVE
+
+    def deactivate(self) -> None:
+        """Take the arm from the controllers. The robot brakes it."""
+        if self.mode is Mode.MOVE:
+            self.mode = Mode.IDLE
+
+    def _run_efforts(self, physics: Physics, states: Array) -> int:
+        """Fill `states` up to a reflex, and return how many."""
+        finite = physics.run(self._reference, self.time, self._state, states)
+        done, order, joint = _first_violation(self._limits, states[:finite])
+        if order >= 0:
+            (error, unit), value = _MEASURED_REFLEXES[order], states[done, order, joint]
+            self.trip(error, f"{self.robot.joint_names[joint]} reached {value:.4g} {unit}")
+        elif finite < len(states):
+            self.trip("tau_j_range_violation", "a torque was not finite")
+        if done:
+            self._state[:] = states[done - 1]
+        return done
+
+    def _run_velocities(self, states: Array) -> int:
+        """Fill `states` up to a reflex, and return how many."""
+        held = np.empty(0) if self._velocities is None else self._velocities
+        done, order, joint, value = _run(
+            self._limits, self._reference, held, self._smooth_velocities,
+            self.time, self._state, states,
+        )  # fmt: skip
+        if order >= 0:
+            error, unit = _REFLEXES[order]
+            self.trip(error, f"{self.robot.joint_names[joint]} was sent {value:.4g} {unit}")
+        return done
 
     def _require_active(self) -> None:
         if self.mode is not Mode.MOVE:
@@ -229,6 +289,19 @@ def _run(
                 return cycle, 3, joint, jerk
         _copy(after, state)
     return len(states), -1, 0, 0.0
+
+
+@kernel
+def _first_violation(limits: _Limits, states: Array) -> tuple[int, int, int]:
+    """Return how many states keep the limits, then the derivative (or -1) and joint that do not."""
+    for cycle in range(len(states)):
+        for joint in range(states.shape[2]):
+            position, velocity = states[cycle, 0, joint], states[cycle, 1, joint]
+            if not limits.lower[joint] <= position <= limits.upper[joint]:
+                return cycle, 0, joint
+            if abs(velocity) > _MARGIN and _too_fast(limits, joint, position, velocity):
+                return cycle, 1, joint
+    return len(states), -1, 0
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
 from ssv_core import InvalidArgumentError
 from ssv_core.arrays import Array, as_array
@@ -39,6 +40,15 @@ def look_at(position: ArrayLike, target: ArrayLike) -> Array:
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = axes / np.linalg.norm(axes, axis=0), eye
     return pose
+
+
+def miscalibrated(base_from_camera: Array, shift: float, angle: float, seed: int) -> Array:
+    """Return the pose that a calibration finds: `shift` m and `angle` rad off, in any direction."""
+    directions = np.random.default_rng([seed, 3]).normal(size=(2, 3))
+    along, about = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    error = np.eye(4)
+    error[:3, :3], error[:3, 3] = Rotation.from_rotvec(angle * about).as_matrix(), shift * along
+    return np.asarray(base_from_camera @ error)
 
 
 class DepthCamera:

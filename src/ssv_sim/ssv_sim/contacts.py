@@ -94,6 +94,15 @@ def capsule_gaps(centers: Array, radii: Array, ends: Array, widths: Array) -> tu
     return gaps, nearest
 
 
+def closing_speeds(centers: Array, velocities: Array, ends: Array) -> Array:
+    """Return how fast each of (n, 3) points itself moves towards its segment of (n, 2, 3)."""
+    axes, offsets = ends[:, 1] - ends[:, 0], centers - ends[:, 0]
+    shares = (offsets * axes).sum(axis=1) / np.maximum((axes**2).sum(axis=1), 1e-18)
+    towards = np.clip(shares, 0.0, 1.0)[:, None] * axes - offsets
+    lengths = np.maximum(np.linalg.norm(towards, axis=1), 1e-12)
+    return np.asarray((velocities * towards).sum(axis=1) / lengths)
+
+
 @kernel
 def box_gap(
     centers: Array, radii: Array, first: int, pose: Array, half: Array

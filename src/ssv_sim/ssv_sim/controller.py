@@ -7,8 +7,9 @@ import numpy as np
 
 from ssv_core import SsvError
 from ssv_core.arrays import Array
-from ssv_core.jit import leaf
+from ssv_core.jit import kernel, leaf
 
+CYCLE = 0.001  # s
 _AT_REST = float(np.finfo(np.float32).eps)
 
 
@@ -23,6 +24,7 @@ class Point(NamedTuple):
     positions: Sequence[float] | Array
     velocities: Sequence[float] | Array = ()
     accelerations: Sequence[float] | Array = ()
+    effort: Sequence[float] | Array = ()
 
 
 class Trajectory(NamedTuple):
@@ -38,6 +40,7 @@ class Reference(NamedTuple):
 
     knots: Array  # (points,)
     coefficients: Array  # (points, joints, 6), in rising powers of the time since the knot
+    efforts: Array  # (points, joints), linear between knots
 
 
 def validate(trajectory: Trajectory, joint_names: Sequence[str], now: float) -> None:
@@ -54,7 +57,7 @@ def validate(trajectory: Trajectory, joint_names: Sequence[str], now: float) -> 
     for index, point in enumerate(points):
         if index > 0 and point.time <= points[index - 1].time:
             raise RefusedCommandError(f"Time does not rise from point {index - 1} to {index}")
-        for field in ("positions", "velocities", "accelerations"):
+        for field in ("positions", "velocities", "accelerations", "effort"):
             count = len(getattr(point, field))
             if count != len(names) and (count > 0 or field == "positions"):
                 raise RefusedCommandError(
@@ -73,42 +76,74 @@ def interpolate(
     points = trajectory.points
     start = now if trajectory.start is None else trajectory.start
     knots = np.array([before.time, *(start + point.time for point in points)])
-    states = np.zeros((len(knots), 3, len(joint_names)))
+    states = np.zeros((len(knots), 4, len(joint_names)))
     orders = np.full(len(knots), 2)
     for row, point in enumerate(points, start=1):
         orders[row] = bool(len(point.velocities)) * (1 + bool(len(point.accelerations)))
         states[row, : orders[row] + 1] = point[1 : orders[row] + 2]
+        states[row, 3] = point.effort if len(point.effort) else 0.0
     states = states[:, :, [list(trajectory.joint_names).index(name) for name in joint_names]]
-    states[0] = before[1:]
+    states[0, :3] = before[1:4]
+    states[0, 3] = before.effort if len(before.effort) else 0.0
     first = int(knots[1] <= knots[0])
     knots, states, orders = knots[first:], states[first:], orders[first:]
 
     coefficients = np.zeros((len(knots), len(joint_names), 6))
-    coefficients[:-1] = _hermite(np.diff(knots), states, np.minimum(orders[:-1], orders[1:]))
+    shared = np.minimum(orders[:-1], orders[1:])
+    coefficients[:-1] = _hermite(np.diff(knots), states[:, :3], shared)
     coefficients[-1, :, 0] = states[-1, 0]
-    return Reference(knots, coefficients)
+    return Reference(knots, coefficients, np.ascontiguousarray(states[:, 3]))
 
 
 def hold(position: Array) -> Reference:
     """Return the reference of a controller that was just activated."""
     coefficients = np.zeros((1, len(position), 6))
     coefficients[0, :, 0] = position
-    return Reference(np.array([-np.inf]), coefficients)
+    return Reference(np.array([-np.inf]), coefficients, np.zeros((1, len(position))))
+
+
+@leaf
+def _segment(reference: Reference, time: float) -> tuple[int, float]:
+    """Return the row that holds at `time`, and the time since its knot; zero for the last."""
+    row, last = 0, len(reference.knots) - 1
+    while row < last and reference.knots[row + 1] <= time:
+        row += 1
+    return row, time - reference.knots[row] if row < last else 0.0
 
 
 @leaf
 def sample(reference: Reference, joint: int, time: float) -> tuple[float, float, float]:
     """Return one joint's position, velocity and acceleration."""
-    row, last = 0, len(reference.knots) - 1
-    while row < last and reference.knots[row + 1] <= time:
-        row += 1
-    t = time - reference.knots[row] if row < last else 0.0
+    row, t = _segment(reference, time)
     position = velocity = acceleration = 0.0
     for power in range(5, -1, -1):
         acceleration = acceleration * t + 2.0 * velocity
         velocity = velocity * t + position
         position = position * t + reference.coefficients[row, joint, power]
     return position, velocity, acceleration
+
+
+@leaf
+def sample_effort(reference: Reference, joint: int, time: float) -> float:
+    """Return one joint's feed-forward effort."""
+    row, t = _segment(reference, time)
+    effort = reference.efforts[row, joint]
+    if t != 0.0:
+        share = t / (reference.knots[row + 1] - reference.knots[row])
+        effort += share * (reference.efforts[row + 1, joint] - effort)
+    return effort
+
+
+@kernel
+def setpoints(reference: Reference, start: float, cycles: int) -> Array:
+    """Return (cycles, 3, joints): position, velocity, and the effort of one cycle later."""
+    wanted = np.empty((cycles, 3, reference.efforts.shape[1]))
+    for cycle in range(cycles):
+        time = start + cycle * CYCLE
+        for joint in range(wanted.shape[2]):
+            wanted[cycle, 0, joint], wanted[cycle, 1, joint], _ = sample(reference, joint, time)
+            wanted[cycle, 2, joint] = sample_effort(reference, joint, time + CYCLE)
+    return wanted
 
 
 def _hermite(durations: Array, states: Array, orders: Array) -> Array:

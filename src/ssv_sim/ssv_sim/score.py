@@ -17,12 +17,19 @@ class Run:
     refinement: str = ""  # what the planner said, if it was asked
     time_to_goal: float = math.nan
     contacts: int = 0
+    strikes: int = 0  # those of the contacts in which the arm moved into the thing
     last_contact: str = ""
     reflexes: int = 0
     least_clearance: float = math.inf
     command_stamps: list[float] = field(default_factory=list)
     step_times: list[float] = field(default_factory=list)
     latencies: list[float] = field(default_factory=list)  # from a cloud's stamp to the command
+
+    @property
+    def contact(self) -> str:
+        """The last contact, and whether the arm struck anything; empty without one."""
+        kind = "the arm struck" if self.strikes else "no strike"
+        return f"{self.last_contact} ({kind})" if self.contacts else ""
 
     @property
     def clean(self) -> bool:
@@ -39,6 +46,7 @@ def summary(runs: Sequence[Run]) -> dict[str, str]:
         "Goals reached": f"{sum(not run.failure for run in runs)} of {len(runs)}",
         "Goals reached untouched": f"{sum(run.clean for run in runs)} of {len(runs)}",
         "Contacts": str(sum(run.contacts for run in runs)),
+        "Strikes among them": str(sum(run.strikes for run in runs)),
         "Reflexes": str(sum(run.reflexes for run in runs)),
         "Least true clearance": f"{1e3 * min(run.least_clearance for run in runs):.0f} mm",
         "Command rate": f"{1 / intervals.mean():.1f} Hz" if len(intervals) else "none",

@@ -6,38 +6,54 @@ import numpy as np
 
 from ssv_core import InvalidArgumentError, Robot, Scene
 from ssv_core.arrays import Array
-from ssv_sim.arm import CYCLE, Arm
+from ssv_sim.arm import Arm
 from ssv_sim.contacts import (
     Capsules,
     box_gap,
     boxes_of,
     capsule_gaps,
+    closing_speeds,
     place_spheres,
     self_gap,
     sphere_pairs,
 )
+from ssv_sim.controller import CYCLE
+from ssv_sim.physics import Physics
 from ssv_sim.scenario import READY
 from ssv_sim.stage import Stage
 
 _BATCH = 0.02  # s at most between checks of the arm against itself, and turns of the obstacles
 _RELEASE = 0.005  # m of clearance that ends a touch
+_STRIKE = 0.05  # m/s of the arm towards an obstacle
 
 
 class World:
-    """Everything that is true. Obstacles are soft: a contact is counted, and nothing bounces."""
+    """Everything that is true. Obstacles are soft: a contact is counted, and nothing bounces.
 
-    def __init__(self, robot: Robot, fixtures: Scene, *, smooth_velocities: bool = False) -> None:
+    A contact is also a strike if the arm moves into the obstacle at any time during it. One with a
+    fixture or with the arm itself always is, since nothing else moved.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        fixtures: Scene,
+        physics: Physics | None = None,
+        *,
+        smooth_velocities: bool = False,
+    ) -> None:
         if len(robot.joint_names) != len(READY):
             raise InvalidArgumentError(f"The simulated cell needs a Franka arm, not {robot.name}")
         self.robot = robot
-        self.arm = Arm(robot, READY, smooth_velocities=smooth_velocities)
+        self.arm = Arm(robot, READY, physics, smooth_velocities=smooth_velocities)
         self.stage = Stage()
         self._fixture_names, self.fixtures = boxes_of(fixtures)
-        self.contacts = 0
+        self.contacts = self.strikes = 0
         self.last_contact = ""
         self.least_clearance = math.inf  # to obstacles; fixtures count for contacts only
         self._recent_clearance = math.inf
         self._touching: set[str] = set()
+        self._struck: set[str] = set()
         self._pairs = sphere_pairs(robot)
         self._first_moving = int(np.searchsorted(robot.spheres.bodies, 1))
         self._links = [robot.link_names[link] for link in robot.spheres.links]
@@ -49,7 +65,7 @@ class World:
             centers = place_spheres(self.robot, states[:, 0])
             if self.arm.unattended:
                 self.stage.spare(centers[-1:], self.robot.spheres.radii)
-            self._judge(centers, self.stage.advance(len(states), CYCLE))
+            self._judge(states, centers, self.stage.advance(len(states), CYCLE))
             batches.append(states)
         return np.concatenate(batches)
 
@@ -66,7 +82,7 @@ class World:
         clearance, self._recent_clearance = self._recent_clearance, math.inf
         return clearance
 
-    def _judge(self, centers: Array, ends: Array) -> None:
+    def _judge(self, states: Array, centers: Array, ends: Array) -> None:
         radii = self.robot.spheres.radii
         gaps, spheres = capsule_gaps(centers, radii, ends, self.stage.radii)
         nearest: dict[str, tuple[float, int]] = {}
@@ -75,6 +91,7 @@ class World:
             nearest[name] = min(found, nearest.get(name, found))
             self._recent_clearance = min(self._recent_clearance, found[0])
         self.least_clearance = min(self.least_clearance, self._recent_clearance)
+        spared = set(nearest) - self._moved_into(states, ends, gaps, spheres)
 
         for name, pose, half in zip(self._fixture_names, *self.fixtures, strict=True):
             found = box_gap(centers, radii, self._first_moving, pose, half)
@@ -87,5 +104,22 @@ class World:
                 self._touching.add(name)
                 self.contacts += 1
                 self.last_contact = f"{self._links[sphere]} touched {name}"
-            elif gap > _RELEASE:
+            if gap <= 0 and name not in spared and name not in self._struck:
+                self._struck.add(name)
+                self.strikes += 1
+            if gap > _RELEASE:
                 self._touching.discard(name)
+                self._struck.discard(name)
+
+    def _moved_into(self, states: Array, ends: Array, gaps: Array, spheres: Array) -> set[str]:
+        """Return the obstacles that the arm moves towards where it touches them."""
+        steps, capsules = np.nonzero(gaps <= 0)
+        if not len(steps):
+            return set()
+        here, ahead = (
+            place_spheres(self.robot, states[:, 0] + time * states[:, 1])[steps, spheres[gaps <= 0]]
+            for time in (0.0, CYCLE)
+        )
+        speeds = closing_speeds(here, (ahead - here) / CYCLE, ends[steps, capsules])
+        names = self.stage.names
+        return {names[capsule] for capsule in capsules[speeds > _STRIKE]}

@@ -102,7 +102,7 @@ def _print_run(console: Console, title: str, run: Run) -> None:
     if run.failure:
         console.print(f"  [red]failed[/]: {escape(run.failure)}")
     if run.contacts:
-        console.print(f"  [red]contact[/]: {run.last_contact}")
+        console.print(f"  [red]contact[/]: {run.contact}")
     if not math.isnan(run.time_to_goal):
         console.print(
             f"  [{'green' if run.clean else 'yellow'}]reached[/] in {run.time_to_goal:.1f} s, "

@@ -11,6 +11,11 @@ from ssv_bringup.doctor import Finding
 from ssv_bringup.doctor.survey import Survey
 from ssv_core.ros import health
 
+_COMMANDS = {
+    "mpc": "trajectory_msgs/msg/JointTrajectory",
+    "relay": "std_msgs/msg/Float64MultiArray",
+}
+
 
 def nodes(survey: Survey) -> Iterator[Finding]:
     """Each node of the pipeline runs and answers."""
@@ -75,20 +80,59 @@ def clocks(survey: Survey) -> Iterator[Finding]:
 
 
 def controller(survey: Survey) -> Iterator[Finding]:
-    """Something takes the MPC's trajectories."""
-    if "mpc" not in survey.running:
-        return
-    for topic, types in survey.get_publisher_names_and_types_by_node("mpc", survey.get_namespace()):
-        if "trajectory_msgs/msg/JointTrajectory" not in types:
-            continue
-        if survey.count_subscribers(topic):
-            yield Finding(f"A controller listens on {topic}")
-        else:
+    """An active controller takes the MPC's trajectories, or the relay's velocities."""
+    present = survey.get_node_names_and_namespaces()
+    outputs = [
+        topic
+        for node, wanted in _COMMANDS.items()
+        if (node, survey.get_namespace()) in present
+        for topic, types in survey.get_publisher_names_and_types_by_node(
+            node, survey.get_namespace()
+        )
+        if wanted in types
+    ]
+    if outputs:
+        survey.list_controllers()
+    for topic in outputs:
+        readers = survey.get_subscriptions_info_by_topic(topic)
+        if not readers:
             yield Finding(
                 f"No controller listens on {topic}",
                 "`ros2 control list_controllers` must show it active; if it has another name, "
                 "set the MPC's parameter trajectory_topic.",
             )
+        elif all(reader.node_name != "relay" for reader in readers):
+            # A controller is a node, and its topic lies under its name unless it was remapped.
+            names = [posixpath.join(x.node_namespace, x.node_name) for x in readers]
+            yield _state_of(survey, topic, [posixpath.dirname(topic), *names])
+
+
+def _state_of(survey: Survey, topic: str, candidates: list[str]) -> Finding:
+    """A controller subscribes once it is configured, but obeys only while it is active."""
+    places = [posixpath.split(candidate) for candidate in candidates]
+    for namespace, name in places:
+        state = (survey.controllers.get(namespace) or {}).get(name)
+        if state == "active":
+            return Finding(f"The controller {name} is active, and listens on {topic}")
+        if state:
+            recover = posixpath.join(survey.get_namespace(), "recover")
+            return Finding(
+                f"The controller {name} is {state}, and ignores {topic}",
+                f"After a reflex or a user stop, call {recover}. "
+                f"Otherwise run `ros2 control switch_controllers --activate {name}`.",
+            )
+    namespace, name = places[0]
+    if namespace not in survey.controllers:
+        return Finding(f"Something listens on {topic}; no controller manager tells if it obeys")
+    if survey.controllers[namespace] is None:
+        return Finding(
+            f"The controller manager under {namespace} does not say whether {name} is active",
+            "It is frozen, or starved of CPU: restart the robot's driver.",
+        )
+    return Finding(
+        f"Something listens on {topic}, but the controller manager has not loaded {name}",
+        "Spawn it; if it has another name, set the MPC's parameter trajectory_topic.",
+    )
 
 
 def reports(survey: Survey) -> Iterator[Finding]:

@@ -50,14 +50,17 @@ def clouds(survey: Survey) -> Iterator[Finding]:
 
 def arm_as_obstacle(survey: Survey) -> Iterator[Finding]:
     """No obstacle clings to the arm."""
-    robot, touched = survey.robot, []
+    robot, seen, touched = survey.robot, [], []
     moving = robot.spheres.bodies > 0
+    # All states come first, because loading a kernel can outlast the joints' history.
     for message in survey.obstacles[-20:]:
         with suppress(JointStateError):
-            arm = robot.sphere_centers(survey.joints.at(to_seconds(message.header.stamp)))[moving]
-            distances = np.linalg.norm(np.reshape(message.centers, (-1, 1, 3)) - arm, axis=2)
-            gaps = distances - np.reshape(message.radii, (-1, 1)) - robot.spheres.radii[moving]
-            touched.append(set(robot.spheres.links[moving][(gaps < _TOUCHING).any(axis=0)]))
+            seen.append((message, survey.joints.at(to_seconds(message.header.stamp))))
+    for message, state in seen:
+        arm = robot.sphere_centers(state)[moving]
+        distances = np.linalg.norm(np.reshape(message.centers, (-1, 1, 3)) - arm, axis=2)
+        gaps = distances - np.reshape(message.radii, (-1, 1)) - robot.spheres.radii[moving]
+        touched.append(set(robot.spheres.links[moving][(gaps < _TOUCHING).any(axis=0)]))
     frames = sum(map(bool, touched))
     if touched and frames >= max(3, 0.8 * len(touched)):
         [(link, _)] = Counter(itertools.chain(*touched)).most_common(1)
@@ -67,7 +70,7 @@ def arm_as_obstacle(survey: Survey) -> Iterator[Finding]:
             "Unless something really is there, calibrate the camera's pose again. For cables, "
             "raise the clusterer's arm_padding; attach a held object in MoveIt's scene.",
         )
-    elif touched:
+    elif len(touched) >= 3:
         yield Finding("No obstacle clings to the arm")
 
 

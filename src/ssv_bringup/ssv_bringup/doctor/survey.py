@@ -1,10 +1,12 @@
 """Listens for a few seconds to what SSV's nodes listen to."""
 
+import posixpath
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import rclpy
+from controller_manager_msgs.srv import ListControllers
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
@@ -51,6 +53,8 @@ class Survey(Node):
         self.clouds: dict[str, list[Cloud]] = {}
         self.obstacles: list[ObstacleArray] = []
         self.statuses: dict[str, DiagnosticStatus] = {}
+        # Each controller manager's namespace, and its controllers' states; None without an answer.
+        self.controllers: dict[str, dict[str, str] | None] = {}
         self.transforms = TransformBuffer(self)
         self.duration = 0.0
 
@@ -83,6 +87,17 @@ class Survey(Node):
         self._spin(duration)
         self.duration = duration
 
+    def list_controllers(self) -> None:
+        """Ask every controller manager for the states of its controllers."""
+        for service, types in self.get_service_names_and_types():
+            if "controller_manager_msgs/srv/ListControllers" not in types:
+                continue
+            if not self.count_services(service):  # only the MPC's client is there
+                continue
+            answer = self._call(ListControllers, service, ListControllers.Request())
+            namespace = posixpath.dirname(posixpath.dirname(service))
+            self.controllers[namespace] = answer and {x.name: x.state for x in answer.controller}
+
     def inputs(self, message_type: str | None = None) -> dict[str, TopicEndpointInfo]:
         """The pipeline's subscriptions of one type, or all of them, by topic."""
         return {
@@ -105,13 +120,19 @@ class Survey(Node):
         return [name for name in table.PIPELINE if (name, self.get_namespace()) in nodes]
 
     def _ask(self, node: str, names: list[str]) -> dict[str, Any]:
-        client = self.create_client(GetParameters, f"{node}/get_parameters")
-        if not client.wait_for_service(_PATIENCE):
-            return {}
-        answer = client.call_async(GetParameters.Request(names=names))
-        self._spin(_PATIENCE, until=answer.done)
-        values = answer.result().values if answer.done() else []
+        request = GetParameters.Request(names=names)
+        answer = self._call(GetParameters, f"{node}/get_parameters", request)
+        values = answer.values if answer else []
         return dict(zip(names, map(parameter_value_to_python, values), strict=False))
+
+    def _call(self, service_type: type, service: str, request: Any) -> Any:
+        """Return the response, or None if none comes."""
+        client = self.create_client(service_type, service)
+        if not client.wait_for_service(_PATIENCE):
+            return None
+        answer = client.call_async(request)
+        self._spin(_PATIENCE, until=answer.done)
+        return answer.result()
 
     def _watch_clouds(self, topic: str, reliability: ReliabilityPolicy) -> None:
         clouds = self.clouds[topic] = []

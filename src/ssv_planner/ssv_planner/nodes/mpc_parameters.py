@@ -57,3 +57,12 @@ class MpcParameters(RobotParameters):
     recovery_action: str = parameter(
         "/action_server/error_recovery", "Franka's ErrorRecovery, which the service `recover` calls"
     )
+    controller_manager: str = parameter(
+        "", "The one that `recover` calls next; none: the one in recovery_action's namespace"
+    )
+    controller: str = parameter(
+        "", "What `recover` activates besides the broadcasters; none: trajectory_topic's controller"
+    )
+    recovery_timeout: float = parameter(
+        10.0, "How long `recover` waits for each answer", unit="s", range=(0.1, 600)
+    )

@@ -10,7 +10,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.parameters import ParameterError
 from ssv_core.ros.stamps import to_time
-from ssv_sim.camera import DepthCamera, Sensor, look_at
+from ssv_sim.camera import DepthCamera, Sensor, look_at, miscalibrated
 from ssv_sim.nodes.cell_parameters import CellParameters
 from ssv_sim.nodes.faults import Faults
 from ssv_sim.nodes.messages import Pace, transform
@@ -23,7 +23,7 @@ _FIELDS = [
 
 
 class CameraDriver:
-    """One camera. `mount` is its pose for /tf_static."""
+    """One camera. `mount` is its calibrated pose, for /tf_static."""
 
     def __init__(
         self, node: SsvNode[CellParameters], world: World, faults: Faults, index: int
@@ -42,12 +42,13 @@ class CameraDriver:
             dropouts=settings.dropouts,
             flying_pixels=settings.flying_pixels,
         )
-        pose = look_at(position, settings.camera_target)
-        self._camera = DepthCamera(pose, world.fixtures, sensor, seed=settings.seed * 64 + index)
+        pose, seed = look_at(position, settings.camera_target), settings.seed * 64 + index
+        self._camera = DepthCamera(pose, world.fixtures, sensor, seed=seed)
         self._camera.capture(world.visible())  # compiles
         self._world, self._faults, self._latency = world, faults, settings.camera_latency
         frame = f"camera{index + 1 if index else ''}_depth_optical_frame"
-        self.mount = transform(world.robot.base_link, frame, pose)
+        errors = settings.camera_position_error, settings.camera_angle_error
+        self.mount = transform(world.robot.base_link, frame, miscalibrated(pose, *errors, seed))
         self._output: Publisher = node.create_publisher(
             PointCloud2, settings.cloud_topics[index], 1
         )

@@ -8,20 +8,23 @@ from ssv_msgs.msg import SimTruth
 from ssv_msgs.srv import StartScenario
 from tf2_msgs.msg import TFMessage
 
-from ssv_core import Scene, SsvError
+from ssv_core import Robot, Scene, SsvError
 from ssv_core.ros.health import ERROR, OK
 from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_core.ros.stamps import to_time
 from ssv_sim import TABLE_FILE
-from ssv_sim.arm import CYCLE, Mode
-from ssv_sim.controller import Point, Trajectory
+from ssv_sim.arm import Mode
+from ssv_sim.controller import CYCLE, Point, Trajectory
 from ssv_sim.nodes.cameras import CameraDriver
 from ssv_sim.nodes.cell_parameters import CellParameters
 from ssv_sim.nodes.commands import Commands
+from ssv_sim.nodes.controller_manager import ControllerManager
 from ssv_sim.nodes.driver import Driver
 from ssv_sim.nodes.faults import serve_faults
 from ssv_sim.nodes.merger import Merger
 from ssv_sim.nodes.messages import Pace
+from ssv_sim.physics import Physics
+from ssv_sim.pid import CONTROLLERS_FILE, read_gains
 from ssv_sim.scenario import READY, make_scenario
 from ssv_sim.world import World
 
@@ -37,14 +40,19 @@ class Cell(SsvNode[CellParameters]):
         settings = self.settings
         robot = load_robot(settings)
         fixtures = Scene.from_moveit_yaml(settings.scene_file or TABLE_FILE)
-        self._world = world = World(robot, fixtures, smooth_velocities=settings.smooth_velocities)
-        make_scenario(robot, 0)  # This and the next two lines compile the kernels.
-        world.arm.follow(Trajectory(robot.joint_names, [Point(0.0, READY)]))
+        self._world = world = World(
+            robot, fixtures, self._physics(robot), smooth_velocities=settings.smooth_velocities
+        )
+        make_scenario(robot, 0)  # This and the next four lines compile the kernels.
+        world.arm.drive(0 * READY)
         world.advance(CYCLE)
+        world.arm.follow(Trajectory(robot.joint_names, [Point(0.0, READY)]))
+        world.advance(2 * CYCLE)
         world.stage.play(make_scenario(robot, settings.seed, 0, settings.scenario))
 
         faults = serve_faults(self, world.arm)
         self._commands = Commands(self, world.arm)
+        self._manager = ControllerManager(self, world.arm)
         self._driver = Driver(self, world.arm, faults)
         self._merger = Merger(self, robot)
         self._cameras = [
@@ -63,6 +71,21 @@ class Cell(SsvNode[CellParameters]):
         self._on_system_time = not self.get_parameter("use_sim_time").value
         self._logged = (0, 0)
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _physics(self, robot: Robot) -> Physics | None:
+        settings = self.settings
+        if settings.command_interface == "velocity":
+            return None
+        if robot.dynamics is None:
+            self.get_logger().warning(f"{robot.name} has no inertias: using the velocity interface")
+            return None
+        return Physics(
+            robot,
+            read_gains(settings.controllers_file or CONTROLLERS_FILE, robot.joint_names),
+            undeclared_payload=settings.undeclared_payload,
+            model_error=settings.model_error,
+            seed=settings.seed,
+        )
 
     def _tick(self) -> None:
         world, now = self._world, self.now()
@@ -83,9 +106,9 @@ class Cell(SsvNode[CellParameters]):
             self._commands.apply(command, epoch)
             world.arm.advance(reached)
         batches.append(world.advance(now - epoch))
-        self._commands.finish_recoveries()
+        self._manager.finish_recoveries()
 
-        self._driver.publish(np.concatenate(batches), epoch)
+        self._driver.publish(np.concatenate(batches), epoch, self._manager.active())
         for camera in self._cameras:
             camera.publish(epoch)
         self._merger.publish(self._driver.joints, self._driver.fingers, now)
@@ -107,6 +130,7 @@ class Cell(SsvNode[CellParameters]):
             clearance=world.take_clearance(),
             least_clearance=world.least_clearance,
             contacts=world.contacts,
+            strikes=world.strikes,
             last_contact=world.last_contact,
             reflexes=arm.reflexes,
             last_reflex=arm.last_reflex,

@@ -19,6 +19,20 @@ class CellParameters(RobotParameters):
     )
     truth_rate: float = parameter(15.0, "Of /sim/truth", unit="Hz", range=(1.0, 100.0))
 
+    command_interface: str = parameter(
+        "velocity",
+        "What the trajectory controller drives: an arm with mass, or one that follows exactly",
+        choices=("effort", "velocity"),
+    )
+    controllers_file: str = parameter(
+        "", "Has the effort controller's gains; none: config/fr3_controllers.yaml"
+    )
+    model_error: float = parameter(
+        1.0, "Scales how far masses and friction are from the robot model's", range=(0.0, 3.0)
+    )
+    undeclared_payload: float = parameter(
+        0.0, "Mass at the tip that neither the robot nor SSV knows of", unit="kg", range=(0.0, 3.0)
+    )
     trajectory_topic: str = parameter(
         "/fr3_arm_controller/joint_trajectory", "The trajectory controller's input"
     )
@@ -39,7 +53,9 @@ class CellParameters(RobotParameters):
     )
     recovery_action: str = parameter("/action_server/error_recovery", "Franka's ErrorRecovery")
     silent_after_reflex: bool = parameter(
-        False, "Fall silent at a reflex instead of showing it, as franka_ros2 3.3 and later may"
+        True,
+        "A reflex or user stop deactivates hardware and controllers, as in franka_ros2 3.3 and "
+        "later; false: it is published, and ErrorRecovery alone mends it",
     )
 
     cloud_topics: tuple[str, ...] = parameter(("/ssv/points",), "One for each camera")
@@ -56,6 +72,12 @@ class CellParameters(RobotParameters):
     camera_height: int = parameter(240, "Of the depth image", unit="pixels", range=(16, 1200))
     camera_latency: float = parameter(
         0.0, "Between capture and publishing, on top of rendering", unit="s", range=(0.0, 2.0)
+    )
+    camera_position_error: float = parameter(
+        0.0, "How far each camera is from where TF has it", unit="m", range=(0.0, 0.5)
+    )
+    camera_angle_error: float = parameter(
+        0.0, "How far each camera is turned from where TF has it", unit="rad", range=(0.0, 0.5)
     )
     depth_noise: float = parameter(
         0.0015, "Depth z has the standard deviation depth_noise * z^2", unit="1/m", range=(0.0, 0.1)

@@ -1,12 +1,8 @@
-"""The inputs of the simulated robot: both controllers' topics, and error recovery."""
+"""The inputs of the simulated robot: both controllers' topics."""
 
 from typing import Any, TypeAlias
 
-from franka_msgs.action import ErrorRecovery
-from rclpy.action import ActionServer
-from rclpy.action.server import ServerGoalHandle
 from rclpy.qos import QoSProfile
-from rclpy.task import Future
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
@@ -32,8 +28,6 @@ class Commands:
             Poller(node, JointTrajectory, settings.trajectory_topic, qos=qos),
             Poller(node, Float64MultiArray, settings.velocity_topic, qos=qos),
         ]
-        self._recoveries: list[Future] = []
-        ActionServer(node, ErrorRecovery, settings.recovery_action, self._recover)
 
     def take(self) -> list[tuple[float, Command]]:
         """Return the new commands in order, each with the system time at which it was sent."""
@@ -52,28 +46,10 @@ class Commands:
             self.refusals, self.last_refusal = self.refusals + 1, str(error)
             self._node.health.complain(f"Refused a command: {error}")
 
-    def finish_recoveries(self) -> None:
-        """Answer those who asked for recovery, once the arm has come to rest or needs none."""
-        arm = self._arm
-        if self._recoveries and (arm.recover() or not arm.state[1].any()):
-            while self._recoveries:
-                self._recoveries.pop().set_result(arm.recover())
-
-    async def _recover(self, goal: ServerGoalHandle) -> ErrorRecovery.Result:
-        outcome = Future(executor=self._node.executor)
-        self._recoveries.append(outcome)
-        if await outcome:
-            goal.succeed()
-        else:
-            goal.abort()
-        return ErrorRecovery.Result()
-
 
 def _trajectory(message: JointTrajectory, epoch: float) -> Trajectory:
-    if any(point.effort for point in message.points):
-        raise RefusedCommandError("Efforts need the effort interface")
     points = [
-        Point(to_seconds(x.time_from_start), x.positions, x.velocities, x.accelerations)
+        Point(to_seconds(x.time_from_start), x.positions, x.velocities, x.accelerations, x.effort)
         for x in message.points
     ]
     stamp = to_seconds(message.header.stamp)

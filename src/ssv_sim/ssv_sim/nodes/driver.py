@@ -8,8 +8,10 @@ from sensor_msgs.msg import JointState
 
 from ssv_core.arrays import Array
 from ssv_core.ros.node import SsvNode
+from ssv_core.ros.ros2_control import BROADCASTERS
 from ssv_core.ros.stamps import to_time
-from ssv_sim.arm import CYCLE, Arm, Mode
+from ssv_sim.arm import Arm, Mode
+from ssv_sim.controller import CYCLE
 from ssv_sim.nodes.cell_parameters import CellParameters
 from ssv_sim.nodes.faults import Faults
 from ssv_sim.nodes.messages import Pace, transform
@@ -45,22 +47,24 @@ class Driver:
         self._finger_pace = Pace(_GRIPPER_RATE)
         self._pose_pace = Pace(_POSE_RATE)
 
-    def publish(self, states: Array, epoch: float) -> None:
-        """Report the cycles that led up to now. `epoch` is the ROS time of the arm's time zero."""
+    def publish(self, states: Array, epoch: float, active: set[str]) -> None:
+        """Report the cycles that led up to now, through those broadcasters that are `active`.
+
+        `epoch` is the ROS time of the arm's time zero.
+        """
         arm = self._arm
         if self._finger_pace.due(arm.time):
             self.fingers.header.stamp = to_time(epoch + arm.time)
             self._finger_output.publish(self.fingers)
-        if self._faults.driver_silent or (
-            self._settings.silent_after_reflex and arm.mode is Mode.REFLEX
-        ):
+        if self._faults.driver_silent:
             return
+        sends_joints, sends_state = (name in active for name in BROADCASTERS)
         for index in range(len(states)):
             time = arm.time - (len(states) - 1 - index) * CYCLE
-            if self._joint_pace.due(time):
+            if sends_joints and self._joint_pace.due(time):
                 _fill(self.joints, states[index], epoch + time)
                 self._publish_joints()
-            if self._state_pace.due(time):
+            if sends_state and self._state_pace.due(time):
                 _fill(self._state.measured_joint_state, states[index], epoch + time)
                 self._publish_state(states[index], time)
 

@@ -22,7 +22,7 @@ class Faults:
 
 
 def serve_faults(node: Node, arm: Arm) -> Faults:
-    """Offer the switches of `Faults`, the stop button, and a collision reflex."""
+    """Offer the switches of `Faults`, the stop button, a reflex, and a seized first joint."""
     faults = Faults()
 
     def switch(name: str, apply: Callable[[bool], None]) -> None:
@@ -38,6 +38,8 @@ def serve_faults(node: Node, arm: Arm) -> Faults:
         arm.trip("cartesian_reflex", "raised on request")
         return Trigger.Response(success=True, message=arm.last_reflex)
 
+    if arm.physics:
+        switch("joint_seized", functools.partial(arm.physics.seize, 0))
     for field in fields(faults):
         switch(field.name, functools.partial(setattr, faults, field.name))
     switch("user_stop", arm.set_user_stop)

@@ -1,7 +1,6 @@
 """Sends the simulated arm through a series of scenarios, and scores it by the cell's truth."""
 
 import numpy as np
-from franka_msgs.action import ErrorRecovery
 from moveit_msgs.msg import MoveItErrorCodes, RobotTrajectory
 from rclpy.action import ActionClient
 from rclpy.qos import QoSProfile
@@ -10,6 +9,7 @@ from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo, RefineTrajectory
 from ssv_msgs.msg import MpcStatus, ObstacleArray, SimTruth
 from ssv_msgs.srv import CheckTrajectory, StartScenario
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectoryPoint
 
 from ssv_core import SsvError
@@ -33,7 +33,7 @@ class Mission:
         self._checker = node.create_client(CheckTrajectory, "/ssv/check_trajectory")
         self._mover = ActionClient(node, MoveTo, "/ssv/move_to")
         self._refiner = ActionClient(node, RefineTrajectory, "/ssv/refine_trajectory")
-        self._recovery = ActionClient(node, ErrorRecovery, "/action_server/error_recovery")
+        self._recovery = node.create_client(Trigger, "/ssv/recover")
         deep = QoSProfile(depth=2000)  # read once a run, so that watching costs the cores little
         self._statuses = Poller(node, MpcStatus, "/ssv/mpc_status", qos=deep)
         self._truth = SimTruth()
@@ -91,8 +91,8 @@ class Mission:
         for _ in range(_ATTEMPTS):
             if self._truth.reflexes > self._recovered:
                 self._recovered = self._truth.reflexes
-                handle = self._client.send(self._recovery, ErrorRecovery.Goal())
-                self._client.result(handle.get_result_async(), "error recovery")
+                if not (answer := self._client.call(self._recovery, Trigger.Request())).success:
+                    return str(answer.message)
                 self._client.wait(lambda: False, 0.5)
             if self._distance(start) < _OFF_STATION:
                 return ""
@@ -138,6 +138,7 @@ class Mission:
 
     def _score(self, run: Run, before: SimTruth, began: float) -> None:
         run.contacts = self._truth.contacts - before.contacts
+        run.strikes = self._truth.strikes - before.strikes
         run.reflexes = self._truth.reflexes - before.reflexes
         run.last_contact = self._truth.last_contact if run.contacts else ""
         for status in self._statuses.take():

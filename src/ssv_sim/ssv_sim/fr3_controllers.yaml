@@ -1,0 +1,1 @@
+../../ssv_bringup/config/fr3_controllers.yaml
