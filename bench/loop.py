@@ -68,7 +68,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--runs", type=int, default=30)
     parser.add_argument("--first", type=int, default=0, help="the run to begin with")
-    parser.add_argument("--kind", default="", help="balls, noodles, reach, mixed or parked")
+    parser.add_argument("--kind", default="", help="balls, noodles, reach, mixed, person or parked")
     parser.add_argument("--minutes", type=float, default=0.0, help="go on for this long")
     parser.add_argument("--full-rate", action="store_true", help="the driver publishes at 1 kHz")
     parser.add_argument("--params", type=Path, help="a ROS parameter file")

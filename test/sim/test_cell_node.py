@@ -5,7 +5,7 @@ import pytest
 from action_msgs.msg import GoalStatus
 from franka_msgs.action import ErrorRecovery
 from franka_msgs.msg import FrankaRobotState
-from sensor_msgs.msg import JointState, PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
 from ssv_msgs.msg import SimTruth
 from ssv_msgs.srv import StartScenario
 from std_msgs.msg import Float64MultiArray
@@ -70,6 +70,8 @@ def cell(module_ros):
             scenario="empty",
             arm_prefix="left_",
             cloud_topics=topics,
+            depth_topics=["/depth/image"],
+            camera_positions=[1.1, 0.0, 1.9, 0.3, -1.5, 1.4, 0.3, 1.5, 1.4],
             joint_state_rate=1000.0,
             command_interface="velocity",
             silent_after_reflex=False,
@@ -86,7 +88,7 @@ def test_a_blind_arm_is_hit_and_the_truth_says_so(cell):
     goal = np.array(scenario.goal.position)
     cell.send(goal, blind_duration(READY, goal), cell.ros.now() + scenario.cue)
     cell.arrive(goal)
-    assert cell.truth.contacts > 0 > cell.truth.least_clearance
+    assert cell.truth.contacts >= cell.truth.strikes > 0 > cell.truth.least_clearance
     assert "touched ball" in cell.truth.last_contact
     cell.ros.call(StartScenario, "/sim/start_scenario", StartScenario.Request(kind="empty"))
     assert not cell.ros.call(
@@ -120,6 +122,38 @@ def test_each_camera_sees_the_table_and_the_arm_where_tf_puts_them(cell, topic):
     assert np.median(points[:, 2]) == pytest.approx(0.0, abs=0.002)
     elbow = FR3.link_pose(cell.truth.arm.position, "left_fr3_link4")[:3, 3]
     assert (np.linalg.norm(points - elbow, axis=1) < 0.12).sum() > 100
+
+
+def test_a_depth_image_and_its_camera_info_put_the_table_where_it_is(cell):
+    images = Poller(cell.ros.node, Image, "/depth/image")
+    infos = Poller(cell.ros.node, CameraInfo, "/depth/camera_info")
+    image, info = cell.ros.wait(images.newest), cell.ros.wait(infos.newest)
+    assert (image.encoding, image.step, info.header.frame_id) == (
+        "16UC1",
+        640,
+        image.header.frame_id,
+    )
+    depth = np.frombuffer(image.data, np.uint16).reshape(info.height, info.width) / 1000
+    rows, columns = np.nonzero(depth)
+    points = np.linalg.solve(info.k.reshape(3, 3), [columns, rows, np.ones(len(rows))])
+    pose = cell.transforms.lookup(FR3.base_link, image.header.frame_id)
+    heights = pose[2, :3] @ (points * depth[rows, columns]) + pose[2, 3]
+    assert 0.1 < len(rows) / depth.size < 0.9
+    assert np.median(np.abs(heights)) < 0.004 and abs(np.median(heights)) < 0.001
+
+
+def test_a_covered_lens_gives_fresh_frames_without_a_point(cell):
+    covered, other = (Poller(cell.ros.node, PointCloud2, f"/{x}/points") for x in ("ssv", "side"))
+
+    def returns(clouds):
+        now = cell.ros.now()
+        cell.ros.wait(lambda: clouds.newest() and to_seconds(clouds.newest().header.stamp) > now)
+        return np.isfinite(np.frombuffer(clouds.newest().data, np.float32)[2::4]).sum()
+
+    cell.fault("lens_covered", True)
+    assert returns(covered) == 0 < returns(other)
+    cell.fault("lens_covered", False)
+    assert returns(covered) > 1000
 
 
 def test_joint_states_look_alive_when_the_driver_is_silent(cell):

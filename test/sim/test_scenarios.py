@@ -1,11 +1,11 @@
-"""Scenarios hit a blind arm and spare a waiting one, as the world's own contact count sees it."""
+"""Scenarios hit a blind arm and spare one at the start or goal, by the world's own count."""
 
 import numpy as np
 import pytest
 
 from ssv_core import InvalidArgumentError, Robot, Scene
 from ssv_sim import TABLE_FILE
-from ssv_sim.actors import Actor
+from ssv_sim.actors import FRAME, Actor
 from ssv_sim.arm import Arm
 from ssv_sim.camera import Sensor, look_at
 from ssv_sim.contacts import capsule_gaps
@@ -25,7 +25,8 @@ from ssv_sim.world import World
 FR3 = Robot.load("fr3")
 TABLE = Scene.from_moveit_yaml(TABLE_FILE)
 ZERO = np.zeros(7)
-KINDS = [*MOVING, "parked"]
+LIVELY = [*MOVING, "person"]
+KINDS = [*LIVELY, "parked"]
 
 
 def world_with(scenario, position):
@@ -72,7 +73,7 @@ def test_obstacles_are_fair(kind):
                 assert capsule_gaps(*fixed, actor.frames, actor.radii)[0].min() > 0.1
 
 
-@pytest.mark.parametrize("kind", MOVING)
+@pytest.mark.parametrize("kind", LIVELY)
 def test_the_obstacles_together_leave_the_goal_free_half_of_the_time(kind):
     for seed, run in np.ndindex(4, 2):
         scenario = make_scenario(FR3, seed, run, kind)
@@ -82,7 +83,7 @@ def test_the_obstacles_together_leave_the_goal_free_half_of_the_time(kind):
         assert (np.hstack(gaps).min(axis=1) > 0.2).mean() > 0.48
 
 
-@pytest.mark.parametrize("kind", MOVING)
+@pytest.mark.parametrize("kind", LIVELY)
 def test_obstacles_are_in_the_camera_s_view_long_before_they_are_near(kind):
     settings, sensor = CellParameters(), Sensor()
     pose = look_at(settings.camera_positions[:3], settings.camera_target)
@@ -91,14 +92,14 @@ def test_obstacles_are_in_the_camera_s_view_long_before_they_are_near(kind):
         scenario = make_scenario(FR3, seed, run, kind)
         arm = FR3.sphere_centers(np.linspace(scenario.start, scenario.goal, 9)).reshape(1, -1, 3)
         for actor, _ in scenario.cast:
-            tips = actor.frames[:, -1, 1]
+            tips = actor.frames[:, [-6, -1] if actor.on_foot else [-1], 1].reshape(-1, 3)
             near = np.linalg.norm(tips[:, None] - arm, axis=-1).min(axis=1) < 0.3
             points = (tips[near] - pose[:3, 3]) @ pose[:3, :3]
             assert (np.abs(points[:, :2] / points[:, 2:]) < half).all()
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_obstacles_turn_back_from_an_arm_without_a_goal(kind):
+def test_obstacles_walk_into_an_idle_arm_which_is_no_strike(kind):
     scenario = make_scenario(FR3, 3, 1, kind)
     path = np.linspace(scenario.start, scenario.goal, 21)
     actor = scenario.cast[0].actor
@@ -108,15 +109,12 @@ def test_obstacles_turn_back_from_an_arm_without_a_goal(kind):
             FR3.sphere_centers(q[None]), FR3.spheres.radii, actor.frames, actor.radii
         )[0].min(),
     )
-    waiting, holding = world_with(scenario, worst), world_with(scenario, worst)
-    waiting.advance(6.0)
-    for time in np.arange(0.0, 6.0, 0.25):
-        holding.advance(time)
-        go(holding, worst, 0.2)
-    assert waiting.contacts == 0 < holding.contacts
+    world = world_with(scenario, worst)
+    world.advance(scenario.cue + 3.0)
+    assert world.contacts > 0 == world.strikes
 
 
-@pytest.mark.parametrize("kind", ["mixed", "parked"])
+@pytest.mark.parametrize("kind", ["mixed", "person", "parked"])
 def test_dismissed_obstacles_leave_by_the_way_they_came(kind):
     scenario = make_scenario(FR3, 0, 0, kind)
     world = world_with(scenario, READY)
@@ -124,7 +122,7 @@ def test_dismissed_obstacles_leave_by_the_way_they_came(kind):
     world.stage.play(make_scenario(FR3, 0, 0, "empty"))
     last = {}
     while world.stage.names:
-        assert world.arm.time < 15
+        assert world.arm.time < 20
         last.update(zip(world.stage.names, world.stage.capsules.ends, strict=True))
         world.advance(world.arm.time + 0.05)
     assert np.linalg.norm(np.array([*last.values()]) - (0, 0, 0.333), axis=-1).min() > 1.04
@@ -145,18 +143,20 @@ def test_the_table_and_the_arm_itself_count_as_contacts(goal, thing):
     assert world.last_contact.endswith(f"touched {thing}")
 
 
-def test_an_obstacle_that_a_waiting_arm_has_shut_in_is_taken_away():
-    scenario = make_scenario(FR3, 0, 1, "parked")
-    world = world_with(scenario, scenario.start)
-    world.advance(scenario.cue)
-    world.stage.play(make_scenario(FR3, 0, 1, "empty"))
-    frames = scenario.cast[0].actor.frames
-    in_the_way = frames[len(frames) // 8, :, :1].copy(), np.array([0.05])
-    for _ in range(500):
-        world.stage.spare(*in_the_way)
-        ends = world.stage.advance(20, 0.001)
-        assert (capsule_gaps(*in_the_way, ends, world.stage.radii)[0] > 0).all()
-    assert not world.stage.names
+@pytest.mark.parametrize("seed", range(4))
+def test_a_person_walks_up_reaches_over_the_table_and_leaves_in_one_piece(seed):
+    [(person, _)] = make_scenario(FR3, seed, seed, "person").cast
+    frames = person.frames
+    assert frames[-1] == pytest.approx(frames[0], abs=1e-9)
+    assert 1.55 < np.ptp(frames[0, ..., 2]) + 2 * person.radii[0] < 2.0
+    limbs = np.linalg.norm(frames[:, 4:, 1] - frames[:, 4:, 0], axis=-1)
+    assert np.ptp(limbs, axis=0).max() < 1e-9
+    assert np.linalg.norm(np.diff(frames[:, [0, -6, -1]], 2, axis=0), axis=-1).max() < 10 * FRAME**2
+
+    over = (np.abs(frames[..., :2] - (0.3, 0.0)) < (0.7, 0.9)).all(axis=-1)
+    assert not over[0].any() and over[:, [-6, -1]].any()
+    assert (frames[..., 2] - person.radii[:, None])[over].min() > 0
+    assert np.linalg.norm(frames[:, 0, 0] - frames[0, 0, 0], axis=-1).max() > 0.9
 
 
 @pytest.mark.parametrize(

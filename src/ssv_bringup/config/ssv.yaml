@@ -128,7 +128,7 @@
     # Seeds the noise and the first scenario [0 to 2147483647]
     seed: 0
     # What is on the stage until /sim/start_scenario is called [one of balls, noodles, reach, mixed,
-    # parked, empty]
+    # person, parked, empty]
     scenario: "mixed"
     # Of /sim/truth [1 to 100; Hz]
     truth_rate: 15.0
@@ -158,8 +158,12 @@
     # A reflex or user stop deactivates hardware and controllers, as in franka_ros2 3.3 and later;
     # false: it is published, and ErrorRecovery alone mends it
     silent_after_reflex: true
-    # One for each camera
+    # A camera for each PointCloud2 topic
     cloud_topics: ["/ssv/points"]
+    # And for each depth Image topic, with camera_info; they replace the default cloud
+    depth_topics: [""]
+    # Of those images: millimetres or metres [one of 16UC1, 32FC1]
+    depth_encoding: "16UC1"
     # x, y, z of each camera in the base's frame; those without a topic are not used [m]
     camera_positions: [1.1, 0.0, 1.9, 0.3, -1.5, 1.4]
     # x, y, z of the point that every camera looks at [m]

@@ -23,6 +23,7 @@ class Actor:
     frames: Array  # (frames, capsules, 2, 3); the last equals the first
     radii: Array  # (capsules,)
     parking: float = np.inf  # the age at which it stops until it is dismissed
+    on_foot: bool = False  # it stands beside the table; all else stays above that
 
     @property
     def period(self) -> float:
@@ -31,8 +32,9 @@ class Actor:
 
     @property
     def top_speed(self) -> float:
-        """The speed of its fastest point at its fastest."""
-        return _longest_step(self.frames) / FRAME
+        """The speed of its fastest point at its fastest, while that is above the table's height."""
+        steps = np.linalg.norm(np.diff(self.frames, axis=0), axis=-1)
+        return float(steps.max(initial=0.0, where=self.frames[1:, ..., 2] > 0)) / FRAME
 
     def ends(self, ages: Array) -> Array:
         """Return (ages, capsules, 2, 3). Before age zero it waits at its first frame."""
@@ -46,6 +48,15 @@ def smooth_step(share: Array) -> Array:
     """Go from 0 to 1 with the least jerk, as a person's hand does."""
     x = np.clip(share, 0.0, 1.0)
     return np.asarray(x**3 * (10 - 15 * x + 6 * x**2))
+
+
+def middle_joint(first: Array, last: Array, length: float, towards: Array) -> Array:
+    """Return the elbows or knees, (n, 3), of limbs of two equal parts that bend `towards`."""
+    span = np.linalg.norm(last - first, axis=1, keepdims=True)
+    axis = (last - first) / span
+    out = towards - axis * (axis @ towards)[:, None]
+    bend = np.sqrt(np.maximum(length**2 - span**2 / 4, 0)) / np.linalg.norm(out, axis=1)[:, None]
+    return np.asarray((first + last) / 2 + bend * out)
 
 
 def ball(random: np.random.Generator, target: Array, speed: float) -> Actor:
@@ -103,11 +114,7 @@ def reach(random: np.random.Generator, target: Array, speed: float) -> Actor:
     def path(stroke: Array) -> Array:
         out = 1.0 - stroke[:, None]
         shoulder, wrist = near + out * lean * away, target + out * (rest - target)
-        span = np.linalg.norm(wrist - shoulder, axis=1, keepdims=True)
-        axis = (wrist - shoulder) / span
-        down = axis * axis[:, 2:] - _UP
-        sag = np.sqrt(np.maximum(limb**2 - span**2 / 4, 0)) / np.linalg.norm(down, axis=1)[:, None]
-        elbow = (shoulder + wrist) / 2 + sag * down
+        elbow = middle_joint(shoulder, wrist, limb, -_UP)
         fingers = wrist + (wrist - elbow) * hand / limb
         joints = np.stack([shoulder, elbow, wrist, fingers], axis=1)
         return np.stack([joints[:, :-1], joints[:, 1:]], axis=2)

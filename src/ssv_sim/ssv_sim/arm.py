@@ -90,7 +90,6 @@ class Arm:
         self.reflexes = 0
         self._cycles = 0
         self._past: deque[Array] = deque(maxlen=_REWIND)  # states since the last command
-        self._commanded = -math.inf
         self._smooth_velocities = smooth_velocities
         self._limits = _Limits(*(np.array(getattr(robot.limits, x)) for x in _Limits._fields))
         self._reference = hold(self.state[0])
@@ -100,11 +99,6 @@ class Arm:
     def time(self) -> float:
         """The time of `state`."""
         return self._cycles * CYCLE
-
-    @property
-    def unattended(self) -> bool:
-        """Whether the arm stands still with nobody commanding it."""
-        return self.time - self._commanded > 0.5 and np.abs(self.state[1]).max() < 1e-3
 
     @property
     def is_braking(self) -> bool:
@@ -126,7 +120,7 @@ class Arm:
         else:
             start = Point(self.time, *self.state)
         self._reference = interpolate(trajectory, names, self.time, start)
-        self._velocities, self._commanded = None, self.time
+        self._velocities = None
         self._past.clear()
 
     def drive(self, velocities: Sequence[float] | Array) -> None:
@@ -137,7 +131,7 @@ class Arm:
             raise RefusedCommandError(f"Expected a finite velocity for each joint, not {values}")
         if self.physics and self._velocities is None:
             self._state[2:] = 0.0
-        self._velocities, self._commanded = values, self.time
+        self._velocities = values
         self._past.clear()
 
     def advance(self, time: float) -> Array:

@@ -28,6 +28,11 @@ class Sensor(NamedTuple):
     min_depth: float = 0.2
     max_depth: float = 4.0
 
+    @property
+    def focal_length(self) -> float:
+        """In pixels. The optical axis meets the middle of the image."""
+        return self.width / 2 / math.tan(self.field_of_view / 2)
+
 
 def look_at(position: ArrayLike, target: ArrayLike) -> Array:
     """Return `base_from_camera` of an upright optical frame: z forward, x right, y down."""
@@ -59,7 +64,7 @@ class DepthCamera:
     ) -> None:
         self.base_from_camera = base_from_camera
         self.sensor = sensor
-        self._focal = sensor.width / 2 / math.tan(sensor.field_of_view / 2)
+        self._focal = sensor.focal_length
         self._random = np.random.default_rng(seed)
         self._background = self._draw_fixtures(fixtures)
 

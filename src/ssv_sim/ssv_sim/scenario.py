@@ -18,7 +18,8 @@ import numpy as np
 from ssv_core import InvalidArgumentError, Robot
 from ssv_core.arrays import Array
 from ssv_sim.actors import FRAME, Actor, ball, noodle, parked_ball, reach, smooth_step
-from ssv_sim.contacts import capsule_gaps, place_spheres
+from ssv_sim.contacts import box_gap, capsule_gaps, place_spheres
+from ssv_sim.person import person, table
 
 READY = np.pi * np.array([0, -1 / 4, 0, -3 / 4, 0, 1 / 2, 1 / 4])
 CASTS = {
@@ -26,6 +27,7 @@ CASTS = {
     "noodles": (noodle, noodle),
     "reach": (reach,),
     "mixed": (ball, noodle, reach),
+    "person": (person,),
     "parked": (parked_ball,),
     "empty": (),
 }
@@ -146,9 +148,19 @@ def _lead(actor: Actor, target: Array, time: float) -> float:
     return float(_gaps(actor, target[None, None], np.zeros(1), way_in).argmin() * FRAME - time)
 
 
+def _meets_table(actor: Actor) -> bool:
+    if not actor.on_foot:
+        return bool(actor.frames[..., 2].min() - actor.radii.max() < _HEIGHTS[0])
+    [pose], [half] = table()
+    along = np.linspace(actor.frames[:, :, 0], actor.frames[:, :, 1], 5).reshape(
+        -1, len(actor.radii), 3
+    )
+    return box_gap(np.ascontiguousarray(along), actor.radii, 0, pose, half)[0] < 0
+
+
 def _is_fair(actor: Actor, blind: Array, radii: Array, parked_room: float) -> bool:
-    frames, heights = actor.frames, actor.frames[..., 2]
-    if heights.min() - actor.radii.max() < _HEIGHTS[0] or heights.max() > _HEIGHTS[1]:
+    frames = actor.frames
+    if frames[..., 2].max() > _HEIGHTS[1] or actor.top_speed > TOP_SPEED or _meets_table(actor):
         return False
     if _gaps(actor, _COLUMN[:, 2:3].copy(), np.array([_REACH]), frames[:1])[0] < 0:
         return False

@@ -22,7 +22,7 @@ from ssv_sim.physics import Physics
 from ssv_sim.scenario import READY
 from ssv_sim.stage import Stage
 
-_BATCH = 0.02  # s at most between checks of the arm against itself, and turns of the obstacles
+_BATCH = 0.02  # s at most between checks of the arm against itself
 _RELEASE = 0.005  # m of clearance that ends a touch
 _STRIKE = 0.05  # m/s of the arm towards an obstacle
 
@@ -63,8 +63,6 @@ class World:
         batches = [np.empty((0, *self.arm.state.shape))]
         while len(states := self.arm.advance(min(time, self.arm.time + _BATCH))):
             centers = place_spheres(self.robot, states[:, 0])
-            if self.arm.unattended:
-                self.stage.spare(centers[-1:], self.robot.spheres.radii)
             self._judge(states, centers, self.stage.advance(len(states), CYCLE))
             batches.append(states)
         return np.concatenate(batches)

@@ -21,13 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="of goals, obstacles and noise")
     length = parser.add_mutually_exclusive_group()
     length.add_argument(
-        "--goals", type=int, default=5, help="how many; the last is reached on a refined path"
+        "--goals", type=int, default=6, help="how many; the last is reached on a refined path"
     )
     length.add_argument("--stay", action="store_true", help="send no goals; serve until Ctrl-C")
     parser.add_argument(
         "--scenario",
         default="",
-        choices=("balls", "noodles", "reach", "mixed", "parked", "empty"),
+        choices=("balls", "noodles", "reach", "mixed", "person", "parked", "empty"),
         help="one kind of obstacle throughout; with --stay the default is parked",
     )
     parser.add_argument("--view", action="store_true", help="show the cell in a browser")
@@ -81,7 +81,7 @@ def _perform(graph: Graph, console: Console, args: argparse.Namespace) -> int:
         mission = Mission(client)
         for number in range(args.goals):
             title = f"Goal {number + 1} of {args.goals}"
-            kind = args.scenario or ("parked" if 0 < number == args.goals - 1 else "")
+            kind = args.scenario or _kind(number, args.goals)
             with console.status(title):
                 runs.append(mission.drive(args.seed, number, kind))
             _print_run(console, title, runs[-1])
@@ -91,6 +91,13 @@ def _perform(graph: Graph, console: Console, args: argparse.Namespace) -> int:
         figures.add_row(*row)
     console.print(figures, soft_wrap=False)
     return 0 if all(run.clean for run in runs) else 1
+
+
+def _kind(number: int, goals: int) -> str:
+    """Every fifth goal lies past a person. Without a name, the other moving kinds take turns."""
+    if 0 < number == goals - 1:
+        return "parked"
+    return "person" if number % 5 == 4 else ""
 
 
 def _print_run(console: Console, title: str, run: Run) -> None:

@@ -1,8 +1,12 @@
 """The simulated cell: an FR3 with its driver, depth cameras, moving obstacles and the truth."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from ssv_msgs.msg import SimTruth
 from ssv_msgs.srv import StartScenario
@@ -55,9 +59,8 @@ class Cell(SsvNode[CellParameters]):
         self._manager = ControllerManager(self, world.arm)
         self._driver = Driver(self, world.arm, faults)
         self._merger = Merger(self, robot)
-        self._cameras = [
-            CameraDriver(self, world, faults, index) for index in range(len(settings.cloud_topics))
-        ]
+        cameras = len(settings.camera_topics())
+        self._cameras = [CameraDriver(self, world, faults, index) for index in range(cameras)]
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         static = [*self._merger.static, *(camera.mount for camera in self._cameras)]
         self.create_publisher(TFMessage, "/tf_static", latched).publish(
@@ -65,7 +68,13 @@ class Cell(SsvNode[CellParameters]):
         )
         self._truth_output = self.create_publisher(SimTruth, "/sim/truth", 100)
         self._truth_pace = Pace(settings.truth_rate)
-        self.create_service(StartScenario, "/sim/start_scenario", self._start_scenario)
+        self._worker = ThreadPoolExecutor(1)  # Drawing a scenario can take a tenth of a second.
+        self.create_service(
+            StartScenario,
+            "/sim/start_scenario",
+            self._start_scenario,
+            callback_group=MutuallyExclusiveCallbackGroup(),
+        )
 
         self._epoch: float | None = None  # the ROS time of the world's time zero
         self._on_system_time = not self.get_parameter("use_sim_time").value
@@ -155,12 +164,14 @@ class Cell(SsvNode[CellParameters]):
             contacts=world.contacts,
         )
 
-    def _start_scenario(
+    async def _start_scenario(
         self, request: StartScenario.Request, _: StartScenario.Response
     ) -> StartScenario.Response:
-        robot = self._world.robot
+        robot, drawn = self._world.robot, Future(executor=self.executor)
+        job = self._worker.submit(make_scenario, robot, request.seed, request.run, request.kind)
+        job.add_done_callback(drawn.set_result)
         try:
-            scenario = make_scenario(robot, request.seed, request.run, request.kind)
+            scenario = (await drawn).result()
         except SsvError as error:
             return StartScenario.Response(success=False, message=str(error))
         self._world.stage.play(scenario)

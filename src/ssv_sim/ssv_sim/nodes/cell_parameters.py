@@ -15,7 +15,7 @@ class CellParameters(RobotParameters):
     scenario: str = parameter(
         "mixed",
         "What is on the stage until /sim/start_scenario is called",
-        choices=("balls", "noodles", "reach", "mixed", "parked", "empty"),
+        choices=("balls", "noodles", "reach", "mixed", "person", "parked", "empty"),
     )
     truth_rate: float = parameter(15.0, "Of /sim/truth", unit="Hz", range=(1.0, 100.0))
 
@@ -58,7 +58,15 @@ class CellParameters(RobotParameters):
         "later; false: it is published, and ErrorRecovery alone mends it",
     )
 
-    cloud_topics: tuple[str, ...] = parameter(("/ssv/points",), "One for each camera")
+    cloud_topics: tuple[str, ...] = parameter(
+        ("/ssv/points",), "A camera for each PointCloud2 topic"
+    )
+    depth_topics: tuple[str, ...] = parameter(
+        (), "And for each depth Image topic, with camera_info; they replace the default cloud"
+    )
+    depth_encoding: str = parameter(
+        "16UC1", "Of those images: millimetres or metres", choices=("16UC1", "32FC1")
+    )
     camera_positions: tuple[float, ...] = parameter(
         (1.1, 0.0, 1.9, 0.3, -1.5, 1.4),
         "x, y, z of each camera in the base's frame; those without a topic are not used",
@@ -86,3 +94,8 @@ class CellParameters(RobotParameters):
     flying_pixels: float = parameter(
         0.15, "The share of edge pixels that land between the two surfaces", range=(0.0, 1.0)
     )
+
+    def camera_topics(self) -> tuple[str, ...]:
+        """Return each camera's topic: the clouds, then the depth images."""
+        is_replaced = self.depth_topics and self.cloud_topics == CellParameters.cloud_topics
+        return (() if is_replaced else self.cloud_topics) + self.depth_topics
