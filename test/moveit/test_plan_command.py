@@ -28,7 +28,8 @@ def test_it_plans_round_the_post_and_saves_a_robot_trajectory(tmp_path, capsys):
     robot = Robot.load("fr3")
     saved = yaml.safe_load((tmp_path / "out.yaml").read_text())["joint_trajectory"]
     assert saved["joint_names"] == list(robot.joint_names)
-    q, dq, ddq, stamps = zip(*(point.values() for point in saved["points"]), strict=True)
+    q, dq, ddq, stamps, efforts = zip(*(point.values() for point in saved["points"]), strict=True)
+    assert 1 < np.abs(efforts).max() < 87
     knots = [stamp["sec"] + 1e-9 * stamp["nanosec"] for stamp in stamps]
     motion = Motion.through(*map(np.array, (q, knots, dq, ddq)))
     times = np.linspace(0, motion.times[-1], 1000)

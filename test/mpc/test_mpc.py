@@ -6,85 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ssv_core import Box, Cylinder, HeldObject, Robot, Scene, SceneObject, SsvError
+from ssv_core import Box, Cylinder, HeldObject, Scene, SceneObject, SsvError
 from ssv_perception import Tracker
 from ssv_planner import Mode, Mpc, load_field
 from ssv_planner.field.certify import certify
 from ssv_planner.geometry.world import World
 from ssv_planner.motion import Motion
 from ssv_planner.mpc.constraints import Rows
-from ssv_planner.mpc.horizon import CONTROL_TIMES, PERIOD, envelope_of
+from ssv_planner.mpc.horizon import CONTROL_TIMES, envelope_of
 from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.pace import Pace
 from ssv_planner.mpc.program import solve
 from ssv_planner.mpc.ramps import State
 from ssv_planner.mpc.search import NEVER, Task
-from ssv_planner.mpc.stream import Stream
-from ssv_sim.arm import Arm
-from ssv_sim.controller import Point, Trajectory
-
-ROBOT = Robot.load("fr3")
-READY = ROBOT.named_states["ready"]
-LEFT, RIGHT = (np.array([side, 0.2, 0, -1.9, 0, 2.1, 0.8]) for side in (0.9, -0.9))
-MIDWAY = ROBOT.link_pose((LEFT + RIGHT) / 2)[:3, 3]
-REST = np.zeros(7)
-
-
-def at(*position):
-    pose = np.eye(4)
-    pose[:3, 3] = position
-    return pose
-
-
-def patient(**options):
-    """An MPC whose results do not depend on how loaded the machine is."""
-    return Mpc(ROBOT, deadline=10.0, **options)
-
-
-class Loop:
-    """Steps come unevenly and take over a little later, as they do in the node."""
-
-    def __init__(self, mpc, start):
-        self.mpc, self.arm, self.stream = mpc, Arm(ROBOT, start), Stream()
-        self.rng, self.commands, self.states = np.random.default_rng(0), [], []
-
-    def run(self, goal, scene_at, seconds):
-        end = self.arm.time + seconds
-        while self.arm.time < end:
-            now = self.arm.time
-            start = self.stream.handover(now + 0.04, self.arm.state[0].copy())
-            command = self.mpc.step(
-                start.time, start.q, start.dq, goal, scene_at(now), ddq=start.ddq
-            )
-            points = [
-                Point(*row)
-                for row in zip(*self.stream.spliced(now, command.trajectory), strict=True)
-            ]
-            self.arm.follow(Trajectory(ROBOT.joint_names, points, 0.0))
-            self.stream.commit(now, command.trajectory)
-            self.commands.append(command)
-            self.coast(PERIOD + self.rng.uniform(-0.02, 0.02))
-            if goal is not None and self.is_at(np.atleast_2d(goal)[-1]):
-                return True
-        return False
-
-    def coast(self, seconds):
-        self.states.extend(self.arm.advance(self.arm.time + seconds))
-        assert self.arm.reflexes == 0, self.arm.last_reflex
-
-    def is_at(self, goal):
-        return (
-            np.abs(self.arm.state[0] - goal).max() < 0.01 and np.abs(self.arm.state[1]).max() < 0.05
-        )
-
-    @property
-    def path(self):
-        return np.array(self.states)[::10, 0]
-
-
-def gap_to_ball(states, centers, radius):
-    offsets = ROBOT.sphere_centers(states) - np.reshape(centers, (-1, 1, 3))
-    return (np.linalg.norm(offsets, axis=-1) - ROBOT.spheres.radii).min() - radius
+from support.mpc import LEFT, MIDWAY, READY, REST, RIGHT, ROBOT, Loop, at, gap_to_ball, patient
 
 
 @pytest.mark.parametrize("field", ["neural", "exact"])
@@ -104,6 +39,7 @@ def test_wild_goals_at_the_joint_limits_trip_no_reflex(speed):
         loop.run(
             None if rng.random() < 0.2 else goal, lambda _: Scene(), rng.choice([0.1, 0.5, 2.5])
         )
+    loop.run(goal, lambda _: Scene(), 6)
     assert (np.minimum(loop.path - ROBOT.limits.lower, ROBOT.limits.upper - loop.path) < 0.03).any()
     assert certify(World.of(ROBOT, Scene()), Motion.through(loop.path)).clearance > 0
 

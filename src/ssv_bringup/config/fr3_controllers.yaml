@@ -1,8 +1,9 @@
 # What ros2_control runs on the FR3 for SSV. The launch file hands this to Franka's bring-up,
 # with the arm's prefix put before each joint's name.
 #
-# The trajectory controller commands torques, as in Franka's own MoveIt set-up, whose gains these
-# are. The driver limits their rate, and no motion generator runs that a late message could trip.
+# The trajectory controller commands torques, as in Franka's own MoveIt set-up, whose p and d
+# these are, and adds each point's effort. The driver limits their rate, and no motion generator
+# runs that a late message could trip.
 
 /**/controller_manager:
   ros__parameters:
@@ -32,11 +33,13 @@
     interpolate_from_desired_state: true
     # Every trajectory must end at rest, so the arm stops by itself if the MPC dies.
     allow_nonzero_velocity_at_trajectory_end: false
+    # The integral takes up friction and an undeclared load, in about half a second. Its clamp
+    # covers 1 kg at full reach, and bounds how hard it can push on an obstruction.
     gains:
-      fr3_joint1: {p: 600.0, d: 30.0}
-      fr3_joint2: {p: 600.0, d: 30.0}
-      fr3_joint3: {p: 600.0, d: 30.0}
-      fr3_joint4: {p: 600.0, d: 30.0}
-      fr3_joint5: {p: 250.0, d: 10.0}
-      fr3_joint6: {p: 150.0, d: 10.0}
-      fr3_joint7: {p: 50.0, d: 5.0}
+      fr3_joint1: {p: 600.0, d: 30.0, i: 1200.0, i_clamp_min: -4.0, i_clamp_max: 4.0}
+      fr3_joint2: {p: 600.0, d: 30.0, i: 1200.0, i_clamp_min: -10.0, i_clamp_max: 10.0}
+      fr3_joint3: {p: 600.0, d: 30.0, i: 1200.0, i_clamp_min: -6.0, i_clamp_max: 6.0}
+      fr3_joint4: {p: 600.0, d: 30.0, i: 1200.0, i_clamp_min: -6.0, i_clamp_max: 6.0}
+      fr3_joint5: {p: 250.0, d: 10.0, i: 500.0, i_clamp_min: -2.5, i_clamp_max: 2.5}
+      fr3_joint6: {p: 150.0, d: 10.0, i: 400.0, i_clamp_min: -2.5, i_clamp_max: 2.5}
+      fr3_joint7: {p: 50.0, d: 5.0, i: 150.0, i_clamp_min: -1.0, i_clamp_max: 1.0}

@@ -58,6 +58,11 @@
 
 /**/planner:
   ros__parameters:
+    # The trajectory controller's input; with none, the MPC only advises
+    trajectory_topic: "/fr3_arm_controller/joint_trajectory"
+    # Give each point its effort; auto: if that controller commands efforts [one of auto, always,
+    # never]
+    feed_forward: "auto"
     # The swept-volume field [one of neural, exact]
     field: "neural"
     # Chance of a collision allowed for one segment and one obstacle [1e-09 to 0.5]
@@ -77,11 +82,16 @@
 
 /**/mpc:
   ros__parameters:
+    # The trajectory controller's input; with none, the MPC only advises
+    trajectory_topic: "/fr3_arm_controller/joint_trajectory"
+    # Give each point its effort; auto: if that controller commands efforts [one of auto, always,
+    # never]
+    feed_forward: "auto"
     # The swept-volume field [one of neural, exact]
     field: "neural"
     # Cap on each joint's speed [0.01 to 2; rad/s]
     max_velocity: 1.0
-    # Cap on each joint's acceleration, within the arm's own [1 to 100; rad/s^2]
+    # Cap on each joint's acceleration, within its own and its torque's [1 to 100; rad/s^2]
     max_acceleration: 10.0
     # Chance of collision allowed for one piece and one obstacle [1e-06 to 0.5]
     delta: 0.02
@@ -96,11 +106,12 @@
     obstacle_timeout: 0.22
     # Brake when a joint's state is this old [0.02 to 5; s]
     joint_timeout: 0.15
+    # After a gap in data or computing, the goal goes on if it was no longer than this [0.2 to 60;
+    # s]
+    max_gap: 1.0
     # How far ahead a command takes over, at least; it covers computing and delivery [0.02 to 0.1;
     # s]
     lead_time: 0.045
-    # The trajectory controller's input; none: only advise
-    trajectory_topic: "/fr3_arm_controller/joint_trajectory"
     # FrankaRobotState, or none for other arms
     robot_state_topic: "/franka_robot_state_broadcaster/robot_state"
     # Franka's ErrorRecovery, which the service `recover` calls

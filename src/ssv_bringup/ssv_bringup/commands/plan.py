@@ -70,6 +70,7 @@ def _save(robot: "Robot", trajectory: "Trajectory", path: Path) -> None:
     import yaml
 
     from ssv_core.robot_folder import write_whole
+    from ssv_planner.torque import is_torque_driven
 
     points = [
         {
@@ -82,6 +83,9 @@ def _save(robot: "Robot", trajectory: "Trajectory", path: Path) -> None:
         }
         for i, t in enumerate(trajectory.times.tolist())
     ]
+    if is_torque_driven(robot) and trajectory.efforts is not None:
+        for point, effort in zip(points, trajectory.efforts.tolist(), strict=True):
+            point["effort"] = effort
     message = {"header": {"frame_id": robot.base_link}, "joint_names": list(robot.joint_names)}
     document = {"joint_trajectory": {**message, "points": points}}
     text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=1000)

@@ -152,7 +152,7 @@ def _settle(search: _Search, piece: int, start: float, end: float) -> bool:
         stray = bend * (end - start) ** 2
         below = gaps.bounds[piece] + stray
         if search.own:
-            gap, other = own_gap(arm, step, part, arm.pairs[index, 1], below)
+            gap, other = own_gap(arm, step, index, below)
         else:
             gap, other = world_gap(arm, obstacles, step, during, part, below)
         if other >= 0:

@@ -20,9 +20,10 @@ class Arm(NamedTuple):
     bodies: Array  # (parts,) int64
     bounds: Array  # (parts, 4) one sphere around each part
     held: Array  # (parts,) bool
-    padding: Array  # (parts,) m, kept from the world but not from the arm itself
+    padding: Array  # (parts,) m, kept from the world
     levers: Array  # (parts, chain rows) m: the most that a centre moves for a unit of each joint
     pairs: Array  # (pairs, 2) int64, parts that must not touch
+    pair_padding: Array  # (pairs,) m, kept between them
 
 
 class _Part(NamedTuple):
@@ -53,6 +54,7 @@ def build_arm(robot: Robot, scene: Scene) -> tuple[Arm, tuple[str, ...]]:
         padding=np.array([scene.link_padding.get(part.name, 0) for part in parts], np.float64),
         levers=np.array(levers),
         pairs=np.array(pairs, np.int64).reshape(-1, 2),
+        pair_padding=np.zeros(len(pairs)),
     )
     return arm, tuple(part.name for part in parts)
 

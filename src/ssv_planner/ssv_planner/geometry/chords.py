@@ -109,8 +109,10 @@ def world_gap(
 
 
 @borrowing
-def own_gap(arm: Arm, step: Step, first: int, second: int, below: float) -> tuple[float, int]:
-    """Return two parts' least gap and `second`, or -1 in its place if the gap is not `below`."""
+def own_gap(arm: Arm, step: Step, pair: int, below: float) -> tuple[float, int]:
+    """Return a pair's least gap and its second part, or -1 for that if the gap is not `below`."""
+    first, second = arm.pairs[pair, 0], arm.pairs[pair, 1]
+    below += arm.pair_padding[pair]
     bound, least = capsule_of(step, arm.bodies[second], arm.bounds[second]), below
     if capsule_gap(capsule_of(step, arm.bodies[first], arm.bounds[first]), bound) < below:
         place_part(arm, step, first)
@@ -119,4 +121,4 @@ def own_gap(arm: Arm, step: Step, first: int, second: int, below: float) -> tupl
             capsule = placed_capsule(arm, step, sphere)
             if capsule_gap(capsule, bound) < least:
                 least = _gap_to_capsule(arm, step, second, capsule, least)
-    return least, second if least < below else -1
+    return least - arm.pair_padding[pair], second if least < below else -1

@@ -29,23 +29,24 @@ class Command:
     message: str  # why it evades or brakes, or that the solver was late; otherwise empty
     horizon: Array  # (knots, joints) the states that the MPC has in mind, for display
     remaining: float  # rad of the given path, or of a detour, that lie ahead of the arm
-    _certificate: Certificate = field(repr=False)
+    _certificate: Certificate | None = field(repr=False)  # None: the scene was not current
 
     @property
     def certified(self) -> bool:
         """Whether `trajectory` is proved clear of the expected obstacles and of the arm itself."""
-        return self._certificate.clearance > 0
+        return self._certificate is not None and self._certificate.clearance > 0
 
     @property
     def clearance(self) -> float:
-        """The least distance from the expected obstacles, up to 0.25 m; below 0 if uncertified."""
-        certificate = self._certificate
+        """The least gap to the expected obstacles, up to 0.25 m; 0 or less if uncertified."""
+        if (certificate := self._certificate) is None:
+            return 0.0
         return float(certificate.outer.bounds.min()) if self.certified else certificate.clearance
 
     @cached_property
     def risk(self) -> float:
         """An upper bound on the chance that `trajectory` collides, worked out when first read."""
-        if not self.certified:
+        if self._certificate is None or not self.certified:
             return 1.0
         world = self._certificate.world.until(self.trajectory.times[-1])
         return survey(world, full_margins(world, 0.0), self.trajectory.motion, floor=1e-4).risk

@@ -7,7 +7,7 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_planner.field.base import Field
 from ssv_planner.mpc.contacts import linearize_contacts
-from ssv_planner.mpc.hazards import LEAST_SPREAD, MOST_SPREAD, PERIL_SHARE, judge
+from ssv_planner.mpc.hazards import FIXED_SPREAD, LEAST_SPREAD, MOST_SPREAD, judge
 from ssv_planner.mpc.horizon import POSITIONS
 from ssv_planner.mpc.outlook import WIDEN
 from ssv_planner.mpc.search import Task
@@ -49,13 +49,12 @@ class Rows:
         self._ends = np.stack([POSITIONS[pieces, 1:], POSITIONS[pieces + 1, 1:]], axis=2)
 
         # The spreads are those at the first plan, so that each term is smooth in the gap alone.
-        variances = self.at(plan).variances
-        spreads = np.sqrt(np.minimum(variances, MOST_SPREAD**2) + LEAST_SPREAD**2)
+        variances = np.minimum(self.at(plan).variances, MOST_SPREAD**2)
+        spreads = np.where(sensed, np.sqrt(variances + LEAST_SPREAD**2), FIXED_SPREAD)
         fixed = np.maximum(slots - parts, 0)
-        wanted = np.where(sensed, (outlook.alpha + 1) * spreads, outlook.rooms[fixed])
-        weights = outlook.weights[pieces] / np.where(sensed, spreads, LEAST_SPREAD / 2) ** 2
-        self.wanted = np.array([wanted, PERIL_SHARE * wanted])
-        self.weights = np.array([weights, outlook.peril * sensed * weights])
+        least = np.where(sensed, outlook.alpha * np.sqrt(variances), outlook.rooms[fixed] - spreads)
+        self.wanted = np.array([least + spreads, least])
+        self.weights = np.outer(outlook.shares, outlook.weights[pieces] / spreads**2)
         self._floors = np.where(sensed, 0.0, outlook.floors[fixed])
 
     def needed(self, gaps: Gaps) -> Array:

@@ -94,6 +94,8 @@ def linearize_contacts(
         else:
             touch = _touch_part(arm, step, part, other, gradients[row])
         _add_gradient(arm, step, part, touch, gradients[row])
-        gaps[row] = touch[0] - (arm.padding[part] if slot < 2 * parts else 0.0)
+        gaps[row] = touch[0] - (
+            arm.padding[part] if slot < 2 * parts else arm.pair_padding[slot - 2 * parts]
+        )
         normals[row, 0], normals[row, 1], normals[row, 2] = touch[3]
     return gaps, normals, gradients

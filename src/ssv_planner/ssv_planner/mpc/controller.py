@@ -12,13 +12,14 @@ from ssv_core.arrays import Array, as_array, as_number, as_positive
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
 from ssv_planner.mpc import gate
-from ssv_planner.mpc.command import Command
+from ssv_planner.mpc.command import Command, Mode
 from ssv_planner.mpc.detour import Detours
 from ssv_planner.mpc.guide import Guide
 from ssv_planner.mpc.horizon import (
     KNOTS,
     PERIOD,
     POSITIONS,
+    TIMES,
     Envelope,
     approach_times,
     envelope_of,
@@ -28,13 +29,13 @@ from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.program import solve
 from ssv_planner.mpc.ramps import Knots, State
 from ssv_planner.mpc.search import NEVER, Candidate, Task, search
+from ssv_planner.torque import too_heavy, usable_limits
 
 _STUCK = 0.5  # s without progress before the planner is asked, and between two such requests
 _PATIENCE = 1.5  # s without progress that halve the room kept beyond the constraints
-_LEAST_CAUTION = 0.3
-_PRIZE = 20.0  # for arriving at a goal that obstacles keep visiting, once patience has run out
-_PERIL = 2.0  # for each unit of prize, so that no prize is worth a plan without a way out
+_LEAST_CAUTION = 1e-3  # so that a free way can still be told from one without that room
 _PATH_SPEED = 0.85  # of the limit: an arm that cannot keep up with its reference cuts corners
+_FOLLOWING = 0.05  # rad/s from its command, within which an arm is taken to follow it
 _HAIR = 0.01  # rad that a goal may lie beyond a limit; it is then reached as nearly as allowed
 
 
@@ -68,11 +69,9 @@ class Mpc:
         self._field = field if isinstance(field, Field) else load_field(robot, field)
         if max_acceleration is None:
             max_acceleration = robot.limits.acceleration.max()
-        self._envelope = envelope_of(
-            robot.limits,
-            as_positive("max_velocity", max_velocity),
-            as_positive("max_acceleration", max_acceleration),
-        )
+        self._max_velocity = as_positive("max_velocity", max_velocity)
+        self._max_acceleration = as_positive("max_acceleration", max_acceleration)
+        self._range = envelope_of(robot.limits, self._max_velocity, self._max_acceleration)[:2]
         self._alpha = NormalDist().inv_cdf(1 - delta)
         self._deadline = as_positive("deadline", deadline)
         self._surroundings = Surroundings(robot, padding)
@@ -111,37 +110,43 @@ class Mpc:
         follow, or None to come to rest.
         """
         deadline, robot = time.perf_counter() + self._deadline, self.robot
-        ddq = np.zeros(len(robot.joint_names)) if ddq is None else robot.state("ddq", ddq)
-        start = State(as_number("now", now), robot.state("q", q), robot.state("dq", dq), ddq)
+        now, q, dq = as_number("now", now), robot.state("q", q), robot.state("dq", dq)
+        ddq = self._acceleration(now, dq) if ddq is None else robot.state("ddq", ddq)
+        start = State(now, q, dq, ddq)
         if not 0 < as_number("velocity_scaling", velocity_scaling) <= 1:
             raise InvalidArgumentError(
                 f"velocity_scaling must lie in (0, 1], not {velocity_scaling}"
             )
-        envelope = self._envelope._replace(velocity=velocity_scaling * self._envelope.velocity)
+        limits = usable_limits(robot, q[None])
+        envelope = envelope_of(limits, self._max_velocity, self._max_acceleration)
+        envelope = envelope._replace(velocity=velocity_scaling * envelope.velocity)
         waypoints = None if goal is None else self.waypoints(goal)
         self._surroundings.update(scene)
         if self._sent is not None and abs(start.time - self._sent.times[0]) > KNOTS[-1]:
             self._reset()
 
-        verdict, why = None, "There is no goal"
-        if waypoints is not None:
+        stale, verdict = self._surroundings.staleness(now), None
+        if waypoints is not None and not stale:
             verdict = self._steer(self._task(start, envelope, waypoints, scene), deadline)
-            why = "No motion can be certified"
-        verdict = verdict or gate.stop(start, envelope, self._surroundings, self._sent, why)
+        if verdict is None or verdict.certificate.clearance <= 0:
+            why = "There is no goal" if waypoints is None else "No motion can be certified"
+            why = stale or too_heavy(robot, q) or why
+            stop = gate.stop(start, envelope, self._surroundings, self._sent, why)
+            verdict = stop if verdict is None or stop.certificate.clearance > 0 else verdict
         trajectory, self._sent = verdict.trajectory, verdict.trajectory
         self._plan = verdict.candidate.plan if verdict.candidate else None
         if self._plan is None:
-            horizon = trajectory.motion.at(start.time + KNOTS)
+            horizon = trajectory.motion.at(now + TIMES)
         else:
-            horizon = start.q + POSITIONS @ self._plan
+            horizon = np.vstack([q, start.unsmoothed[0] + POSITIONS[1:] @ self._plan])
         return Command(
             velocity=trajectory.state(start.time + PERIOD).dq,
             trajectory=trajectory,
             mode=verdict.mode,
-            message=verdict.message or self._detours.failure,
+            message=stale or verdict.message or self._detours.failure,
             horizon=horizon,
             remaining=self._guide.ahead if self._guide and waypoints is not None else 0.0,
-            _certificate=verdict.certificate,
+            _certificate=None if stale else verdict.certificate,
         )
 
     def waypoints(self, goal: ArrayLike) -> Array:
@@ -158,38 +163,50 @@ class Mpc:
                 f"goal puts {self.robot.joint_names[j]} at {path[row, j]:.4f}, beyond its limits "
                 f"[{limits.lower[j]:.4f}, {limits.upper[j]:.4f}]"
             )
-        return np.asarray(np.clip(path, self._envelope.lower, self._envelope.upper))
+        return np.asarray(np.clip(path, *self._range))
 
     def _task(self, start: State, envelope: Envelope, waypoints: Array, scene: Scene) -> Task:
         now = start.time
         if self._guide is None or self._given is None or not np.array_equal(waypoints, self._given):
             self._given, self._guide = waypoints, Guide(waypoints, now)
             self._detours.drop()
-            if len(waypoints) == 1 and now - self._asked > _STUCK:  # a goal may change every step
-                self._asked = now
-                self._detours.ask(start.q, waypoints[0], scene)
+            if len(waypoints) == 1:
+                self._ask_for_detour(start, self._guide, scene)
         if (detour := self._detours.take()) is not None:
-            self._guide = Guide(detour, now)
+            self._guide = self._guide.by_way_of(*detour, now)
         guide = self._guide
-        stalled = guide.advance(now, start.q, start.dq)
-        if min(stalled, now - self._asked) > _STUCK:
-            self._asked = now
-            self._detours.ask(start.q, guide.goal, scene)
-        # An arm that only holds its goal has no reason to hurry.
-        calm = 1.0 if guide.has_arrived else 1 / (1 + (stalled / _PATIENCE) ** 2)
-        caution, prize = max(calm, _LEAST_CAUTION), _PRIZE * (1 - calm) * (guide.ahead < 0.1)
-        outlook = self._surroundings.outlook(
-            now, start.q, guide.goal, self._alpha, caution, _PERIL * prize
-        )
+        guide.advance(now, start.q, start.dq)
+        if guide.stalled > _STUCK and not guide.is_there:
+            self._ask_for_detour(start, guide, scene)
+        caution = max(0.5 ** (guide.stalled / _PATIENCE) ** 2, _LEAST_CAUTION)
+        outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha, caution)
         speed = _PATH_SPEED * float(np.sort(envelope.velocity)[len(start.q) // 2])
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
-        return Task(start, envelope, outlook, reference, targets, prize)
+        return Task(start, envelope, outlook, reference, targets)
+
+    def _ask_for_detour(self, start: State, guide: Guide, scene: Scene) -> None:
+        if start.time - self._asked > _STUCK:  # a goal may change in every step
+            self._asked = start.time
+            self._detours.ask(start.q, guide.rejoining(), scene)
+
+    def _acceleration(self, now: float, dq: Array) -> Array:
+        """Return the last command's acceleration if the arm seems to follow it, or else none."""
+        commanded = self._sent.state(now) if self._sent else None
+        if commanded is not None and np.abs(commanded.dq - dq).max() < _FOLLOWING:
+            return commanded.ddq
+        return np.zeros_like(dq)
 
     def _steer(self, task: Task, deadline: float) -> gate.Verdict | None:
-        warm = None
+        straight, warm = task.straight(), None
+        if straight.nearness == 0 and self._guide:
+            self._guide.stalled = 0.0  # whatever hindered the arm has gone
+        if task.is_settled_by(straight):
+            verdict = gate.choose(task, [straight], self._surroundings)
+            if verdict and verdict.mode is Mode.MOVING:
+                return verdict
         if self._plan is not None and self._sent is not None:
             warm = shifted(self._plan, task.start.time - self._sent.times[0])
-        seed = search(task, warm, self._rng, (time.perf_counter() + deadline) / 2)
+        seed = search(task, straight, warm, self._rng, (time.perf_counter() + deadline) / 2)
         solved, late = solve(task, self._field, seed.plan, deadline)
         # The solver sees only what was near its seed; geometry judges its answer, and parts of it.
         shares = np.array([1.0, 0.5, 0.25])[:, None, None]

@@ -2,21 +2,31 @@
 
 import threading
 from concurrent.futures import Future
+from typing import NamedTuple
 
 import numpy as np
 
 from ssv_core import Robot, Scene, SsvError
 from ssv_core.arrays import Array
 from ssv_planner.field.base import Field
-from ssv_planner.field.certify import certify
-from ssv_planner.geometry.world import World
+from ssv_planner.field.certify import Certificate, certify
 from ssv_planner.motion import Motion
-from ssv_planner.mpc.outlook import with_base_excused
+from ssv_planner.mpc.padding import padded_world, with_base_excused
 from ssv_planner.trajopt.planner import Planner
 
 _STILL = 0.1  # m: a sphere that is expected to move less in a second stands still
 _BERTH = 0.06  # m: the MPC likes room, so the way round keeps this much if both its ends do
 _ATTEMPTS = (0.8, 0.3), (0.0, 2.0)  # the share of that berth, and the time limit in s
+
+
+class Detour(NamedTuple):
+    """A way from the arm back to its path."""
+
+    waypoints: Array
+    before_goal: float  # rad along the path from its end to the goal
+
+
+Ends = tuple[Array, Array]  # see `Guide.rejoining`
 
 
 class Detours:
@@ -25,17 +35,17 @@ class Detours:
     def __init__(self, robot: Robot, field: Field, delta: float, padding: float) -> None:
         self._robot, self._delta, self._padding = robot, delta, padding
         self._planner = Planner(robot, field=field)
-        self._job: tuple[Future[Array | None], threading.Event] | None = None
+        self._job: tuple[Future[Detour | None], threading.Event] | None = None
         self.failure = ""  # why the last job found no way
 
-    def ask(self, q: Array, goal: Array, scene: Scene) -> None:
+    def ask(self, q: Array, ends: Ends, scene: Scene) -> None:
         """Start a job, unless one is under way."""
         if self._job is None:
             self._job = Future(), threading.Event()
-            threading.Thread(target=self._work, args=(q, goal, scene, *self._job)).start()
+            threading.Thread(target=self._work, args=(q, ends, scene, *self._job)).start()
 
-    def take(self) -> Array | None:
-        """Return the waypoints of a job that has just ended with any."""
+    def take(self) -> Detour | None:
+        """Return the detour of a job that has just ended with one."""
         if self._job is None or not self._job[0].done():
             return None
         (future, _), self._job = self._job, None
@@ -50,28 +60,36 @@ class Detours:
     def _work(
         self,
         q: Array,
-        goal: Array,
+        ends: Ends,
         scene: Scene,
-        future: Future[Array | None],
+        future: Future[Detour | None],
         dropped: threading.Event,
     ) -> None:
         try:
-            future.set_result(self._plan(q, goal, _still_part(scene), dropped))
+            future.set_result(self._plan(q, ends, _still_part(scene), dropped))
         except SsvError as error:
             self.failure = str(error)
             future.set_result(None)
         except Exception as error:  # a bug: it surfaces in the step that takes the result
             future.set_exception(error)
 
-    def _plan(self, q: Array, goal: Array, scene: Scene, dropped: threading.Event) -> Array | None:
-        world = World.of(self._robot, with_base_excused(self._robot, scene, self._padding))
-        here, there, straight = (
-            certify(world, Motion.through(np.array(ends)), reach=_BERTH, own_reach=1e-3)
-            for ends in ((q, q), (goal, goal), (q, goal))
-        )
-        if straight.clearance > 0:
+    def _plan(self, q: Array, ends: Ends, scene: Scene, dropped: threading.Event) -> Detour | None:
+        world = padded_world(self._robot, scene, self._padding)
+
+        def check(*states: Array) -> Certificate:
+            return certify(world, Motion.through(np.array(states)), reach=_BERTH, own_reach=1e-3)
+
+        first_free = int(np.argmax([check(end, end).clearance > 0 for end in ends[1]]))
+        goal = ends[1][first_free]
+        there = check(goal, goal)
+        if there.clearance <= 0:
+            where = "next via point" if ends[0][0] else "goal"
+            self.failure = f"At the {where}, {there.contact()}"
+            return None
+        if check(q, goal).clearance > 0:
+            self.failure = ""
             return None  # whatever hinders the arm is small, or may pass
-        room = max(min(here.outer.bounds[0], there.outer.bounds[0]), 0.0)
+        room = max(min(check(q, q).outer.bounds[0], there.outer.bounds[0]), 0.0)
         for share, time_limit in _ATTEMPTS:
             padded = with_base_excused(self._robot, scene, self._padding + share * room)
             result = self._planner.plan(
@@ -80,8 +98,8 @@ class Detours:
             if dropped.is_set():
                 break
             self.failure = "" if result.ok else result.message
-            if result.ok:
-                return result.waypoints
+            if result.ok and result.waypoints is not None:
+                return Detour(result.waypoints, float(ends[0][first_free]))
         return None
 
 

@@ -13,6 +13,7 @@ from ssv_planner.mpc.horizon import Envelope
 from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.ramps import Knots, State, brake, follow
 from ssv_planner.mpc.search import Candidate, Task
+from ssv_planner.torque import overloads
 
 LATE = "The solver was late; this is the best checked plan"
 REACH = 0.25  # m: clearances above this are reported as this
@@ -31,40 +32,49 @@ class Verdict(NamedTuple):
 def choose(
     task: Task, candidates: Iterable[Candidate], surroundings: Surroundings
 ) -> Verdict | None:
-    """Return the first candidate that is certified, or failing that the first that can evade.
+    """Return the first candidate that is feasible and certified, or else the best evasion.
 
-    An evasion may not be shown clear of the sensed spheres, but it must be of all else.
+    That is the first that is certified, or failing that the first that is at least shown clear
+    of all but the sensed spheres.
     """
-    evasion = None
+    evasions: list[Verdict] = []
+    robot = surroundings.whole.robot
     for candidate in candidates:
-        trajectory = follow(task.start, candidate.plan, task.envelope)
-        if not trajectory.respects(surroundings.whole.robot.limits):
+        if not candidate.feasible and any(x.certificate.clearance > 0 for x in evasions):
             continue
-        certificate = certify(surroundings.whole, trajectory.motion, reach=REACH, own_reach=1e-3)
+        trajectory = follow(task.start, candidate.plan, task.envelope)
+        if not trajectory.respects(robot.limits) or overloads(robot, trajectory)[1:].max() > 1:
+            continue
+        certificate = _certify(trajectory, surroundings)
         if certificate.clearance > 0 and candidate.feasible:
             return Verdict(trajectory, certificate, Mode.MOVING, "", candidate)
         if certificate.clearance > 0:
             message = f"No motion keeps the margin {_tightest(task, candidate, surroundings.whole)}"
-            return Verdict(trajectory, certificate, Mode.EVADING, message, candidate)
-        if evasion is None and _is_clear_of_fixed(trajectory, surroundings):
+            evasions.append(Verdict(trajectory, certificate, Mode.EVADING, message, candidate))
+        elif not evasions and _is_clear_of_fixed(trajectory, surroundings):
             message = f"No motion can be certified; at best {certificate.contact()}"
-            evasion = Verdict(trajectory, certificate, Mode.EVADING, message, candidate)
-    return evasion
+            evasions.append(Verdict(trajectory, certificate, Mode.EVADING, message, candidate))
+    return evasions[-1] if evasions else None
 
 
 def stop(
     start: State, envelope: Envelope, surroundings: Surroundings, last: Knots | None, why: str
 ) -> Verdict:
-    """Brake at once; or, if only that is certified, along the rest of the `last` trajectory."""
+    """Brake at once, or along the rest of the `last` trajectory: whichever is shown safer."""
     options = [brake(start, envelope), *([last.after(start)] if last and last.holds(start) else [])]
     verdicts = []
     for trajectory in options:
-        certificate = certify(surroundings.whole, trajectory.motion, reach=REACH, own_reach=1e-3)
-        message = why if certificate.clearance > 0 else f"{why}; {certificate.contact()}"
+        certificate = _certify(trajectory, surroundings)
+        if certificate.clearance > 0:
+            return Verdict(trajectory, certificate, Mode.BRAKING, why)
+        message = f"{why}; {certificate.contact()}"
         verdicts.append(Verdict(trajectory, certificate, Mode.BRAKING, message))
-        if certificate.clearance > 0 or _is_clear_of_fixed(trajectory, surroundings):
-            return verdicts[-1]
-    return max(verdicts, key=lambda verdict: verdict.certificate.clearance)
+    clear_of_fixed = (x for x in verdicts if _is_clear_of_fixed(x.trajectory, surroundings))
+    return next(clear_of_fixed, max(verdicts, key=lambda x: x.certificate.clearance))
+
+
+def _certify(trajectory: Knots, surroundings: Surroundings) -> Certificate:
+    return certify(surroundings.whole, trajectory.motion, reach=REACH, own_reach=1e-3)
 
 
 def _tightest(task: Task, candidate: Candidate, world: World) -> str:

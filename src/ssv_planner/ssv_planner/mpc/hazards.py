@@ -2,7 +2,9 @@
 
 Each piece of the horizon has one *slot* for every part against the sensed spheres, one for every
 part against the solids, and one for every pair of parts. A slot keeps its worst case, as a
-score z: the gap in standard deviations, or in shares of the wanted room where nothing is random.
+score: what the gap has to spare, in units of a *spread*, which is about a standard deviation. A
+score of 1 is all the room that is wanted. For a sensed sphere, 0 just meets the chance constraint
+gap >= alpha sqrt(n'Pn).
 """
 
 import math
@@ -18,11 +20,11 @@ from ssv_planner.geometry.arm import Arm
 from ssv_planner.geometry.chords import Step, capsule_of, own_gap, place_part, world_gap
 from ssv_planner.geometry.obstacles import Obstacles
 
-LEAST_SPREAD = 0.012  # m: even a sharply seen obstacle is given room
+LEAST_SPREAD = 0.025  # m: even a sharply seen obstacle is given room
 MOST_SPREAD = 0.10  # m: a vaguer prediction will sharpen before the arm gets there
-ROOM_SCORE = 3.0  # z of a solid or a link that has all the room that is wanted
-PERIL_SHARE = 0.25
-VIOLATION_COST = 4.0  # for each unit of z by which a hard constraint is missed
+FIXED_SPREAD = 0.006  # m: the spread of solids and links, of which nothing is random
+INFEASIBLE = 1e6  # above any other cost, so a plan that keeps the hard constraints always wins
+VIOLATION_COST = 4.0  # for each spread by which they are missed: it ranks the infeasible plans
 
 
 class Outlook(NamedTuple):
@@ -39,7 +41,7 @@ class Outlook(NamedTuple):
     rooms: Array  # (parts + pairs,) m, wanted from solids and between parts
     floors: Array  # (parts + pairs,) m, required of the same
     weights: Array  # (pieces,)
-    peril: float  # how much more it costs to come within `PERIL_SHARE` of the wanted room
+    shares: tuple[float, float]  # of the weight, for falling short of a score of 1 and of 0
     committed: int  # the pieces whose constraints are hard
     alpha: float
 
@@ -66,6 +68,17 @@ def blank_findings(outlook: Outlook) -> Findings:
 
 
 @leaf
+def _lookout(alpha: float, widen: float) -> float:
+    """Return the score of a sensed sphere that is `widen` times as far as is wanted."""
+    return widen * (alpha + 1) - alpha
+
+
+@leaf
+def _shortfall(outlook: Outlook, score: float) -> float:
+    return outlook.shares[0] * max(1 - score, 0.0) ** 2 + outlook.shares[1] * min(score, 0.0) ** 2
+
+
+@leaf
 def _variance(covariance: Array, normal: Vector) -> float:
     rows = vector(covariance[0]), vector(covariance[1]), vector(covariance[2])
     return max(dot(normal, (dot(rows[0], normal), dot(rows[1], normal), dot(rows[2], normal))), 0.0)
@@ -84,9 +97,7 @@ def _nearest(arm: Arm, step: Step, part: int, early: Vector, late: Vector) -> tu
 
 
 @borrowing
-def _scan_sensed(
-    outlook: Outlook, findings: Findings, piece: int, part: int, lookout: float
-) -> float:
+def _scan_sensed(outlook: Outlook, findings: Findings, piece: int, part: int) -> float:
     """Update a part's slot; return by how much it misses its chance constraints."""
     arm, slot, balls, slacks = (
         outlook.arm,
@@ -108,17 +119,21 @@ def _scan_sensed(
         grown = outlook.radii[i] + arm.padding[part]
         gap = length(nearest_point(minus(early, start), minus(late, end))) - radius - grown
         hard = piece < outlook.committed
-        worst = lookout if hard else max(findings.scores[piece, slot], 0.0)
-        if gap > worst * outlook.spreads[piece, i]:
+        worst = 0.0 if hard else -outlook.alpha
+        if (
+            gap
+            > (outlook.alpha + max(findings.scores[piece, slot], worst)) * outlook.spreads[piece, i]
+        ):
             continue
         if not placed:
             placed = True
             place_part(arm, findings.step, part)
         gap, normal = _nearest(arm, findings.step, part, early, late)
         gap, variance = gap - grown, _variance(outlook.covariances[piece, i], normal)
-        spread = math.sqrt(min(variance, MOST_SPREAD**2) + LEAST_SPREAD**2)
-        if gap / spread < findings.scores[piece, slot]:
-            findings.scores[piece, slot], findings.others[piece, slot] = gap / spread, i
+        capped = min(variance, MOST_SPREAD**2)
+        score = (gap - outlook.alpha * math.sqrt(capped)) / math.sqrt(capped + LEAST_SPREAD**2)
+        if score < findings.scores[piece, slot]:
+            findings.scores[piece, slot], findings.others[piece, slot] = score, i
         if hard:
             missing = outlook.alpha * math.sqrt(variance) - gap
             violation = max(violation, missing / math.sqrt(variance + LEAST_SPREAD**2))
@@ -135,12 +150,11 @@ def _scan_fixed(
         still = (0, 0, 0.0), (0, 0, 0.0)
         gap, other = world_gap(arm, outlook.fixed, findings.step, still, index, widen * room)
     else:
-        first, second = arm.pairs[index - parts, 0], arm.pairs[index - parts, 1]
-        gap, other = own_gap(arm, findings.step, first, second, widen * room)
-    findings.scores[piece, parts + index] = ROOM_SCORE + (gap - room) / LEAST_SPREAD * 2
+        gap, other = own_gap(arm, findings.step, index - parts, widen * room)
+    findings.scores[piece, parts + index] = 1 + (gap - room) / FIXED_SPREAD
     findings.others[piece, parts + index] = other
     missing = outlook.floors[index] - gap if piece < outlook.committed else 0.0
-    return max(missing, 0.0) / LEAST_SPREAD * 2
+    return max(missing, 0.0) / FIXED_SPREAD
 
 
 @borrowing
@@ -148,21 +162,20 @@ def _scan_piece(
     outlook: Outlook, findings: Findings, piece: int, sensed: bool, widen: float
 ) -> tuple[float, float]:
     """Fill a posed piece's sensed or fixed slots; return squared shortfalls and violation."""
-    parts, scores, wanted = len(outlook.arm.bodies), findings.scores[piece], outlook.alpha + 1
+    parts, scores = len(outlook.arm.bodies), findings.scores[piece]
     squares = violation = 0.0
     if not sensed:
         for index in range(len(outlook.rooms)):
             violation += _scan_fixed(outlook, findings, piece, index, widen)
-            squares += max(ROOM_SCORE - scores[parts + index], 0.0) ** 2
+            squares += _shortfall(outlook, scores[parts + index])
         return squares, violation
     for part in range(parts):
-        scores[part], findings.others[piece, part] = widen * wanted, -1
+        scores[part], findings.others[piece, part] = _lookout(outlook.alpha, widen), -1
     for part in range(parts - 1, -1, -1):
         if outlook.arm.bodies[part] > 0:
-            violation += _scan_sensed(outlook, findings, piece, part, widen * wanted)
+            violation += _scan_sensed(outlook, findings, piece, part)
     for part in range(parts):
-        squares += max(wanted - scores[part], 0.0) ** 2
-        squares += outlook.peril * max(PERIL_SHARE * wanted - scores[part], 0.0) ** 2
+        squares += _shortfall(outlook, scores[part])
     return squares, violation
 
 
@@ -178,6 +191,8 @@ def _scan(
             place_bodies(outlook.arm.chain, states[piece + 1], findings.step.poses[1])
             squares, missed = _scan_piece(outlook, findings, piece, sensed, widen)
             cost += outlook.weights[piece] * squares + VIOLATION_COST * missed
+            if missed > 0 and violation == 0:
+                cost += INFEASIBLE
             violation += missed
             if cost > budget:
                 return cost, violation

@@ -1,9 +1,11 @@
 """The MPC's time grid and its model of the arm.
 
 A *plan* is (controls + 1, joints): the joint velocities now and at each control time, linear in
-between. Collisions are judged on the finer grid of `KNOTS`.
+between. Collisions are judged on the finer grid of `KNOTS`. The arm is sent the plan's moving
+average over `RAMP`, which bounds its jerk, and so passes each knot half a ramp later, at `TIMES`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +16,10 @@ from ssv_core.limits import JointLimits
 from ssv_planner.field.base import MAX_PIECE
 
 PERIOD = 1 / 15  # s between two commands
-RAMP = PERIOD / 5  # s that the acceleration takes to change
-CONTROL_TIMES = np.array([0, PERIOD, 0.2, 0.4, 0.6, 0.8, 1.2, 1.6])
+RAMP = 0.8 * PERIOD  # s that the acceleration takes to change
+CONTROL_TIMES = np.array([0, PERIOD, 2 * PERIOD, 0.2, 0.4, 0.6, 0.8, 1.2, 1.6])
 KNOTS = np.array([0, PERIOD, 2 * PERIOD, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4, 1.6])
+TIMES = KNOTS + RAMP / 2 * (KNOTS > 0)
 SPANS = np.diff(KNOTS)
 CONTROL_KNOTS = np.searchsorted(KNOTS, CONTROL_TIMES)
 COMMITTED = 5  # pieces, 0.4 s: about a command with its braking tail. Constraints are hard here.
@@ -28,9 +31,11 @@ VELOCITIES = np.column_stack(
 POSITIONS = np.zeros_like(VELOCITIES)
 POSITIONS[1:] = np.cumsum(SPANS[:, None] * (VELOCITIES[:-1] + VELOCITIES[1:]) / 2, axis=0)
 
-_PEAK = 1.6  # smoothing a plan raises its acceleration by less than this factor
+_CONTROL_SPANS = np.diff(CONTROL_TIMES)
+_HEADROOM = 0.99  # of the acceleration and jerk limits
+_BRAKING = 0.9  # of the acceleration, for a planned stop; the rest absorbs uneven steps
 _LIMIT_MARGIN = 0.002  # rad
-_APPROACH_TIME = 0.25  # s, the time constant of closing in on a target or a joint limit
+_APPROACH_TIME = 0.25  # s, the time constant of closing in on a moving target or a joint limit
 
 
 class Envelope(NamedTuple):
@@ -47,7 +52,7 @@ def envelope_of(limits: JointLimits, max_velocity: float, max_acceleration: floa
     """Return linear limits that lie within the arm's own, its braking curves included."""
     velocity = np.minimum(0.9 * limits.velocity, min(max_velocity, MAX_PIECE / SPANS.max()))
     acceleration = np.minimum(limits.acceleration, limits.jerk * RAMP / 2)
-    acceleration = np.minimum(acceleration, max_acceleration) / _PEAK
+    acceleration = np.minimum(_HEADROOM * acceleration, max_acceleration)
     gain = np.minimum(1 / _APPROACH_TIME, acceleration / velocity)
     lower, upper = limits.lower, limits.upper
     for curve in limits.braking:
@@ -63,17 +68,36 @@ def shifted(plan: Array, elapsed: float) -> Array:
     return np.column_stack([np.interp(CONTROL_TIMES + elapsed, CONTROL_TIMES, x) for x in plan.T])
 
 
+@kernel
+def ends_at_once(targets: Array) -> bool:
+    """Tell whether all targets are one state: the goal, with no path left to follow."""
+    for joint in range(targets.shape[1]):
+        for k in range(1, len(targets)):
+            if targets[k, joint] != targets[0, joint]:
+                return False
+    return True
+
+
 @borrowing
 def _head_for(
-    envelope: Envelope, q: Array, dq: Array, span: float, target: Array, out: Array
+    envelope: Envelope, q: Array, dq: Array, k: int, target: Array, is_final: bool, out: Array
 ) -> None:
-    """Write the velocity, one span on, that goes straight for the target."""
-    excess = 1.0
+    """Write the velocity at control `k` that goes straight for the target.
+
+    Towards a final target it is the highest from which the arm can still stop there: the root v
+    of v span / 2 + v^2 / (2 b) = distance, for the deceleration b, and no more than the next
+    span can take to zero without passing the target.
+    """
+    span, following = _CONTROL_SPANS[k - 1], _CONTROL_SPANS[min(k, len(_CONTROL_SPANS) - 1)]
+    duration = span / 2 + (following / 2 if is_final else _APPROACH_TIME)
     for j in range(len(q)):
-        out[j] = (target[j] - q[j] - dq[j] * span / 2) / (_APPROACH_TIME + span / 2)
-        excess = max(excess, abs(out[j]) / envelope.velocity[j])
+        out[j] = target[j] - q[j] - dq[j] * span / 2
+        duration = max(duration, abs(out[j]) / envelope.velocity[j])
+        if is_final:
+            stopping = abs(out[j]) / (2 * _BRAKING * envelope.acceleration[j])
+            duration = max(duration, span / 4 + math.sqrt(span**2 / 16 + stopping))
     for j in range(len(q)):
-        out[j] /= excess
+        out[j] /= duration
 
 
 @kernel
@@ -82,18 +106,18 @@ def roll_out(
 ) -> None:
     """Bring wished-for `plans`, (plans, controls + 1, joints), within the envelope, in place.
 
-    `start` is (2, joints), position and velocity. From control `switches[i]` on, plan `i` drops
-    its wishes and heads for `targets`: (controls + 1, joints).
+    `start` is (2, joints), unsmoothed position and velocity. From control `switches[i]` on,
+    plan `i` drops its wishes and heads for `targets`: (controls + 1, joints).
     """
-    q = np.empty(start.shape[1])
+    q, is_final = np.empty(start.shape[1]), ends_at_once(targets)
     for index in range(len(plans)):
         plan = plans[index]
         for j in range(len(q)):
             q[j], plan[0, j] = start[0, j], start[1, j]
         for k in range(1, len(plan)):
-            span = CONTROL_TIMES[k] - CONTROL_TIMES[k - 1]
+            span = _CONTROL_SPANS[k - 1]
             if k >= switches[index]:
-                _head_for(envelope, q, plan[k - 1], span, targets[k], plan[k])
+                _head_for(envelope, q, plan[k - 1], k, targets[k], is_final, plan[k])
             for j in range(len(q)):
                 last, change = plan[k - 1, j], envelope.acceleration[j] * span
                 coasted, gain = q[j] + last * span / 2, 1 / (1 / envelope.gain[j] + span / 2)

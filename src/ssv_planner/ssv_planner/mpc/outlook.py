@@ -1,29 +1,28 @@
 """Prepare a scene for one MPC step."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ssv_core import InvalidArgumentError, Robot, Scene
+from ssv_core import Robot, Scene
 from ssv_core.arrays import Array
-from ssv_planner.geometry.world import World
 from ssv_planner.mpc.hazards import (
+    FIXED_SPREAD,
     LEAST_SPREAD,
     MOST_SPREAD,
-    ROOM_SCORE,
     Outlook,
     blank_findings,
     judge,
 )
-from ssv_planner.mpc.horizon import COMMITTED, KNOTS, SPANS
+from ssv_planner.mpc.horizon import COMMITTED, KNOTS, SPANS, TIMES
+from ssv_planner.mpc.padding import padded_world
 
 ROOM = 0.02  # m, wanted from solids, unless the goal has less
 OWN_ROOM = 0.008  # m, the same between links, some of which are always close
 FLOOR = 0.003  # m, required of both, unless the start or the goal has less
 WIDEN = 1.5  # the solver also hears of what is this many times farther than matters
-_NEARNESS_COST = 3.0  # per second and squared unit of z, against 1 per second and radian
+_NEARNESS_COST = 3.0  # per second and squared spread, against 1 per second and radian
 _FORESIGHT = 0.7  # s in which that cost fades by 1 / e: later steps can still mend the rest
-_OUT_OF_REACH = -1e3  # m of padding
+_FIRMNESS = 0.5  # of that cost, which stays on constraints that are not yet hard
+_CURRENT = 0.5  # s around its stamp in which even the shortest forecast counts
 
 
 class Surroundings:
@@ -31,22 +30,30 @@ class Surroundings:
 
     def __init__(self, robot: Robot, padding: float) -> None:
         self._robot, self._padding = robot, padding
-        self.whole = self.fixed = World.of(robot, with_base_excused(robot, Scene(), padding))
+        self.whole = self.fixed = padded_world(robot, Scene(), padding)
 
     def update(self, scene: Scene) -> None:
         """Take a new scene. `whole` is then all of it, and `fixed` all but the sensed spheres."""
-        scene = with_base_excused(self._robot, scene, self._padding)
-        self.whole = World.of(self._robot, scene, self.whole)
+        self.whole = padded_world(self._robot, scene, self._padding, self.whole)
         if self.whole.arm is not self.fixed.arm or scene.objects != self.fixed.scene.objects:
-            self.fixed = World.of(self._robot, scene.with_spheres_of(Scene()), self.whole)
+            self.fixed = padded_world(
+                self._robot, scene.with_spheres_of(Scene()), self._padding, self.whole
+            )
 
-    def outlook(
-        self, now: float, q: Array, goal: Array, alpha: float, caution: float, peril: float = 0.0
-    ) -> Outlook:
+    def staleness(self, now: float) -> str:
+        """Say why the scene tells nothing of a command that starts `now`, if it does not."""
+        if (forecast := self.whole.scene.forecast) is None:
+            return ""
+        age = now - forecast.stamp
+        if age > max(forecast.times[-1] - TIMES[COMMITTED], _CURRENT):
+            return f"The scene is {age:.2f} s old, and its forecast ends too soon"
+        return f"The scene is stamped {-age:.2f} s in the future" if age < -_CURRENT else ""
+
+    def outlook(self, now: float, q: Array, goal: Array, alpha: float, caution: float) -> Outlook:
         """Look one horizon ahead. `caution` scales the cost of nearness, never a constraint."""
         scene, arm = self.whole.scene, self.fixed.arm
         if scene.forecast:
-            centers, covariances = scene.forecast.at(now + KNOTS)
+            centers, covariances = scene.forecast.at(now + TIMES)
             covariances = (covariances[:-1] + covariances[1:]) / 2
         else:
             centers = np.tile(scene.centers, (len(KNOTS), 1, 1))
@@ -70,8 +77,8 @@ class Surroundings:
             leaders=np.where(arm.held, np.arange(len(arm.held)), first_of_body),
             rooms=np.where(np.arange(slots) < len(arm.bodies), ROOM, OWN_ROOM),
             floors=np.zeros(slots),
-            weights=caution * _NEARNESS_COST * SPANS * np.exp(-KNOTS[:-1] / _FORESIGHT),
-            peril=peril,
+            weights=_NEARNESS_COST * SPANS * np.exp(-KNOTS[:-1] / _FORESIGHT),
+            shares=(caution, _FIRMNESS * (1 - caution)),
             committed=COMMITTED,
             alpha=alpha,
         )
@@ -80,20 +87,10 @@ class Surroundings:
         return outlook._replace(rooms=np.maximum(there, 1e-3), floors=floors)
 
 
-def with_base_excused(robot: Robot, scene: Scene, padding: float) -> Scene:
-    """Pad all that moves. What does not move cannot be protected, and may touch the world."""
-    if not isinstance(scene, Scene):
-        raise InvalidArgumentError(f"scene must be a Scene, not {type(scene).__name__}")
-    moving = [name for name, link in robot.links.items() if link.body > 0]
-    moving += [thing.name for thing in scene.held]
-    padded = {name: scene.link_padding.get(name, 0.0) + padding for name in moving}
-    return replace(scene, link_padding=dict.fromkeys(robot.links, _OUT_OF_REACH) | padded)
-
-
 def _fixed_gaps(outlook: Outlook, q: Array) -> Array:
     """Return each part's gap from the solids, then each pair's, up to the room that is wanted."""
     instant = outlook._replace(weights=outlook.weights[:1])
     findings = blank_findings(instant)
     judge(instant, findings, np.array([[q, q]]), np.zeros(1), np.inf, 1.0)
     scores = findings.scores[0, len(outlook.arm.bodies) :]
-    return np.asarray(outlook.rooms + (scores - ROOM_SCORE) * LEAST_SPREAD / 2)
+    return np.asarray(outlook.rooms + (scores - 1) * FIXED_SPREAD)

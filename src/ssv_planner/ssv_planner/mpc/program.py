@@ -10,7 +10,7 @@ from ssv_core.arrays import Array
 from ssv_planner.field.base import Field
 from ssv_planner.mpc.constraints import Gaps, Rows
 from ssv_planner.mpc.horizon import CONTROL_KNOTS, CONTROL_TIMES, POSITIONS
-from ssv_planner.mpc.search import CHANGE_WEIGHTS, ROUNDING, Task
+from ssv_planner.mpc.search import CHANGE_WEIGHTS, DISTANCE_WEIGHTS, ROUNDING, Task
 
 _CHANGES = np.diff(np.eye(len(CONTROL_TIMES)), axis=0)
 _SMOOTHING = 2 * _CHANGES.T @ (CHANGE_WEIGHTS[:, None] * _CHANGES)
@@ -73,7 +73,7 @@ class _Program:
     def __init__(self, task: Task, rows: Rows, seed: Array, deadline: float) -> None:
         self._task, self._rows, self._deadline = task, rows, deadline
         self._matrix, self._offsets = _near_limits(task, seed)
-        self._weights = task.distance_weights(seed)
+        self._first = seed[0]
         self._cache: tuple[bytes, _Point] | None = None
         self._lower_triangle = np.tril_indices(seed[1:].size)
         self._identity = np.eye(seed.shape[1])[None, :, None, :]
@@ -82,20 +82,20 @@ class _Program:
         self.late = False
 
     def plan(self, x: Array) -> Array:
-        return np.vstack([self._task.start.dq, x.reshape(-1, len(self._task.start.dq))])
+        return np.vstack([self._first, x.reshape(-1, len(self._first))])
 
     def objective(self, x: Array) -> float:
         at = self._at(x)
         smoothness = (at.plan * (_SMOOTHING @ at.plan)).sum() / 2
         return float(
-            self._weights @ at.distances
+            DISTANCE_WEIGHTS @ at.distances
             + smoothness
             + (self._rows.weights * at.shortfalls**2).sum()
         )
 
     def gradient(self, x: Array) -> Array:
         at = self._at(x)
-        pulls = (self._weights / at.distances)[:, None] * at.errors
+        pulls = (DISTANCE_WEIGHTS / at.distances)[:, None] * at.errors
         own = (POSITIONS.T @ pulls + _SMOOTHING @ at.plan)[1:].ravel()
         return np.asarray(
             own - 2 * (self._rows.weights * at.shortfalls).sum(axis=0) @ at.gaps.jacobian
@@ -119,7 +119,7 @@ class _Program:
     def hessian(self, x: Array, _: Array, factor: float) -> Array:
         """Gauss-Newton: positive definite, and without second derivatives of the field."""
         at = self._at(x)
-        each = POSITIONS.T @ ((self._weights / at.distances)[:, None] * POSITIONS) + _SMOOTHING
+        each = POSITIONS.T @ ((DISTANCE_WEIGHTS / at.distances)[:, None] * POSITIONS) + _SMOOTHING
         own = (each[1:, None, 1:, None] * self._identity).reshape(len(x), len(x))
         pressing = (
             2 * (self._rows.weights * (at.shortfalls > 0)).sum(axis=0)[:, None] * at.gaps.jacobian
@@ -143,7 +143,7 @@ class _Program:
 
 def _near_limits(task: Task, seed: Array) -> tuple[Array, Array]:
     """Return A and b of the acceleration and position limits A x + b >= 0 that could bind."""
-    envelope, q, joints = task.envelope, task.start.q, np.eye(len(task.start.q))
+    envelope, q, joints = task.envelope, task.start.unsmoothed[0], np.eye(len(task.start.q))
     changes = np.kron(_CHANGES, joints)
     allowed = np.outer(np.diff(CONTROL_TIMES), envelope.acceleration).ravel()
     speeds = np.eye(seed.size)[len(q) :]

@@ -7,7 +7,7 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.limits import JointLimits
 from ssv_planner.motion import Motion
-from ssv_planner.mpc.horizon import KNOTS, RAMP, SPANS, VELOCITIES, Envelope
+from ssv_planner.mpc.horizon import PERIOD, RAMP, VELOCITIES, Envelope
 
 CRUISE = 2  # periods that a command follows its plan for, so that one late step costs nothing
 
@@ -19,6 +19,12 @@ class State(NamedTuple):
     q: Array
     dq: Array
     ddq: Array
+
+    @property
+    def unsmoothed(self) -> Array:
+        """Position and velocity, (2, joints), of the plan whose moving average is in this state."""
+        q = self.q + self.dq * RAMP / 2 + self.ddq * RAMP**2 / 12
+        return np.array([q, self.dq + self.ddq * RAMP / 2])
 
 
 class Knots(NamedTuple):
@@ -81,32 +87,24 @@ class Knots(NamedTuple):
 
 def follow(start: State, plan: Array, envelope: Envelope) -> Knots:
     """Follow a plan for `CRUISE` periods, then brake."""
-    velocities = VELOCITIES[: CRUISE + 1] @ plan
-    slopes = np.diff(velocities, axis=0) / SPANS[:CRUISE, None]
-    # At a corner of the plan take the gentler slope, or none at a peak, so as not to overshoot.
-    corners = np.clip(slopes[:-1], np.minimum(slopes[1:], 0), np.maximum(slopes[1:], 0))
-    accelerations = np.vstack([start.ddq, corners, np.zeros_like(start.ddq)])
-    return _ending_at_rest(start, KNOTS[: CRUISE + 1], velocities, accelerations, envelope)
+    return _smoothed(start, VELOCITIES[1 : CRUISE + 1] @ plan, envelope)
 
 
 def brake(start: State, envelope: Envelope) -> Knots:
     """Come to rest as soon as the envelope allows."""
-    return _ending_at_rest(start, np.zeros(1), start.dq[None], start.ddq[None], envelope)
+    return _smoothed(start, np.empty((0, len(start.q))), envelope)
 
 
-def _ending_at_rest(
-    start: State, times: Array, velocities: Array, accelerations: Array, envelope: Envelope
-) -> Knots:
-    """Join the given states, and then rest, each by a ramp, a plateau and a ramp."""
-    braking = max((np.abs(velocities[-1]) / envelope.acceleration).max() + RAMP, 3 * RAMP)
-    times, rest = np.append(times, times[-1] + braking), np.zeros_like(start.q)
-    velocities, accelerations = np.vstack([velocities, rest]), np.vstack([accelerations, rest])
-    in_ramps = (accelerations[:-1] + accelerations[1:]) * RAMP / 2
-    plateaus = (np.diff(velocities, axis=0) - in_ramps) / (np.diff(times)[:, None] - RAMP)
+def _smoothed(start: State, velocities: Array, envelope: Envelope) -> Knots:
+    """Reach `velocities` a period apart and then rest, with each change of acceleration a ramp."""
+    rest = np.zeros_like(start.q)
+    velocities = np.vstack([start.unsmoothed[1], velocities, rest])
+    spans = np.full(len(velocities) - 1, PERIOD)
+    spans[-1] = max((np.abs(velocities[-2]) / envelope.acceleration).max(), PERIOD)
+    slopes = np.vstack([start.ddq, np.diff(velocities, axis=0) / spans[:, None], rest])
 
-    t = np.append(0, np.column_stack([times[:-1] + RAMP, times[1:] - RAMP, times[1:]]))
-    ddq = np.vstack([start.ddq, *np.stack([plateaus, plateaus, accelerations[1:]], axis=1)])
-    h = np.diff(t)[:, None]
+    t = np.add.outer(np.append(0.0, np.cumsum(spans)), [0.0, RAMP]).ravel()
+    ddq, h = np.repeat(slopes, 2, axis=0)[1:-1], np.diff(t)[:, None]
     dq = np.cumsum(np.vstack([start.dq, h * (ddq[:-1] + ddq[1:]) / 2]), axis=0)
     q = np.cumsum(np.vstack([start.q, h * dq[:-1] + h**2 * (ddq[:-1] / 3 + ddq[1:] / 6)]), axis=0)
     dq[-1] = 0.0  # it is, but for rounding; a trajectory controller insists

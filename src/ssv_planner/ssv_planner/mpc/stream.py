@@ -25,11 +25,18 @@ class Stream:
         """Tell whether the reference has yet to come to rest."""
         return self._knots is not None and now < self._knots.times[-1]
 
-    def position(self, time: float) -> Array | None:
-        """Return where the arm should be, if it is being moved at that time."""
-        if self._knots is None or not self._knots.times[0] <= time <= self._knots.times[-1]:
+    def state(self, time: float) -> State | None:
+        """Return the reference at a time, if one had been sent by then. Its end holds."""
+        if self._knots is None or time < self._knots.times[0]:
             return None
-        return self._knots.state(time).q
+        return self._knots.state(time)
+
+    def top_speed(self, now: float) -> float:
+        """Return the highest joint speed that is still to come."""
+        if self._knots is None:
+            return 0.0
+        to_come = np.abs(self._knots.velocities[self._knots.times > now]).max(initial=0.0)
+        return float(max(to_come, np.abs(self._knots.state(now).dq).max()))
 
     def handover(self, earliest: float, measured: Array | None) -> State:
         """Return the state, at `earliest` or just after, from which a new command must start.

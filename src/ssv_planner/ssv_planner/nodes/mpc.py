@@ -20,6 +20,7 @@ from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_core.ros.stamps import to_time
 from ssv_planner.mpc.command import Command, Mode
 from ssv_planner.mpc.controller import Mpc
+from ssv_planner.mpc.horizon import PERIOD
 from ssv_planner.mpc.pace import Pace
 from ssv_planner.nodes.mpc_action import MoveToServer
 from ssv_planner.nodes.mpc_goals import Goal, read_goal
@@ -27,14 +28,14 @@ from ssv_planner.nodes.mpc_inputs import Inputs
 from ssv_planner.nodes.mpc_outputs import Outputs
 from ssv_planner.nodes.mpc_parameters import MpcParameters
 from ssv_planner.nodes.mpc_recovery import offer_recovery
+from ssv_planner.nodes.mpc_tracking import AT_REST, Tracking, UnsettledError
 from ssv_planner.nodes.planner_outcome import RefusalError
 
 _TICK = 0.0125  # s between looks at the clock and the age of the obstacles
 _BRAKE_LEAD = 0.015  # s: braking needs no solver, so it can take over sooner
-_SILENCE = 0.3  # s without a command, after which a goal is not taken up again
-_HICCUP = 0.15  # s of braking without obstacles, after which it is not either
 _LONGEST_LEAD = 0.12  # s
-_AT_REST = 0.05  # rad/s
+_ARRIVING = 0.02  # rad/s: commands that stay below this have ended
+_GAPS = Codes.SENSOR_INFO_STALE, Codes.ROBOT_STATE_STALE  # faults that may pass by themselves
 _STATES = {
     Mode.MOVING: MpcStatus.MOVING,
     Mode.EVADING: MpcStatus.EVADING,
@@ -60,12 +61,16 @@ class MpcNode(SsvNode[MpcParameters]):
         self._inputs = Inputs(self, robot, lambda: self._tick(has_news=True))
         self._outputs = Outputs(self, robot)
         self._stream, self._pace = self._outputs.stream, Pace()
+        self._tracking = Tracking(robot, settings, self._stream)
+        self._waiting: tuple[Any, float] | None = (
+            None  # a goal that is not yet taken, and since when
+        )
         self._goal: Goal | None = None
         self._stopping: tuple[Any, int, str] | None = None  # a result that waits for the arm
         self._ticked = self._commanded = 0.0
         self._lead = settings.lead_time
         if settings.robot_state_topic:
-            offer_recovery(self)
+            offer_recovery(self, self._end_interrupted_goal)
         self._server = MoveToServer(self, self._accept)
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -74,30 +79,44 @@ class MpcNode(SsvNode[MpcParameters]):
         if self._goal:
             self._stop(Codes.ABORT, "The MPC node is shutting down")
 
+    def _end_interrupted_goal(self) -> None:
+        """A recovery must not set the arm going again, however quickly it follows the fault."""
+        if self._goal and (gap := self._goal.interruption):
+            self._stop(gap.code, str(gap))
+
     def _accept(self, handle: Any) -> None:
-        """Take a goal in place of the current one. One that is refused leaves that running."""
+        if self._waiting:
+            self._server.answer(self._waiting[0], Codes.PREEMPTED, "A new goal took over")
+        self._waiting = handle, self.now()
+        self._tick()
+
+    def _admit(self, handle: Any, since: float, now: float) -> bool:
+        """Take a goal in place of the current one, and tell whether that happened.
+
+        One that is refused leaves the current one running. One that meets a gap waits for its end.
+        """
+        self._waiting = None
         try:
-            goal = read_goal(handle, self.settings, self._mpc, self._inputs, self.now())
+            if handle.is_cancel_requested:
+                raise RefusalError(Codes.PREEMPTED, "The goal was cancelled")
+            joints = self._inputs.joints()
             if not self._goal and self.settings.trajectory_topic:
-                self._require_rest(self._inputs.joints())
+                self._tracking.take_over(joints)
+            q = self._stream.handover(now, joints.position).q
+            goal = read_goal(handle, self.settings, self._mpc, self._inputs, now, q)
         except RefusalError as refusal:
-            self._server.answer(handle, refusal.code, str(refusal))
-            return
+            may_pass = refusal.code in _GAPS or isinstance(refusal, UnsettledError)
+            if may_pass and 0 <= now - since < self.settings.max_gap:
+                self._waiting = handle, since
+            else:
+                self._server.answer(handle, refusal.code, str(refusal))
+            return False
         if self._goal:
             self._server.answer(self._goal.handle, Codes.PREEMPTED, "A new goal took over")
-        else:
-            self._commanded = self.now()
         self._deliver()
-        self._goal = goal
+        self._goal, self._commanded = goal, self.now()
         self._mpc.forget_goal()
-
-    def _require_rest(self, joints: JointSample) -> None:
-        """Do not take over from someone else's motion, which nothing here has checked."""
-        self._stream.settle(joints.stamp, joints.position)
-        if not self._stream.is_moving(joints.stamp) and np.abs(joints.velocity).max() > _AT_REST:
-            raise RefusalError(
-                Codes.START_STATE_INVALID, "The arm is being moved by something else"
-            )
+        return True
 
     def _tick(self, has_news: bool = False) -> None:
         now, before = self.now(), self._ticked
@@ -108,8 +127,10 @@ class MpcNode(SsvNode[MpcParameters]):
                 raise RefusalError(
                     Codes.CONTROL_FAILED, f"Time jumped back by {before - now:.2f} s"
                 )
-            may_step = not self._goal or self._watch(self._goal, now)
-            if may_step and self._pace.is_due(now, has_news):
+            was_idle = not self._goal
+            sets_off = self._waiting and self._admit(*self._waiting, now) and was_idle
+            may_step = not self._goal or self._watch(self._goal, now, now - before)
+            if may_step and (self._pace.is_due(now, has_news) or sets_off):
                 if self._goal:
                     self._step(self._goal)
                 else:
@@ -121,30 +142,44 @@ class MpcNode(SsvNode[MpcParameters]):
         if not self._stream.is_moving(now):
             self._deliver()
 
-    def _watch(self, goal: Goal, now: float) -> bool:
-        """Tell whether the goal may go on. Obstacles that are only a moment late just brake it."""
+    def _watch(self, goal: Goal, now: float, pause: float) -> bool:
+        """Tell whether the goal may go on. A gap brakes the arm, and a long one ends the goal."""
         if goal.handle.is_cancel_requested:
             raise RefusalError(Codes.PREEMPTED, "The goal was cancelled")
-        if now - self._commanded > _SILENCE:
-            silence = f"The MPC sent no command for {now - self._commanded:.2f} s"
-            raise RefusalError(Codes.CONTROL_FAILED, f"{silence}: it was frozen or short of CPU")
+        if (silence := now - self._commanded) > self.settings.max_gap + PERIOD:
+            if goal.interruption and pause < silence / 2:
+                raise goal.interruption
+            message = f"The MPC sent no command for {silence:.2f} s: it was frozen or short of CPU"
+            raise RefusalError(Codes.CONTROL_FAILED, message)
         try:
+            joints = self._inputs.joints()
             self._inputs.spheres(now)
         except RefusalError as refusal:
-            if goal.blind_since is None:
-                goal.blind_since = self._commanded = now
-                self._brake(str(refusal))
-            if refusal.code != Codes.SENSOR_INFO_STALE or now - goal.blind_since > _HICCUP:
+            if refusal.code not in _GAPS:
                 raise
+            if not goal.interruption:
+                goal.is_ending = False
+                self._brake(str(refusal))
+            goal.interruption = refusal
             return False
-        if goal.blind_since is not None:
-            goal.blind_since, self._commanded = None, now
+        if not goal.hold and self._has_arrived(goal, joints):
+            self._goal = None
+            self._server.answer(goal.handle, Codes.SUCCESS, "The goal was reached")
         return True
+
+    def _has_arrived(self, goal: Goal, joints: JointSample) -> bool:
+        """Tell whether the arm rests at the goal, and is told to stay."""
+        return bool(
+            goal.is_ending
+            and goal.distance(joints.position) < goal.tolerance
+            and np.abs(joints.velocity).max() < AT_REST
+            and self._stream.top_speed(joints.stamp) < _ARRIVING
+        )
 
     def _step(self, goal: Goal) -> None:
         began, now = time.perf_counter(), self.now()
         joints, scene = self._inputs.joints(), self._inputs.scene(now)
-        self._require_tracking(joints)
+        self._tracking.check(joints, scene, goal)
         start = self._stream.handover(now + self._lead, joints.position)
         if not self.settings.trajectory_topic:  # nobody obeys: advise from where the arm is
             start = start._replace(q=joints.position, dq=joints.velocity)
@@ -156,9 +191,10 @@ class MpcNode(SsvNode[MpcParameters]):
         self._lead = max(self.settings.lead_time, needed, 0.995 * self._lead)
         goal.review(now, command)
         if not self._outputs.send(command):
+            goal.is_ending = False
             return
-        self._commanded, state = now, _STATES[command.mode]
-        at_goal = goal.is_reached(joints.position, command)
+        self._commanded, goal.interruption, state = now, None, _STATES[command.mode]
+        at_goal = self._has_arrived(goal, joints)
         if at_goal and goal.hold:
             goal.deadline, state = np.inf, MpcStatus.HOLDING if state == MpcStatus.MOVING else state
         self._report(state, command.message, command, time.perf_counter() - began)
@@ -172,19 +208,6 @@ class MpcNode(SsvNode[MpcParameters]):
                 risk=command.risk,
             )
         )
-        if at_goal and not goal.hold:  # the command just sent ends at rest within the tolerance
-            self._goal, self._stopping = None, (goal.handle, Codes.SUCCESS, "The goal was reached")
-
-    def _require_tracking(self, joints: JointSample) -> None:
-        """The certificate is worth nothing to an arm that is not where it was told to be."""
-        if (reference := self._stream.position(joints.stamp)) is not None:
-            wanted, real = self._mpc.robot.sphere_centers([reference, joints.position])
-            if (off := np.linalg.norm(real - wanted, axis=1).max()) > self.settings.padding:
-                raise RefusalError(
-                    Codes.CONTROL_FAILED,
-                    f"The arm is {off * 1e3:.0f} mm off its commands, more than the padding: is "
-                    f"the driver alive, and a controller on {self.settings.trajectory_topic}?",
-                )
 
     def _idle(self) -> None:
         """Say whether a goal could be taken, and if not, why."""

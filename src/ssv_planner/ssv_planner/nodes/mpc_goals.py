@@ -10,19 +10,17 @@ from ssv_core import InvalidArgumentError, Scene
 from ssv_core.arrays import Array, as_number
 from ssv_core.moveit.fields import Fields
 from ssv_planner.field.certify import certify
-from ssv_planner.geometry.world import World
 from ssv_planner.motion import Motion
 from ssv_planner.mpc.command import Command
 from ssv_planner.mpc.controller import Mpc
 from ssv_planner.mpc.gate import LATE
-from ssv_planner.mpc.outlook import with_base_excused
+from ssv_planner.mpc.padding import padded_world
 from ssv_planner.nodes.mpc_inputs import Inputs
 from ssv_planner.nodes.mpc_parameters import MpcParameters
 from ssv_planner.nodes.planner_messages import read_state, read_waypoints
 from ssv_planner.nodes.planner_outcome import RefusalError, refusing
 from ssv_planner.trajopt.ik import solve_ik
 
-_ARRIVING = 0.03  # rad/s: a slower arm within the tolerance has arrived
 _UNCERTIFIED = 1.0  # s of evading without a certificate, after which the arm stops
 _PATH_START = 0.3  # rad between the arm and the first point of a path
 
@@ -39,22 +37,19 @@ class Goal:
     deadline: float  # infinite once a goal that is held has been reached
     certified: float  # when a command last passed the certificate
     hindrance: str = ""  # the last thing that the MPC complained of
-    blind_since: float | None = None  # when the obstacles went stale
+    is_ending: bool = False  # the last command comes to rest at the goal, with the path behind it
+    interruption: RefusalError | None = None  # the gap for which the arm has braked
 
     def distance(self, q: Array) -> float:
         """Return how far the farthest joint is from the goal."""
         return float(np.abs(self.waypoints[-1] - q).max())
 
-    def is_reached(self, q: Array, command: Command) -> bool:
-        """Tell whether the arm is at the goal, and the MPC means to stay."""
-        return bool(
-            max(self.distance(q), self.distance(command.trajectory.positions[-1])) < self.tolerance
-            and np.abs(command.velocity).max() < _ARRIVING
+    def review(self, now: float, command: Command) -> None:
+        """Take note of a command, and raise `RefusalError` if the goal must be given up."""
+        self.is_ending = (
+            self.distance(command.trajectory.positions[-1]) < self.tolerance
             and command.remaining < self.tolerance + _PATH_START
         )
-
-    def review(self, now: float, command: Command) -> None:
-        """Raise `RefusalError` if the goal must be given up."""
         if command.message not in ("", LATE):
             self.hindrance = command.message
         if command.certified:
@@ -66,27 +61,25 @@ class Goal:
             raise RefusalError(Codes.TIMED_OUT, f"The goal was not reached in time: {why}")
 
 
-def read_goal(handle: Any, settings: MpcParameters, mpc: Mpc, inputs: Inputs, now: float) -> Goal:
-    """Check a goal against the arm and the known objects, or raise `RefusalError`."""
+def read_goal(
+    handle: Any, settings: MpcParameters, mpc: Mpc, inputs: Inputs, now: float, q: Array
+) -> Goal:
+    """Check a goal against the arm at `q` and the known objects, or raise `RefusalError`."""
     request = handle.request
     with refusing(Codes.INVALID_GOAL_CONSTRAINTS):
         limit = _option("time_limit", request.time_limit, settings.time_limit)
         tolerance = _option("tolerance", request.tolerance, settings.tolerance)
         scaling = _option("velocity_scaling", request.velocity_scaling, 1.0, most=1.0)
         path = _given_path(request, mpc)
-    q = inputs.joints().position
-    fixed = with_base_excused(
-        mpc.robot, inputs.scene(now).with_spheres_of(Scene()), settings.padding
-    )
+    world = padded_world(mpc.robot, inputs.scene(now).with_spheres_of(Scene()), settings.padding)
     if path is None:
-        path = _solve_pose(request.pose_goal, mpc, inputs, q, fixed)
+        path = _solve_pose(request.pose_goal, mpc, inputs, q, world.scene)
     with refusing(Codes.GOAL_STATE_INVALID):
         waypoints = mpc.waypoints(path)
     if len(waypoints) > 1 and (away := np.abs(waypoints[0] - q).max()) > _PATH_START:
         raise RefusalError(
             Codes.START_STATE_INVALID, f"The trajectory starts {away:.2f} rad from the arm"
         )
-    world = World.of(mpc.robot, fixed)
     for name, state, code in (
         ("start", q, Codes.START_STATE_IN_COLLISION),
         ("goal", waypoints[-1], Codes.GOAL_IN_COLLISION),

@@ -8,7 +8,7 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from ssv_msgs.msg import ObstacleArray
 
 from ssv_core import Robot, Scene, SsvError
-from ssv_core.ros.joint_history import JointSample
+from ssv_core.ros.joint_history import JointSample, JointStateError
 from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.obstacles import from_message
@@ -18,6 +18,10 @@ from ssv_core.ros.stamps import to_seconds
 from ssv_planner.nodes.mpc_parameters import MpcParameters
 from ssv_planner.nodes.planner_outcome import RefusalError, refusing
 
+_SILENT = (
+    "Franka's driver falls silent after a reflex and after a user stop: remove the cause, then "
+    "call the service recover"
+)
 _HALTED = {
     FrankaRobotState.ROBOT_MODE_GUIDING: "is being guided by hand",
     FrankaRobotState.ROBOT_MODE_REFLEX: "has stopped in a reflex",
@@ -54,8 +58,11 @@ class Inputs:
             names = [x for x in errors.get_fields_and_field_types() if getattr(errors, x)]
             cause = f" ({', '.join(names)})" if names else ""
             raise RefusalError(Codes.CONTROL_FAILED, f"The arm {_HALTED[state.robot_mode]}{cause}")
-        with refusing(Codes.ROBOT_STATE_STALE):
+        try:
             return self._joints.latest(max_age=self._node.settings.joint_timeout)
+        except JointStateError as error:
+            message = f"{error}. {_SILENT}" if self._state else str(error)
+            raise RefusalError(Codes.ROBOT_STATE_STALE, message) from None
 
     def spheres(self, now: float) -> Scene:
         """Return the tracked obstacles, if they are fresh."""

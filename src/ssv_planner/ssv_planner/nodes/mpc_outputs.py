@@ -14,11 +14,13 @@ from ssv_core.ros import health
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.stamps import to_duration, to_time
 from ssv_planner.mpc.command import Command
-from ssv_planner.mpc.horizon import KNOTS
-from ssv_planner.mpc.ramps import Knots
+from ssv_planner.mpc.horizon import TIMES
 from ssv_planner.mpc.stream import Stream
+from ssv_planner.nodes.feed_forward import FeedForward
 from ssv_planner.nodes.mpc_parameters import MpcParameters
+from ssv_planner.torque import feed_forward
 
+_FIELDS = "positions", "velocities", "accelerations", "effort"
 _DELIVERY = 0.003  # s that a command needs to reach the controller
 
 
@@ -31,6 +33,7 @@ class Outputs:
         self._controller = node.create_publisher(JointTrajectory, topic, 1) if topic else None
         self._velocities = node.create_publisher(JointState, "joint_velocity_command", 10)
         self._status = node.create_publisher(MpcStatus, "mpc_status", 10)
+        self._feed_forward = FeedForward(node, robot)
         self._dropped = 0
         self.stream = Stream()
 
@@ -39,7 +42,9 @@ class Outputs:
         if self._controller is None:
             return True
         trajectory = command.trajectory
-        message = self._message(self.stream.spliced(self._node.now(), trajectory))
+        knots = self.stream.spliced(self._node.now(), trajectory)
+        efforts = feed_forward(self._robot, knots) if self._feed_forward.is_on else None
+        message = self._message(*knots) if efforts is None else self._message(*knots, efforts)
         now = self._node.now()
         if now > trajectory.times[0] - _DELIVERY:
             self._dropped += 1
@@ -57,7 +62,7 @@ class Outputs:
         if command:
             velocity, start = command.velocity, command.trajectory.times[0]
             status.clearance, status.risk = command.clearance, command.risk
-            status.plan = self._message((start + KNOTS, command.horizon))
+            status.plan = self._message(start + TIMES, command.horizon)
         self._velocities.publish(
             JointState(
                 header=status.header, name=self._robot.joint_names, velocity=_packed(velocity)
@@ -74,12 +79,11 @@ class Outputs:
             dropped_commands=self._dropped,
         )
 
-    def _message(self, knots: Knots | tuple[Array, Array]) -> Any:
-        times, *columns = knots
+    def _message(self, times: Array, *columns: Array) -> Any:
         message = JointTrajectory(joint_names=self._robot.joint_names)
         message.header.stamp = to_time(times[0])
         for index, time in enumerate(times):
-            fields = zip(("positions", "velocities", "accelerations"), columns, strict=False)
+            fields = zip(_FIELDS, columns, strict=False)
             rows = {name: _packed(column[index]) for name, column in fields}
             message.points.append(
                 JointTrajectoryPoint(time_from_start=to_duration(time - times[0]), **rows)

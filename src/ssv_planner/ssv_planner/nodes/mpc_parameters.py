@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass
 
-from ssv_core.ros.parameters import RobotParameters, parameter
+from ssv_core.ros.parameters import parameter
+from ssv_planner.nodes.controller_parameters import ControllerParameters
 
 
 @dataclass(frozen=True)
-class MpcParameters(RobotParameters):
+class MpcParameters(ControllerParameters):
     """See `nodes.mpc`."""
 
     field: str = parameter("neural", "The swept-volume field", choices=("neural", "exact"))
     max_velocity: float = parameter(1.0, "Cap on each joint's speed", unit="rad/s", range=(0.01, 2))
     max_acceleration: float = parameter(
         10.0,
-        "Cap on each joint's acceleration, within the arm's own",
+        "Cap on each joint's acceleration, within its own and its torque's",
         unit="rad/s^2",
         range=(1, 100),
     )
@@ -41,15 +42,17 @@ class MpcParameters(RobotParameters):
     joint_timeout: float = parameter(
         0.15, "Brake when a joint's state is this old", unit="s", range=(0.02, 5)
     )
+    max_gap: float = parameter(
+        1.0,
+        "After a gap in data or computing, the goal goes on if it was no longer than this",
+        unit="s",
+        range=(0.2, 60),
+    )
     lead_time: float = parameter(
         0.045,
         "How far ahead a command takes over, at least; it covers computing and delivery",
         unit="s",
         range=(0.02, 0.1),
-    )
-    trajectory_topic: str = parameter(
-        "/fr3_arm_controller/joint_trajectory",
-        "The trajectory controller's input; none: only advise",
     )
     robot_state_topic: str = parameter(
         "/franka_robot_state_broadcaster/robot_state", "FrankaRobotState, or none for other arms"

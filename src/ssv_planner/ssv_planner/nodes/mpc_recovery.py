@@ -1,5 +1,6 @@
 """The service `recover`: the only way in which SSV ever clears a fault of the arm."""
 
+from collections.abc import Callable
 from typing import Any
 
 from action_msgs.msg import GoalStatus
@@ -20,10 +21,16 @@ from ssv_core.ros.stamps import to_duration
 from ssv_planner.nodes.mpc_parameters import MpcParameters
 
 
-def offer_recovery(node: SsvNode[MpcParameters]) -> None:
-    """Serve `recover` on `node`."""
+def offer_recovery(node: SsvNode[MpcParameters], before: Callable[[], None]) -> None:
+    """Serve `recover` on `node`, calling `before` first."""
     group = ReentrantCallbackGroup()
-    node.create_service(Trigger, "recover", _Recovery(node, group).run, callback_group=group)
+    recovery = _Recovery(node, group)
+
+    async def recover(*_: object) -> Trigger.Response:
+        before()
+        return await recovery.run()
+
+    node.create_service(Trigger, "recover", recover, callback_group=group)
 
 
 class _Recovery:
@@ -44,7 +51,7 @@ class _Recovery:
         self._switch = client(SwitchController, "switch_controller")
         self._is_running = False
 
-    async def run(self, *_: object) -> Trigger.Response:
+    async def run(self) -> Trigger.Response:
         """Take the steps in turn, and name the one that fails. Each may be taken again."""
         if self._is_running:
             return Trigger.Response(success=False, message="A recovery is already under way")

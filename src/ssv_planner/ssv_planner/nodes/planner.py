@@ -17,6 +17,7 @@ from ssv_msgs.srv import CheckTrajectory
 
 from ssv_core.ros import health
 from ssv_core.ros.node import SsvNode, load_robot, run_node
+from ssv_planner.nodes.feed_forward import FeedForward
 from ssv_planner.nodes.planner_messages import to_display, to_message
 from ssv_planner.nodes.planner_outcome import RefusalError, report
 from ssv_planner.nodes.planner_parameters import PlannerParameters
@@ -42,6 +43,7 @@ class PlannerNode(SsvNode[PlannerParameters]):
         planner = Planner(self._robot, field=self.settings.field)
         self._around = Surroundings(self, self._robot)
         self._requests = Requests(self.settings, planner, self._around, self._queue)
+        self._feed_forward = FeedForward(self, self._robot)
         self._display = self.create_publisher(DisplayTrajectory, "/display_planned_path", 10)
         self._servers = [
             self._offer(RefineTrajectory, "refine_trajectory", self._requests.refine),
@@ -89,7 +91,9 @@ class PlannerNode(SsvNode[PlannerParameters]):
         answer = action.Result()
         report(outcome, answer, Codes.PLANNING_FAILED)
         if isinstance(outcome, Result) and outcome.ok and outcome.trajectory is not None:
-            answer.trajectory = to_message(self._robot, outcome.trajectory)
+            answer.trajectory = to_message(
+                self._robot, outcome.trajectory, self._feed_forward.is_on
+            )
             answer.endpoint_limited = outcome.status is Status.ENDPOINT_LIMITED
             self._display.publish(to_display(self._robot, answer.trajectory))
             handle.succeed()

@@ -57,7 +57,7 @@ def read_motion(robot: Robot, message: Any) -> Motion | Array:
     return Motion(times, controls)
 
 
-def to_message(robot: Robot, trajectory: Trajectory) -> Any:
+def to_message(robot: Robot, trajectory: Trajectory, with_efforts: bool = False) -> Any:
     """Return a `RobotTrajectory`. Its stamp is zero, which a controller takes as "now"."""
     message = RobotTrajectory()
     message.joint_trajectory.header.frame_id = robot.base_link
@@ -71,6 +71,9 @@ def to_message(robot: Robot, trajectory: Trajectory) -> Any:
         )
         for i, time in enumerate(trajectory.times)
     ]
+    if with_efforts and trajectory.efforts is not None:
+        for point, effort in zip(message.joint_trajectory.points, trajectory.efforts, strict=True):
+            point.effort = array.array("d", effort.tobytes())
     return message
 
 

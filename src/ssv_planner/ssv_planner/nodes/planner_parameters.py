@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from ssv_core.ros.parameters import RobotParameters, parameter
+from ssv_core.ros.parameters import parameter
+from ssv_planner.nodes.controller_parameters import ControllerParameters
 
 
 @dataclass(frozen=True)
-class PlannerParameters(RobotParameters):
+class PlannerParameters(ControllerParameters):
     """A goal's own options take the place of `delta`, `time_limit` and the two scalings."""
 
     field: str = parameter("neural", "The swept-volume field", choices=("neural", "exact"))

@@ -7,19 +7,22 @@ corner, and then the spline lies exactly on the polyline.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from ssv_core import Robot
 from ssv_core.arrays import Array, as_array, as_number
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.limits import JointLimits
 from ssv_planner.motion import Motion
+from ssv_planner.torque import feed_forward, overloads, too_heavy, usable_limits
 from ssv_planner.trajopt.timing_path import cut, legs, widest_blends
 from ssv_planner.trajopt.timing_speed import fastest_speeds
 from ssv_planner.trajopt.timing_spline import Trajectory, needed_slowdown, spline
 
-__all__ = ["TimingError", "Trajectory", "time_path"]
+__all__ = ["TimingError", "Trajectory", "time_path", "time_with_efforts"]
 
 _DEVIATION = 0.1  # rad: the most by which a blend cuts its corner
 _SHRINK = 0.5  # of a blend that offends; each further time, the square root of two less
@@ -27,15 +30,40 @@ _SHRINKS = 4  # before the arm stops at a corner
 _STEP = 0.02  # s between points at full speed
 _MOST_POINTS = 2000
 _HEADROOM = 0.999  # of each limit: libfranka keeps a little for itself
+_LOAD_SPACING = 0.25  # rad between the states at which a path's inertia and weight are taken
+_MOST_SLOWDOWN = 50.0
 _SAME = 1e-9  # rad between waypoints that count as one
 
 
 class TimingError(InvalidArgumentError):
-    """A path leads where a joint is allowed no speed. `waypoint` and `joint` are indices."""
+    """A path leads where a joint can give no speed. `waypoint` and `joint` are indices."""
 
     def __init__(self, message: str, waypoint: int, joint: int) -> None:
         super().__init__(message)
         self.waypoint, self.joint = waypoint, joint
+
+
+def time_with_efforts(
+    waypoints: Array, robot: Robot, offends: Callable[[Motion], Array] | None, **scalings: float
+) -> Trajectory:
+    """As `time_path`, also within the robot's torque and torque-rate limits."""
+
+    def overload(trajectory: Trajectory) -> float:
+        factors = overloads(robot, trajectory)
+        for point, joint in np.argwhere(factors > _MOST_SLOWDOWN):
+            segment = int(trajectory.segments[max(point - 1, 0)])
+            fault = too_heavy(robot, trajectory.positions[point])
+            fault = fault or f"{robot.joint_names[joint]} has no torque to spare"
+            raise TimingError(f"On segment {segment}, {fault}", segment + 1, int(joint))
+        return float(factors.max())
+
+    marks = np.append(0.0, np.cumsum(np.abs(np.diff(waypoints, axis=0)).max(axis=1)))
+    places = np.linspace(0, marks[-1], 2 + int(marks[-1] / _LOAD_SPACING))
+    limits = usable_limits(
+        robot, np.column_stack([np.interp(places, marks, x) for x in waypoints.T])
+    )
+    trajectory = time_path(waypoints, limits, offends, overload=overload, **scalings)
+    return replace(trajectory, efforts=feed_forward(robot, trajectory))
 
 
 def time_path(
@@ -45,11 +73,13 @@ def time_path(
     *,
     velocity_scaling: float = 1.0,
     acceleration_scaling: float = 1.0,
+    overload: Callable[[Trajectory], float] = lambda _: 0.0,
 ) -> Trajectory:
     """Time `waypoints`: (k, joints), from rest to rest.
 
     `offends` tells for each piece of a motion whether it comes too near to something. What is
     returned was the last motion that it saw, and offends only where it lies on the polyline.
+    Time is stretched by what `overload` returns, until that is at most 1.
     """
     waypoints = as_array("waypoints", waypoints, (None, len(limits.lower)))
     velocity_scaling = _HEADROOM * _as_scale("velocity_scaling", velocity_scaling)
@@ -73,6 +103,8 @@ def time_path(
         slowdown = needed_slowdown(trajectory.motion, limits, velocity_scaling, acceleration).max()
         if slowdown > 1:  # by a hair, where a velocity peaks within a cell
             trajectory = spline(controls, trajectory.times[1] * slowdown, segments)
+        while (slowdown := overload(trajectory)) > 1:
+            trajectory = spline(controls, trajectory.times[1] * slowdown * 1.01, segments)
         if offends is None:
             return trajectory
         guilty = _guilty_corners(

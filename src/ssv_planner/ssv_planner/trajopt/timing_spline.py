@@ -23,6 +23,7 @@ class Trajectory:
     velocities: Array  # (points, joints)
     accelerations: Array  # (points, joints)
     segments: Array  # (points - 1,) the segment of the path that each piece follows
+    efforts: Array | None = None  # (points, joints) less the arm's weight; None without inertias
 
     @property
     def duration(self) -> float:

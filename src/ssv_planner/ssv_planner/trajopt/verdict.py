@@ -13,7 +13,7 @@ from ssv_planner.trajopt.chance import Survey, survey
 from ssv_planner.trajopt.margins import Margins, margins_between
 from ssv_planner.trajopt.request import Request
 from ssv_planner.trajopt.result import Result, Status
-from ssv_planner.trajopt.timing import TimingError, Trajectory, time_path
+from ssv_planner.trajopt.timing import TimingError, Trajectory, time_with_efforts
 
 _RISK_FLOOR = 1e-7
 _BLEND_LOSS = 0.7  # of a path's clearance that rounding its corners must leave
@@ -41,9 +41,9 @@ class Judge:
         self, waypoints: Array, pace: float = 1.0, offends: Callable[[Motion], Array] | None = None
     ) -> Trajectory:
         """Time a path at a share of the speed asked for."""
-        return time_path(
+        return time_with_efforts(
             waypoints,
-            self.world.robot.limits,
+            self.world.robot,
             offends,
             velocity_scaling=self.request.velocity_scaling * pace,
             acceleration_scaling=self.request.acceleration_scaling * pace**2,

@@ -1,5 +1,7 @@
 """Compiles every kernel of the planner, so that its first call is as quick as the rest."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ssv_core import Scene
@@ -14,6 +16,7 @@ from ssv_planner.trajopt.particles import ROUGH, Optimiser, Particle
 from ssv_planner.trajopt.polyline import shorten, thin
 from ssv_planner.trajopt.request import Request
 from ssv_planner.trajopt.space import make_space
+from ssv_planner.trajopt.timing import TimingError
 from ssv_planner.trajopt.verdict import Judge
 
 
@@ -35,4 +38,5 @@ def warm_up(empty: World, *fields: Field) -> None:
     survey(world, margins, Motion.through(path))
     judge = Judge(world, request)
     judge.state(path[0], 0.0)
-    judge.time(path)
+    with suppress(TimingError):  # a payload may be too heavy just there
+        judge.time(path)

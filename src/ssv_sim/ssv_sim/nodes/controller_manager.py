@@ -1,9 +1,13 @@
 """What it takes to get the simulated robot going again: error recovery, then ros2_control."""
 
+import posixpath
+
 from controller_manager_msgs.msg import ControllerState
 from controller_manager_msgs.srv import ListControllers, SetHardwareComponentState, SwitchController
 from franka_msgs.action import ErrorRecovery
 from lifecycle_msgs.msg import State
+from rcl_interfaces.msg import ParameterType, ParameterValue
+from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionServer
 from rclpy.action.server import ServerGoalHandle
 from rclpy.task import Future
@@ -43,6 +47,8 @@ class ControllerManager:
         node.create_service(
             SetHardwareComponentState, f"{manager}/set_hardware_component_state", self._set_hardware
         )
+        controller = posixpath.dirname(settings.trajectory_topic)
+        node.create_service(GetParameters, f"{controller}/get_parameters", self._describe)
 
     def active(self) -> set[str]:
         """Return the controllers that run, now that any fault has had its effect."""
@@ -69,6 +75,17 @@ class ControllerManager:
         else:
             goal.abort()
         return ErrorRecovery.Result()
+
+    def _describe(self, request: GetParameters.Request, _: object) -> GetParameters.Response:
+        """Answer for the trajectory controller, of whose parameters only one is simulated."""
+        interfaces = ParameterValue(
+            type=ParameterType.PARAMETER_STRING_ARRAY,
+            string_array_value=[self._node.settings.command_interface],
+        )
+        values = [
+            interfaces if x == "command_interfaces" else ParameterValue() for x in request.names
+        ]
+        return GetParameters.Response(values=values)
 
     def _list(self, *_: object) -> ListControllers.Response:
         states = [

@@ -1,0 +1,74 @@
+"""Room for an arm that lags its commands: what is kept clear, and whether the arm stays in it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ssv_core import InvalidArgumentError, Robot, Scene
+from ssv_core.arrays import Array
+from ssv_core.jit import kernel
+from ssv_core.kinematics import body_poses
+from ssv_planner.geometry.arm import Arm
+from ssv_planner.geometry.chords import Step, own_gap
+from ssv_planner.geometry.world import World
+
+_OUT_OF_REACH = -1e3  # m of padding
+_SAMPLES = 63  # states from which a pair's usual gap is taken
+
+
+def with_base_excused(robot: Robot, scene: Scene, padding: float) -> Scene:
+    """Pad all that moves. What does not move cannot be protected, and may touch the world."""
+    if not isinstance(scene, Scene):
+        raise InvalidArgumentError(f"scene must be a Scene, not {type(scene).__name__}")
+    moving = [name for name, link in robot.links.items() if link.body > 0]
+    moving += [thing.name for thing in scene.held]
+    padded = {name: scene.link_padding.get(name, 0.0) + padding for name in moving}
+    return replace(scene, link_padding=dict.fromkeys(robot.links, _OUT_OF_REACH) | padded)
+
+
+def padded_world(robot: Robot, scene: Scene, padding: float, last: World | None = None) -> World:
+    """Pack a scene with `padding` between the arm and the world, and between the arm's parts.
+
+    Two parts that are usually close, as in a wrist, keep half of their usual gap instead.
+    """
+    world = World.of(robot, with_base_excused(robot, scene, padding), last)
+    arm, limits = world.arm, robot.limits
+    if padding == 0 or (last is not None and arm is last.arm):
+        return world
+    shape = _SAMPLES, len(robot.joint_names)
+    poses = body_poses(
+        arm.chain, np.random.default_rng(0).uniform(limits.lower, limits.upper, shape)
+    )
+    usual = np.median(_own_gaps(arm, poses, 2 * padding), axis=0)
+    return replace(world, arm=arm._replace(pair_padding=np.maximum(usual / 2, 0.0)))
+
+
+@kernel
+def _own_gaps(arm: Arm, poses: Array, below: float) -> Array:
+    gaps = np.empty((len(poses), len(arm.pairs)))
+    chords, found = np.empty((len(arm.spheres), 2, 3)), np.empty(0, np.int64)
+    for state in range(len(poses) - 1, -1, -1):
+        step = Step(poses[np.full(2, state)], chords, found)
+        for pair in range(len(arm.pairs)):
+            gaps[state, pair] = own_gap(arm, step, pair, below)[0]
+    return gaps
+
+
+def tracking_fault(world: World, padding: float, wanted: Array, real: Array) -> str:
+    """Say how an arm at `real` has left the room that was kept around `wanted`, if it has."""
+    arm, names = world.arm, world.part_names
+    owners = np.repeat(np.arange(len(names)), np.diff(arm.firsts))
+    poses = body_poses(arm.chain, np.array([wanted, real]))
+    centers = np.column_stack([arm.spheres[:, :3], np.ones(len(owners))])
+    placed = np.einsum("nsij,sj->nsi", poses[:, arm.bodies[owners]], centers)
+    local = placed[:, None] @ np.linalg.inv(poses).swapaxes(2, 3)  # in each body's frame
+    offs = np.maximum.reduceat(np.linalg.norm(local[1] - local[0], axis=2), arm.firsts[:-1], axis=1)
+    if offs[0].max() > padding:
+        return f"{names[offs[0].argmax()]} is {offs[0].max() * 1e3:.0f} mm off its commands"
+    first, second = arm.pairs.T
+    # A gap changes by no more than either part moves in the other's frame.
+    shifts = np.minimum(offs[arm.bodies[first], second], offs[arm.bodies[second], first])
+    for pair in np.flatnonzero((shifts > arm.pair_padding) & (arm.pair_padding > 0)):
+        off = f"{shifts[pair] * 1e3:.1f} mm off its commands"
+        return f"{names[second[pair]]} is {off} towards or past {names[first[pair]]}"
+    return ""

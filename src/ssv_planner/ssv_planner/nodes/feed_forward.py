@@ -1,0 +1,49 @@
+"""Whether trajectories carry efforts: a controller that commands none refuses any that do."""
+
+from typing import Any
+
+from rcl_interfaces.srv import GetParameters
+from rclpy.clock import Clock, ClockType
+
+from ssv_core import Robot
+from ssv_core.ros.node import SsvNode
+from ssv_core.ros.parameters import ParameterError
+from ssv_planner.torque import is_torque_driven
+
+_POLL = 0.2  # s between looks for the controller
+
+
+class FeedForward:
+    """Asks the controller for its `command_interfaces`, whenever it appears.
+
+    Until one answers, only the arm that SSV sets up for torque control gets efforts.
+    """
+
+    def __init__(self, node: SsvNode[Any], robot: Robot) -> None:
+        choice, self._robot = node.settings.feed_forward, robot
+        if choice == "always" and robot.dynamics is None:
+            raise ParameterError(
+                f"Parameter 'feed_forward' is 'always', but {robot.name} has no inertias"
+            )
+        self.is_on = is_torque_driven(robot) if choice == "auto" else choice == "always"
+        self._has_answered = False
+        self._question: Any = None
+        controller = node.settings.trajectory_topic.rpartition("/")[0]
+        if choice == "auto" and controller and robot.dynamics is not None:
+            self._client = node.create_client(GetParameters, f"{controller}/get_parameters")
+            node.create_timer(_POLL, self._ask, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _ask(self) -> None:
+        if not self._client.service_is_ready():
+            self._has_answered = False
+        elif not self._has_answered:
+            if self._question is not None:
+                self._client.remove_pending_request(self._question)
+            question = self._client.call_async(GetParameters.Request(names=["command_interfaces"]))
+            question.add_done_callback(self._hear)
+            self._question = question
+
+    def _hear(self, question: Any) -> None:
+        for value in question.result().values:
+            if value.string_array_value:
+                self.is_on, self._has_answered = "effort" in value.string_array_value, True
