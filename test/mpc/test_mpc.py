@@ -188,7 +188,7 @@ def crowded_task(alpha):
 def test_the_constraints_gradients_match_finite_differences():
     task, rng = crowded_task(2.0), np.random.default_rng(0)
     plan = np.outer(CONTROL_TIMES > 0, (-0.1, 0, 0, 0, 0, 0, 0)) + rng.normal(0, 0.01, (NEVER, 7))
-    rows, nudge = Rows(task, load_field(ROBOT, "exact"), plan), 2e-3 * rng.normal(size=plan.shape)
+    rows, nudge = Rows(task, load_field(ROBOT, "exact"), plan), 5e-4 * rng.normal(size=plan.shape)
     nudge[0] = 0
     measured = (rows.at(plan + nudge).gaps - rows.at(plan - nudge).gaps) / 2
     errors = np.abs(rows.at(plan).jacobian @ nudge[1:].ravel() - measured)
