@@ -15,6 +15,7 @@ setup(
         "console_scripts": [
             "planner = ssv_planner.nodes.planner:main",
             "mpc = ssv_planner.nodes.mpc:main",
+            "scene = ssv_planner.nodes.scene:main",
             "relay = ssv_planner.nodes.relay:main",
         ]
     },

@@ -1,18 +1,22 @@
 """Reading bags of each storage, whole or not, and choosing what to play."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from mcap.writer import CompressionType
 from mcap.writer import Writer as McapWriter
+from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from ssv_msgs.msg import ObstacleArray
 
 from ssv_sim.bags.arm_track import ArmTrack
 from ssv_sim.bags.reader import Bag
 from ssv_sim.bags.routing import CLOUD, JOINTS, route
 from ssv_sim.bags.storage import BagError
+from ssv_sim.nodes.bag_messages import messages
 
 PAYLOADS = [b"\0\1\0\0" + np.random.default_rng(k).bytes(9000) for k in range(100)]
 STORE = get_typestore(Stores.ROS2_JAZZY)
@@ -95,6 +99,19 @@ def test_what_is_no_bag_is_refused(tmp_path, content, words):
 
 def targets(types, **remappings):
     return route(types, remappings, ["/ssv/points"], "/franka/joint_states").targets
+
+
+def test_obstacles_from_before_they_had_a_scene_revision_are_read(tmp_path):
+    kind, types = "ssv_msgs/msg/ObstacleArray", get_typestore(Stores.ROS2_JAZZY)
+    text = (Path(__file__).parents[2] / "src" / f"{kind}.msg").read_text()
+    types.register(get_types_from_msg(text.partition("uint64 scene_revision")[0], kind))
+    data = serialize_message(ObstacleArray(radii=[0.25], scene_revision=7))
+    old = data[: data.rindex(7)]
+    with Writer(tmp_path / "bag", version=9) as writer:
+        writer.write(writer.add_connection("/ssv/obstacles", kind, typestore=types), 1, old)
+    with Bag(tmp_path / "bag") as bag:
+        [(_, _, message)] = messages(bag, ["/ssv/obstacles"])
+    assert (list(message.radii), message.scene_revision) == ([0.25], 0)
 
 
 def test_only_inputs_are_played():

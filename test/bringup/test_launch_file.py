@@ -55,7 +55,7 @@ def test_the_launch_file_needs_only_launch_and_pyyaml(tmp_path, arguments, other
     file = ROOT / "src/ssv_bringup/launch/fr3_dynamic.launch.py"
     command = [sys.executable, "-S", "-c", SCRIPT, file, json.dumps(arguments)]  # no site-packages
     started = subprocess.check_output(command, env={"PYTHONPATH": path}, text=True).split()
-    assert set(started) == {*table.PIPELINE, *others}
+    assert set(started) == {*table.SUITE, *others}
 
 
 @pytest.mark.parametrize("name", ["ssv_core", "ssv_perception", "ssv_planner"])

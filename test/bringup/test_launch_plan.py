@@ -31,7 +31,7 @@ def test_no_arguments_start_what_the_demo_starts():
 @pytest.mark.parametrize("arguments", [{"robot_ip": "127.0.0.1"}, {"start_robot": "false"}])
 def test_a_real_arm_starts_slowly_even_with_a_copy_of_the_default_file(arguments):
     plan, settings = planned(**arguments, params_file=str(CONFIG / "ssv.yaml"))
-    assert not plan.simulated and tuple(settings) == table.PIPELINE
+    assert not plan.simulated and tuple(settings) == table.SUITE
     assert bool(plan.driver) == ("robot_ip" in arguments)
     assert (settings["mpc"].max_velocity, settings["mpc"].padding) == (0.25, 0.02)
     assert settings["planner"].velocity_scaling == 0.1
@@ -53,6 +53,7 @@ def test_prefix_and_namespaces_reach_driver_nodes_and_camera(prefix):
     assert {spec.namespace for spec in plan.nodes} == {"/left/ssv"}
     assert settings["clusterer"].arm_prefix == "left_"
     assert settings["clusterer"].joint_states_topic == "/left/franka/joint_states"
+    assert {settings[name].moveit_namespace for name in ("scene", "planner", "mpc")} == {"/left"}
     assert settings["mpc"].trajectory_topic == f"/left/{plan.controller}/joint_trajectory"
     assert settings["clusterer"].cloud_topics == ("/a/points", "/b/points")
     assert settings["viewer"].cloud_topics == ("/a/points", "/b/points")
@@ -61,6 +62,11 @@ def test_prefix_and_namespaces_reach_driver_nodes_and_camera(prefix):
         "--frame-id left_fr3_link0 --child-frame-id camera_link "
         "--x 1.0 --y 0.0 --z 2.0 --roll 0.0 --pitch 0.5 --yaw 3.0"
     )
+
+
+def test_the_payload_reaches_the_planner_and_the_mpc():
+    _, settings = planned(robot_ip="127.0.0.1", payload="1.5")
+    assert settings["planner"].payload == settings["mpc"].payload == 1.5
 
 
 def test_the_simulated_camera_follows_the_namespace():
@@ -79,6 +85,7 @@ def test_with_velocities_no_trajectory_reaches_the_controller():
     [
         ({"max_velocity": "fast"}, "'max_velocity' is 'fast'"),
         ({"max_velocity": "50"}, "mpc: Parameter 'max_velocity' is 50"),
+        ({"payload": "-1"}, "Parameter 'payload' is -1"),
         ({"rviz": "maybe"}, "'rviz' is 'maybe'"),
         ({"params_file": "/no/such.yaml"}, "Cannot read /no/such.yaml"),
         ({"camera_pose": "0 0 0 0 0 0"}, "for a real camera"),

@@ -3,9 +3,10 @@ import math
 import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped
+from tf2_msgs.msg import TFMessage
 
 from ssv_core.ros.stamps import to_time
-from ssv_core.ros.transforms import TransformError, TransformTree
+from ssv_core.ros.transforms import TransformBuffer, TransformError, TransformTree
 
 
 def transform(parent, child, x=0.0, yaw=0.0, stamp=0.0, scale=1.0):
@@ -48,6 +49,25 @@ def test_a_stale_frame_above_both_does_not_matter(tree):
 def test_time_may_jump_back(tree):
     tree.add(transform("base", "hand", x=7.0, stamp=2.0))
     assert tree.lookup("base", "hand", 2.0)[0, 3] == 7
+
+
+@pytest.mark.parametrize("static", [False, True])
+def test_a_transform_with_a_nan_leaves_the_last_good_one(tree, static):
+    tree.add(transform("base", "hand", x=math.nan, stamp=12.0), static=static)
+    tree.add(transform("base", "hand", yaw=math.nan, stamp=13.0), static=static)
+    assert tree.lookup("base", "hand")[0, 3] == 1
+
+
+def test_a_rare_frame_is_not_lost_among_busy_ones(ros):
+    buffer = TransformBuffer(ros.node)
+    publisher = ros.publisher(TFMessage, "/tf", 100)
+    for x in (1.0, 2.0):
+        publisher.publish(TFMessage(transforms=[transform("base", "cart", x=x, stamp=x)]))
+    for step in range(2400):
+        publisher.publish(TFMessage(transforms=[transform("base", "fan", stamp=2 + step / 100)]))
+        if step % 200 == 0:
+            ros.spin(0.05)
+    assert buffer.lookup("base", "cart")[0, 3] == 2
 
 
 def test_the_carrier_is_the_nearest_link_above(tree):

@@ -36,6 +36,7 @@ from support.moveit import (
     ball,
     divide,
     octomap,
+    octree,
     path,
     planning_scene,
     pose,
@@ -259,7 +260,16 @@ def test_the_fixtures_outlast_a_full_scene(client):
     assert client.check(path(MIDDLE, changed(MIDDLE, 2, 0.9))).obstacle == "table"
 
 
-def test_an_octomap_is_refused_until_it_is_cleared(client):
+def test_an_octomap_is_an_obstacle(client):
+    cell = tuple(int(x / 0.05) for x in IN_THE_WAY)
+    client.scenes.publish(octomap(octree({cell: True}), resolution=0.05))
+    assert client.until(Codes.INVALID_MOTION_PLAN).obstacle == "<octomap>"
+    client.ask(plan())
+    client.scenes.publish(octomap([], id="cleared"))
+    client.until(Codes.SUCCESS)
+
+
+def test_a_broken_octomap_is_refused_until_it_is_cleared(client):
     client.scenes.publish(octomap([1]))
     client.until(Codes.COLLISION_CHECKING_UNAVAILABLE)
     client.ask(refine(), Codes.COLLISION_CHECKING_UNAVAILABLE, "octomap")

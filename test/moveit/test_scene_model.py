@@ -9,13 +9,17 @@ from std_msgs.msg import Header
 
 from ssv_core import Robot, SceneError
 from ssv_core.moveit import FrameError, SceneModel
+from ssv_core.moveit.combining import is_same
+from ssv_core.moveit.snapshot import from_json, to_json
 from support.moveit import (
     GOAL,
     JOINTS,
     START,
     attached,
     ball,
+    divide,
     octomap,
+    octree,
     planning_scene,
     pose,
     solid,
@@ -34,6 +38,9 @@ class Cell:
 
     def base_from(self, frame):
         return self.frames.get(frame)
+
+    def moves_with_arm(self, frame):
+        return frame == "wrist_tool"
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +92,7 @@ def test_a_shape_sits_at_frame_times_object_pose_times_shape_pose(model, cell):
 def test_add_replaces_append_extends_and_remove_clears(model):
     model.apply_object(ball("a", (1, 0, 0)))
     model.apply_object(ball("a", (2, 0, 0)))
-    model.apply_object(ball("a", (3, 0, 0), operation="APPEND"))
+    model.apply_object(ball("a", (1, 0, 0), operation="APPEND", pose=pose(y=9), frame="moon"))
     model.apply_object(ball("b", (4, 0, 0), operation="APPEND"))
     model.apply_object(ball("c", (5, 0, 0)))
     model.apply_object(thing("c", "REMOVE"))
@@ -93,6 +100,80 @@ def test_add_replaces_append_extends_and_remove_clears(model):
     assert centers(model) == {"a": [[2, 0, 0], [3, 0, 0]], "b": [[4, 0, 0]]}
     model.apply_object(thing("", "REMOVE"))
     assert centers(model) == {}
+
+
+def test_an_appended_lone_shape_gives_its_pose_away_as_in_moveit(model):
+    model.apply_object(ball("a", (2, 0, 0)))
+    model.apply_object(ball("a", (1, 0, 0), operation="APPEND"))
+    assert centers(model) == {"a": [[2, 0, 0], [2, 0, 0]]}
+
+
+def test_a_world_replaces_the_objects_but_not_what_is_held(model):
+    model.apply_scene(planning_scene(ball("a", (1, 0, 0)), ball("bad", (0, 0, 0), -1.0)))
+    model.apply_attached(attached(ball("tool", (0, 0, 0), frame="fr3_hand")))
+    model.apply_world(planning_scene(ball("b", (2, 0, 0))).world)
+    assert set(centers(model)) == {"b", "tool"}
+
+
+def test_what_another_arm_holds_is_an_obstacle_that_follows_tf(model, cell):
+    model.apply_attached(attached(ball("cup", (0, 0, 0.1), frame="other_hand"), "other_hand"))
+    with pytest.raises(FrameError, match="other_hand"):
+        model.scene()
+    cell.frames["other_hand"] = shift(1, 0, 0)
+    first = model.scene()
+    assert centers(model) == {"cup": [[1, 0, 0.1]]} and not first.held
+    assert model.scene() is first and not model.still_scene().objects
+    cell.frames["other_hand"] = shift(1, 1, 0)
+    assert centers(model) == {"cup": [[1, 1, 0.1]]}
+    model.apply_attached(attached(thing("cup", "REMOVE"), ""))
+    cell.frames["other_hand"] = shift(5, 5, 5)
+    assert centers(model) == {"cup": [[1, 1, 0.1]]} and model.still_scene().objects
+
+
+def test_a_tool_that_only_tf_knows_is_not_taken_for_another_arm(model, cell):
+    cell.frames["wrist_tool"] = shift(0.5, 0, 0.5)
+    model.apply_attached(attached(ball("cup", (0, 0, 0), frame="wrist_tool"), "wrist_tool"))
+    with pytest.raises(SceneError, match="'wrist_tool' moves with the arm"):
+        model.scene()
+
+
+def test_a_snapshot_carries_all_that_a_model_knows(model, robot, cell):
+    shelf = TransformStamped(header=Header(frame_id="shelf"), child_frame_id="fr3_link0")
+    shelf.transform.translation.y = 2.0
+    shapes = {
+        "primitives": [
+            solid("BOX", 0.1, 0.2, 0.3),
+            solid("CYLINDER", 0.4, 0.1),
+            solid("CONE", 1, 1),
+        ],
+        "planes": [Plane(coef=[0.0, 2.0, 0.0, -1.0])],
+    }
+    scene = planning_scene(
+        thing(
+            "all", pose=pose(1, yaw=1), subframe_names=["tip"], subframe_poses=[pose(z=1)], **shapes
+        ),
+        fixed_frame_transforms=[shelf],
+        link_padding=[LinkPadding(link_name="fr3_hand", padding=0.01)],
+        allowed_collision_matrix=divide().allowed_collision_matrix,
+    )
+    scene.world.octomap = octomap(octree({(3, 4, 5): True}), resolution=0.1).world.octomap
+    model.apply_scene(scene)
+    model.apply_attached(attached(ball("tool", (0, 0, 0.1), frame="fr3_hand"), touch_links=["x"]))
+    model.apply_object(ball("bad", (0, 0, 0), -1.0))
+    assert model.snapshot() == model.snapshot()
+
+    copy = SceneModel(robot, cell)
+    copy.restore(from_json(to_json(model.snapshot())))
+    with pytest.raises(SceneError, match=r"'bad' .* negative radius"):
+        copy.scene()
+    for each in (model, copy):
+        each.apply_object(thing("bad", "REMOVE"))
+        each.apply_object(ball("on the shelf", (0, 0, 0), frame="shelf"))
+        each.apply_object(ball("on the tip", (0, 0, 0), frame="all/tip"))
+    assert len(copy.scene().objects) == 4 and is_same(copy.scene(), model.scene())
+    for text in ("", "[]", '{"format_version": 2}', to_json(copy.snapshot()).replace("Box", "Egg")):
+        with pytest.raises(SceneError, match="cannot be read"):
+            from_json(text)
 
 
 def test_move_sets_the_object_pose_which_a_lone_shape_has_lent_it(model):
@@ -169,8 +250,9 @@ def test_an_object_is_picked_carried_and_put_down(model, robot, cell):
 def test_a_held_object_can_bring_its_shapes_and_grow(model, cell):
     cell.q = None
     model.apply_attached(attached(ball("tool", (0, 0, 0.1), frame="fr3_hand"), touch_links=["x"]))
-    model.apply_attached(attached(ball("tool", (0, 0, 0.2), frame="fr3_hand", operation="APPEND")))
-    assert centers(model) == {"tool": [[0, 0, 0.1], [0, 0, 0.2]]}
+    more = {"primitives": [solid("SPHERE", 0.1)] * 2, "primitive_poses": [pose(z=0.1), pose(z=0.2)]}
+    model.apply_attached(attached(thing("tool", "APPEND", "fr3_hand", **more)))
+    assert centers(model) == {"tool": [[0, 0, 0.1], [0, 0, 0.2], [0, 0, 0.3]]}
     assert "x" in model.scene().held[0].touch_links
     model.apply_attached(attached(thing("tool", "REMOVE")))
     with pytest.raises(FrameError, match="joint state"):
@@ -250,11 +332,11 @@ def test_the_scene_is_the_same_object_until_something_changes(model):
 
 def test_changes_wait_in_order_for_their_frame(model, cell):
     model.apply_object(ball("a", (1, 0, 0), frame="camera"))
-    model.apply_object(ball("a", (2, 0, 0), operation="APPEND"))
+    model.apply_object(ball("a", (2, 0, 0), operation="APPEND", pose=pose(z=1)))
     with pytest.raises(FrameError, match=r"'a' .* from 'camera' to"):
         model.scene()
     cell.frames["camera"] = shift(0, 1, 0)
-    assert centers(model) == {"a": [[1, 1, 0], [2, 0, 0]]}
+    assert centers(model) == {"a": [[1, 1, 0], [3, 1, 0]]}
 
 
 def test_world_is_not_guessed_to_be_the_base_in_a_running_system(model):

@@ -1,5 +1,7 @@
 """MoveIt's messages, built briefly."""
 
+import struct
+
 import numpy as np
 from geometry_msgs.msg import Point, Pose, Quaternion
 from moveit_msgs.msg import (
@@ -9,6 +11,7 @@ from moveit_msgs.msg import (
     PlanningScene,
     RobotTrajectory,
 )
+from octomap_msgs.msg import Octomap
 from shape_msgs.msg import Plane, SolidPrimitive
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectoryPoint
@@ -48,11 +51,32 @@ def planning_scene(*objects, is_diff=True, **fields):
     return scene
 
 
-def octomap(data):
+def octomap(data, **fields):
     scene = planning_scene()
-    scene.world.octomap.octomap.id = "OcTree"
-    scene.world.octomap.octomap.data = data
+    signed = np.array(list(data), np.uint8).view(np.int8).tolist()
+    scene.world.octomap.octomap = Octomap(**{"id": "OcTree", "data": signed, **fields})
     return scene
+
+
+def octree(cells, binary=False, colour=b"", corner=(-32768,) * 3, width=65536):
+    """OctoMap's stream for {(i, j, k): is_occupied}, with eight equal cells pruned to one."""
+
+    def is_leaf(some, width):
+        return len(some) == width**3 and len(set(some.values())) == 1
+
+    if is_leaf(cells, width):
+        return (
+            b"" if binary else struct.pack("<f", 2 if any(cells.values()) else -2) + colour + b"\0"
+        )
+    half, bits, below = width // 2, 0, b""
+    for i in range(8):
+        low = np.add(corner, [half * (i >> axis & 1) for axis in range(3)])
+        if some := {x: v for x, v in cells.items() if ((low <= x) & (x < low + half)).all()}:
+            state = (2 if any(some.values()) else 1) if is_leaf(some, half) else 3
+            bits |= state << 2 * i if binary else 1 << i
+            below += octree(some, binary, colour, low, half)
+    node = struct.pack("<H", bits) if binary else struct.pack("<f", 2) + colour + bytes([bits])
+    return node + below
 
 
 def path(*waypoints, names=JOINTS):

@@ -12,8 +12,10 @@
     # Mass at the tip, beyond the model's; it counts towards torques and their limits [0 to 1000;
     # kg]
     payload: 0.0
-    # MoveIt YAML file of fixtures such as the table, or none
+    # MoveIt YAML or .scene file of fixtures such as the table
     scene_file: ""
+    # Of move_group and its scene's topics, if not the root
+    moveit_namespace: ""
 
 /**/clusterer:
   ros__parameters:

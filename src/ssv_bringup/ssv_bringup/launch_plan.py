@@ -19,7 +19,13 @@ from ssv_core.ros.ros2_control import controller_of
 START_SPEED = 0.25  # rad/s
 REAL_PADDING = 0.02  # m. A torque-controlled arm strays further than the simulated one.
 _FULL_SPEED = 2.5  # rad/s, about what the FR3's large joints can do
-_DRIVER_NAMES = ("joint_states_topic", "recovery_action", "robot_state_topic", "trajectory_topic")
+_DRIVER_NAMES = (
+    "joint_states_topic",
+    "moveit_namespace",
+    "recovery_action",
+    "robot_state_topic",
+    "trajectory_topic",
+)
 
 # Name: default and description. What is left empty comes from the parameter file.
 ARGUMENTS = {
@@ -28,13 +34,14 @@ ARGUMENTS = {
     "use_fake_hardware": ("false", "Start Franka's bring-up on mock hardware"),
     "load_gripper": ("true", "Whether the Franka Hand is mounted"),
     "max_velocity": ("", f"The MPC's speed limit in rad/s; {START_SPEED} outside the simulation"),
+    "payload": ("", "Mass at the tip in kg, beyond the hand's"),
     "cloud_topics": ("", "PointCloud2 topics, separated by commas"),
     "camera_pose": ("", "'x y z roll pitch yaw' or 'x y z qx qy qz qw', to publish as static TF"),
     "camera_frame": ("camera_link", "The frame whose pose camera_pose gives"),
     "camera_parent": ("", "The frame that camera_pose is given in; by default the arm's base"),
-    "scene_file": ("", "MoveIt YAML file of fixtures such as the table"),
+    "scene_file": ("", "MoveIt YAML or .scene file of fixtures such as the table"),
     "namespace": (table.NAMESPACE, "Of SSV's nodes"),
-    "robot_namespace": ("", "Of Franka's driver and controllers"),
+    "robot_namespace": ("", "Of Franka's driver, its controllers and move_group"),
     "arm_prefix": ("", "left makes the joints left_fr3_joint1 and so on"),
     "params_file": ("", "A changed copy of config/ssv.yaml"),
     "controllers_file": ("", "A changed copy of config/fr3_controllers.yaml"),
@@ -81,7 +88,7 @@ def plan(given: Mapping[str, str]) -> LaunchPlan:
     if simulated:
         specs = table.simulation(*layers)
     else:
-        specs = table.nodes(table.PIPELINE, *layers, _caution(args, layers))
+        specs = table.nodes(table.SUITE, *layers, _caution(args, layers))
     options = {"relay": bool(args["velocity_topic"]), "viewer": rviz}
     specs += table.nodes([name for name, wanted in options.items() if wanted], *layers)
     namespace = _absolute(args["namespace"])
@@ -119,6 +126,8 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
         layer["*"]["scene_file"] = args["scene_file"]
     if args["max_velocity"]:
         [layer["mpc"]["max_velocity"]] = _numbers(args, "max_velocity", (1,))
+    if args["payload"]:
+        [layer["*"]["payload"]] = _numbers(args, "payload", (1,))
     if args["velocity_topic"]:
         layer["relay"]["command_topic"] = layer["cell"]["velocity_topic"] = args["velocity_topic"]
         layer["relay"]["trajectory_topic"] = layer["mpc"]["trajectory_topic"] = "joint_trajectory"

@@ -141,7 +141,7 @@ def _sections() -> dict[str, list[Spec]]:
         name: [spec for spec in specs(table.settings_of(name)).values() if spec.name not in shared]
         for name in table.PACKAGES
     }
-    return {"*": list(shared.values()), **own}
+    return {"*": list(shared.values()), **{name: x for name, x in own.items() if x}}
 
 
 def _default(spec: Spec) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 PACKAGES = {
+    "scene": "ssv_planner",
     "clusterer": "ssv_perception",
     "tracker": "ssv_perception",
     "planner": "ssv_planner",
@@ -16,6 +17,7 @@ PACKAGES = {
     "viewer": "ssv_sim",
 }
 PIPELINE = ("clusterer", "tracker", "planner", "mpc")
+SUITE = ("scene", *PIPELINE)  # The pipeline also works without the scene's owner.
 NAMESPACE = "/ssv"
 
 Layer = Mapping[str, Mapping[str, Any]]  # parameters by node, or by "*" for every node
@@ -75,7 +77,7 @@ def simulation(*layers: Layer, view: bool = False) -> list[NodeSpec]:
     """Return the simulated cell and the pipeline, which knows the cell's table as a fixture."""
     from ssv_sim import TABLE_FILE
 
-    names = ("cell", *PIPELINE, *(["viewer"] if view else []))
+    names = ("cell", *SUITE, *(["viewer"] if view else []))
     return nodes(names, {"*": {"scene_file": TABLE_FILE}}, *layers)
 
 

@@ -22,3 +22,6 @@ float64[] surface_centroids  # (n, 3) of the points in each sphere
 float64[] surface_areas      # (n) in any one unit; 0 for a sphere that fills an unseen side
 float64[] viewpoints         # (cameras, 3)
 float64[] occluders          # (m, 4) centre and radius of what was filtered out: the arm
+
+# The SceneSnapshot.revision whose objects were cut out of the clouds, or 0 without a scene node.
+uint64 scene_revision

@@ -1,4 +1,4 @@
-"""`ssv demo`: the simulated cell and the four nodes as separate processes, with goals to reach."""
+"""`ssv demo`: the simulated cell and the nodes as separate processes, with goals to reach."""
 
 import argparse
 import math

@@ -39,14 +39,13 @@ class Body:
         """Return the same body with another parent frame."""
         return replace(self, pose=frame_from_parent @ self.pose)
 
-    def joined(self, other: "Body") -> "Body":
-        """Add the shapes of a body with the same parent. Each stays where it is."""
-        other_pose = np.linalg.inv(self.pose) @ other.pose
+    def extended(self, other: "Body") -> "Body":
+        """Add another body's shapes as MoveIt's APPEND does: posed in this object, not in that."""
         return Body(
             self.pose,
             self.shapes + other.shapes,
-            self.shape_poses + tuple(other_pose @ pose for pose in other.shape_poses),
-            {**self.subframes, **{name: other_pose @ x for name, x in other.subframes.items()}},
+            self.shape_poses + other.shape_poses,
+            {**self.subframes, **other.subframes},
         )
 
     def moved(self, message: Fields, parent_from_header: Array) -> "Body":

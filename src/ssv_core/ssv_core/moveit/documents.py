@@ -1,7 +1,8 @@
-"""YAML files as people save them."""
+"""YAML and `.scene` files as people save them."""
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,9 @@ import yaml
 
 from ssv_core.errors import SceneError
 from ssv_core.moveit.fields import Fields
+from ssv_core.moveit.rviz_scene import read_objects
 
+_YAML_KEY = re.compile(r"^(world|id|object|robot_state):", re.MULTILINE)  # whatever its suffix
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -42,6 +45,8 @@ def read_documents(path: str | os.PathLike[str]) -> list[Fields]:
     # page can only stand in comments and names, so they are escaped instead of guessed.
     text = data.decode(json.detect_encoding(data), "backslashreplace").rstrip("\x1a")
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # pasted from a web page
+    if Path(path).suffix.lower() == ".scene" and not _YAML_KEY.search(text):
+        return [Fields({"world": {"collision_objects": read_objects(text)}})]
     try:
         documents = [document for document in yaml.load_all(text, _Loader) if document]
     except yaml.MarkedYAMLError as error:

@@ -1,4 +1,4 @@
-"""Scenes from YAML files."""
+"""Scenes from files."""
 
 import os
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from ssv_core.scene import Scene
 
 
 def read_scene(path: str | os.PathLike[str], robot: Robot | None = None) -> Scene:
-    """Read a saved `PlanningScene`. `robot` is needed only for poses in the frames of its links."""
+    """Read a saved `PlanningScene` or a `.scene` file. Only poses in links need the `robot`."""
     model = SceneModel(robot)
     with blaming(path):
         apply_file(model, path)

@@ -1,7 +1,7 @@
 """Where the frames that a MoveIt message names are, seen from the arm's base."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,13 +20,24 @@ class FrameError(MissingError):
 
 
 class Live(Protocol):
-    """What a running system knows. Each method answers None when it does not."""
+    """What a running system knows. It answers None for what it does not."""
 
     def state(self) -> Array | None:
         """Return the arm's joint positions."""
 
     def base_from(self, frame: str) -> Array | None:
         """Return a frame's latest pose in TF."""
+
+    def moves_with_arm(self, frame: str) -> bool:
+        """Tell whether a frame of TF hangs from one of the arm's moving links."""
+
+
+class KnownFrames(NamedTuple):
+    """What the messages have said about frames, with poses as nested lists."""
+
+    planning: str
+    fixed: dict[str, list[list[float]]]  # planning_from_frame
+    base_from_planning: list[list[float]] | None
 
 
 class Frames:
@@ -42,6 +53,18 @@ class Frames:
         self._fixed: dict[str, Array] = {}  # planning_from_frame
         self._base_from_planning = None if live else np.eye(4)
         self.positions: dict[str, float] = {}
+
+    def snapshot(self) -> KnownFrames:
+        """Return what `restore` takes."""
+        fixed, base = self._fixed.items(), self._base_from_planning
+        poses = {name: pose.tolist() for name, pose in fixed}
+        return KnownFrames(self._planning, poses, None if base is None else base.tolist())
+
+    def restore(self, known: KnownFrames) -> None:
+        """Take over what another model was told."""
+        self._planning, fixed, base = known
+        self._fixed = {name: np.array(pose) for name, pose in fixed.items()}
+        self._base_from_planning = None if base is None else np.array(base)
 
     def set_fixed(self, transforms: Fields) -> None:
         """Read `fixed_frame_transforms`. Unlike in TF, the *child* is the planning frame."""
@@ -68,15 +91,21 @@ class Frames:
         if self._live:
             self.positions.clear()
 
-    def check_link(self, link: str) -> None:
-        """Refuse a link that the robot does not have."""
-        if self._robot:
-            self._robot.link(link)
+    def is_foreign(self, link: str) -> bool:
+        """Tell whether a link is not the robot's, such as one of another arm."""
+        return self._robot is not None and link not in self._robot.links
 
     def link(self, name: str) -> Array:
-        """Return `base_from_link` for the arm as it stands."""
+        """Return `base_from_link` for the arm as it stands, or from TF for a foreign link."""
         if self._robot is None:
             raise FrameError(f"the pose of link '{name}' is unknown without a robot")
+        if self._live and self.is_foreign(name):
+            pose, unknown = self._live.base_from(name), f"Unknown link '{name}'"
+            if pose is None:
+                raise FrameError(f"{unknown}: neither {self._robot.name} nor TF has it")
+            if self._live.moves_with_arm(name):
+                raise SceneError(f"{unknown} moves with the arm; import the robot with it")
+            return pose
         link = self._robot.link(name)
         if link.body == 0:
             return link.body_from_link

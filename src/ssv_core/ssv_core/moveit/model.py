@@ -1,6 +1,7 @@
 """MoveIt's planning scene, kept up to date from its messages."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,12 +11,14 @@ from ssv_core.moveit.bodies import read_operation
 from ssv_core.moveit.combining import is_same
 from ssv_core.moveit.fields import Fields
 from ssv_core.moveit.frames import FrameError, Frames, Live, MissingError
-from ssv_core.moveit.settings import check_octomap, check_scale, is_filled, read_allowed
+from ssv_core.moveit.octomap import is_filled
+from ssv_core.moveit.settings import check_scale, read_allowed
+from ssv_core.moveit.snapshot import Snapshot
 from ssv_core.moveit.world import World
 from ssv_core.robot import Robot
 from ssv_core.scene import AllowedCollisions, Scene, SceneObject
 
-_OBJECT, _HELD = "Object", "Attached object"
+_OBJECT, _HELD, _OCTOMAP = "Object", "Attached object", "The octomap"
 _BACKLOG = 100  # changes to one object that wait for a frame; beyond it a MOVE replaces a MOVE
 
 
@@ -46,6 +49,7 @@ class SceneModel:
         self._padding: dict[str, float] = {}
         self._faults: dict[tuple[str, str], _Fault] = {}
         self._scene: Scene | None = None
+        self._whole: tuple[Scene, tuple[SceneObject, ...], Scene] | None = None
         self._changed = True
 
     @property
@@ -55,6 +59,13 @@ class SceneModel:
 
     def scene(self) -> Scene:
         """Return the scene, the same object until something changes, or raise `SceneError`."""
+        still, moving = self.still_scene(), self._world.moving_objects()
+        if self._whole is None or self._whole[:2] != (still, moving):
+            self._whole = still, moving, replace(still, objects=still.objects + moving)
+        return self._whole[2]
+
+    def still_scene(self) -> Scene:
+        """Like `scene`, without the octomap and what other arms hold, which a camera must track."""
         self._retry()
         for (kind, name), (error, _, _) in self._faults.items():
             subject = f"{kind} '{name}'" if name or kind in (_OBJECT, _HELD) else kind
@@ -63,17 +74,43 @@ class SceneModel:
             raise refusal(f"{subject} cannot be used: {error}{others}")
         if self._changed or self._scene is None:
             self._changed = False
+            held = [grip.held for grip in self._world.grips.values()]
             scene = Scene(
                 objects=tuple(
                     SceneObject(name, x.placed) for name, x in self._world.bodies.items()
                 ),
-                held=tuple(grip.held for grip in self._world.grips.values()),
+                held=tuple(x for x in held if not self._frames.is_foreign(x.link)),
                 allowed=self._allowed,
                 link_padding=dict(self._padding),
             )
             if self._scene is None or not is_same(scene, self._scene):
                 self._scene = scene  # MoveIt repeats itself, and planners index each new scene
         return self._scene
+
+    def snapshot(self) -> Snapshot:
+        """Return all that is known, but for the changes that wait behind a fault."""
+        self._retry()
+        world = self._world
+        return Snapshot(
+            dict(world.bodies),
+            dict(world.grips),
+            world.octomap,
+            self._allowed,
+            dict(self._padding),
+            self._frames.snapshot(),
+            [(*key, str(fault.error)) for key, fault in self._faults.items()],
+        )
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Replace all that is known. Its faults last until their parts are replaced or removed."""
+        world, self._changed = self._world, True
+        world.bodies, world.grips = dict(snapshot.bodies), dict(snapshot.grips)
+        world.set_octomap(snapshot.octomap)
+        self._allowed, self._padding = snapshot.allowed, dict(snapshot.padding)
+        self._frames.restore(snapshot.frames)
+        self._faults = {
+            (kind, name): _Fault(SceneError(reason), []) for kind, name, reason in snapshot.faults
+        }
 
     def base_from(self, frame: str) -> Array:
         """Return the pose of a link, an object, a subframe or another frame, or raise."""
@@ -106,10 +143,10 @@ class SceneModel:
             "link_padding link_scale object_colors world is_diff"
         )
         full, state, world = not scene["is_diff"].flag(), scene["robot_state"], scene["world"]
-        world.expect("collision_objects octomap")
         if full:
             self._changed = True
             self._world.bodies.clear()
+            self._world.octomap = None
             self._allowed, self._padding = AllowedCollisions(), {}
             self._faults = {key: fault for key, fault in self._faults.items() if key[0] == _HELD}
         if not state["is_diff"].flag() and (full or len(state["joint_state"]["name"])):
@@ -120,10 +157,28 @@ class SceneModel:
             self._attempt(("A fixed frame", ""), partial(self._frames.set_fixed, transforms))
         self.apply_state(state)
         self._apply_settings(scene)
-        for thing in world["collision_objects"].items():
-            self.apply_object(thing)
+        self._add_world(world)
         self._retry()
         self._frames.end_message()
+
+    def apply_world(self, message: Any) -> None:
+        """Apply a `PlanningSceneWorld`, which replaces every object that is not held."""
+        self._changed = True
+        self._world.bodies.clear()
+        self._world.octomap = None
+        self._withdraw(_OBJECT, "")
+        self._withdraw(_OCTOMAP, "")
+        self._add_world(_as_fields(message))
+
+    def _add_world(self, world: Fields) -> None:
+        world.expect("collision_objects octomap")
+        for thing in world["collision_objects"].items():
+            self.apply_object(thing)
+        placed = world["octomap"]
+        placed.expect("header origin octomap")
+        if placed["octomap"]["id"].text() or is_filled(placed["octomap"]):
+            self._changed = True
+            self._attempt((_OCTOMAP, ""), partial(self._world.apply_octomap, placed))
 
     def _apply_settings(self, scene: Fields) -> None:
         matrix = scene["allowed_collision_matrix"]
@@ -134,10 +189,6 @@ class SceneModel:
             self._attempt(key, partial(self._set_padding, entry))
         for entry in scene["link_scale"].items():
             self._attempt(("The scale of", entry["link_name"].text()), partial(check_scale, entry))
-        scene["world"]["octomap"].expect("header origin octomap")
-        octomap = scene["world"]["octomap"]["octomap"]
-        if octomap["id"].text() or is_filled(octomap):
-            self._attempt(("The octomap", ""), partial(check_octomap, octomap))
 
     def _operate(self, kind: str, message: Fields, change: Callable[[], None]) -> None:
         """Run an operation on an object, in its turn behind those that wait."""
@@ -198,8 +249,7 @@ class SceneModel:
         new_from_old = self._frames.set_state(state)
         if new_from_old is not None:
             self._changed = True
-            for name, body in self._world.bodies.items():
-                self._world.bodies[name] = body.seen_from(new_from_old)
+            self._world.shift(new_from_old)
 
     def _set_allowed(self, matrix: Fields) -> None:
         self._allowed, self._changed = read_allowed(matrix), True

@@ -31,16 +31,3 @@ def check_scale(entry: Fields) -> None:
     """Refuse a `LinkScale` that enlarges its link. One that shrinks it is safe to ignore."""
     if (scale := entry["scale"].number(None)) > 1:
         raise SceneError(f"SSV cannot scale a link by {scale:g}; use link_padding instead")
-
-
-def is_filled(octomap: Fields) -> bool:
-    """Tell whether an `Octomap` holds data, however that is spelt."""
-    return octomap["data"].given and len(octomap["data"].value) > 0
-
-
-def check_octomap(octomap: Fields) -> None:
-    """Refuse an `Octomap` that holds data."""
-    if is_filled(octomap):
-        raise SceneError(
-            "SSV cannot represent octomaps; clear it, and give the camera's cloud to the clusterer"
-        )

@@ -11,7 +11,10 @@ from ssv_core.errors import SceneError
 from ssv_core.moveit.bodies import Body, read_body, read_operation
 from ssv_core.moveit.fields import Fields
 from ssv_core.moveit.frames import Frames, MissingError
-from ssv_core.scene import HeldObject
+from ssv_core.moveit.octomap import Octomap, is_filled, read_octomap
+from ssv_core.scene import HeldObject, SceneObject
+
+_STILL = 1e-4  # m or rad that another arm's link may move before its load follows
 
 
 class Grip(NamedTuple):
@@ -27,11 +30,44 @@ class World:
     def __init__(self, frames: Frames, on_removal: Callable[[str], None]) -> None:
         self.bodies: dict[str, Body] = {}  # posed in the base's frame
         self.grips: dict[str, Grip] = {}
+        self.octomap: Octomap | None = None
+        self._loads: dict[str, tuple[Body, Array, SceneObject]] = {}
         self._frames, self._on_removal = frames, on_removal
 
     def base_from(self, frame: str) -> Array:
         """Return the pose of any frame, be it an object or `object/subframe`."""
         return self._frames.base_from(frame, self._object_frame)
+
+    def moving_objects(self) -> tuple[SceneObject, ...]:
+        """Return the octomap and what other arms hold, each the same object until it changes."""
+        known, self._loads = self._loads, {}
+        for name, (body, held) in self.grips.items():
+            if self._frames.is_foreign(held.link):
+                pose, last = self._frames.link(held.link), known.get(name)
+                if not last or last[0] is not body or np.abs(last[1] - pose).max() > _STILL:
+                    last = body, pose, SceneObject(name, body.seen_from(pose).placed)
+                self._loads[name] = last
+        loads = tuple(thing for _, _, thing in self._loads.values())
+        return (*loads, self.octomap.obstacle) if self.octomap else loads
+
+    def shift(self, new_from_old: Array) -> None:
+        """The base has moved; the world stays where it is."""
+        self.bodies = {name: body.seen_from(new_from_old) for name, body in self.bodies.items()}
+        if self.octomap:
+            self.octomap = replace(self.octomap, pose=new_from_old @ self.octomap.pose)
+
+    def apply_octomap(self, message: Fields) -> None:
+        """Replace the octomap by an `OctomapWithPose`, which may be empty."""
+        if not is_filled(message["octomap"]):
+            self.octomap = None
+            return
+        pose = self.base_from(message.frame()) @ message["origin"].pose()
+        self.set_octomap(read_octomap(message["octomap"], pose))
+
+    def set_octomap(self, octomap: Octomap | None) -> None:
+        """Replace the octomap, unless it is the same: decoding takes time."""
+        if not (octomap and self.octomap and self.octomap.is_same(octomap)):
+            self.octomap = octomap
 
     def apply(self, message: Fields) -> None:
         """Apply a `CollisionObject`."""
@@ -45,14 +81,13 @@ class World:
                 raise SceneError("it was moved, but its shapes never arrived")
             self.bodies[name] = self.bodies[name].moved(message, self.base_from(message.frame()))
         else:
-            base_from_header = self.base_from(message.frame())  # first: waiting must be cheap
+            old = self.bodies.get(name) if operation == "append" else None
+            # First, since waiting must be cheap. An APPEND keeps the object's own pose.
+            base_from_header = np.eye(4) if old else self.base_from(message.frame())
             body = read_body(message)
             if not body.shapes:
                 raise SceneError("it has no shapes")
-            body = body.seen_from(base_from_header)
-            if operation == "append" and name in self.bodies:
-                body = self.bodies[name].joined(body)
-            self.bodies[name] = body
+            self.bodies[name] = old.extended(body) if old else body.seen_from(base_from_header)
 
     def apply_attached(self, message: Fields) -> None:
         """Apply an `AttachedCollisionObject`."""
@@ -71,13 +106,17 @@ class World:
             self._attach(name, link, message, append=operation == "append")
 
     def _attach(self, name: str, link: str, message: Fields, *, append: bool) -> None:
-        self._frames.check_link(link)
+        if self._frames.is_foreign(link):
+            self._frames.link(link)
         body, touch_links = read_body(message["object"]), message["touch_links"].texts()
         grip = self.grips.get(name)
         if body.shapes:
             body = body.seen_from(self._link_from(link, message["object"].frame()))
             if append and grip:
-                body = grip.body.seen_from(self._link_from(link, grip.held.link)).joined(body)
+                is_posed = not np.array_equal(message["object"]["pose"].pose(), np.eye(4))
+                body = replace(grip.body, pose=body.pose if is_posed else grip.body.pose).extended(
+                    body
+                )
                 touch_links += grip.held.touch_links
         elif name in self.bodies:
             body = self.bodies[name].seen_from(np.linalg.inv(self._frames.link(link)))

@@ -94,7 +94,8 @@ class RobotParameters:
         unit="kg",
         range=(0, 1000),
     )
-    scene_file: str = parameter("", "MoveIt YAML file of fixtures such as the table, or none")
+    scene_file: str = parameter("", "MoveIt YAML or .scene file of fixtures such as the table")
+    moveit_namespace: str = parameter("", "Of move_group and its scene's topics, if not the root")
 
 
 def specs(settings: type) -> dict[str, Spec]:

@@ -1,30 +1,33 @@
-"""Follows MoveIt's planning scene on its three topics, on top of the fixtures in a file."""
+"""The planning scene as a node sees it, and the node that owns it.
 
-from collections.abc import Callable
-from contextlib import suppress
+Every node applies MoveIt's messages itself, so a change counts at once, with or without an owner.
+The owner's latched snapshot corrects a node that has missed one, and numbers what all agree on.
+"""
+
+import time
 from typing import Any
 
-from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningScene
 from rclpy.clock import Clock, ClockType
-from rclpy.qos import QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from ssv_msgs.msg import SceneSnapshot
 
 from ssv_core.arrays import Array
 from ssv_core.errors import SceneError
 from ssv_core.moveit.combining import joined
-from ssv_core.moveit.files import apply_file, blaming
-from ssv_core.moveit.frames import FrameError
-from ssv_core.moveit.model import SceneModel
+from ssv_core.moveit.files import blaming
+from ssv_core.moveit.snapshot import Snapshot, from_json
 from ssv_core.robot import Robot
-from ssv_core.ros.joint_history import JointStateError
+from ssv_core.ros import health
 from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.polling import Poller
-from ssv_core.ros.transforms import TransformBuffer, TransformError
+from ssv_core.ros.scene_replica import SceneReplica, began
+from ssv_core.ros.transforms import TransformBuffer
 from ssv_core.scene import Scene
 
-_QOS = QoSProfile(depth=1000)  # reliable: a lost message would be a lost object
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PERIOD = 0.05  # s within which a message is applied, with the arm's state at that time
-_STATE_AGE = 0.5  # s
+_HANDOVER_PERIOD = 0.5  # s between offers to an owner that knows less
 
 
 class SceneFollower:
@@ -40,39 +43,50 @@ class SceneFollower:
         joints: JointStates,
         transforms: TransformBuffer | None = None,
     ) -> None:
-        live = _Live(robot.base_link, joints, transforms or TransformBuffer(node))
-        self._model, self._fixtures = SceneModel(robot, live), SceneModel(robot, live)
-        self._file: str = node.settings.scene_file
-        if self._file:
-            with blaming(self._file), suppress(FrameError):  # TF may not have come yet
-                apply_file(self._fixtures, self._file)
-                self._fixtures.scene()
-        self._inputs: list[tuple[Poller[Any], Callable[[Any], None]]] = [
-            (Poller(node, kind, topic, qos=_QOS), apply)
-            for kind, topic, apply in (
-                (PlanningScene, "/planning_scene", self._model.apply_scene),
-                (CollisionObject, "/collision_object", self._model.apply_object),
-                (AttachedCollisionObject, "/attached_collision_object", self._model.apply_attached),
-            )
-        ]
+        self._node = node
+        self._replica = SceneReplica(node, robot, joints, transforms or TransformBuffer(node))
+        self._owner: Poller[Any] = Poller(node, SceneSnapshot, "scene", qos=LATCHED)
+        self._handover = node.create_publisher(SceneSnapshot, "scene_handover", 1)
+        self._snapshot: Any = None  # the owner's last
+        self._inherited = self._problem = ""
+        self._offered_at = -float("inf")
         self._parts: tuple[Scene, Scene] | None = None
         self._scene = Scene()
         node.create_timer(_PERIOD, self._read, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def scene(self) -> Scene:
+    @property
+    def revision(self) -> int:
+        """The owner's last revision that this node's scene includes, or 0."""
+        return self._replica.revision if self._replica.revision % 2**32 else 0
+
+    def scene(self, revision: int = 0) -> Scene:
         """Return the known objects, as the same `Scene` until something changes.
 
+        `revision` is the one whose objects were cut out of the obstacles that go with it.
+
         Raises:
-            SceneError: For as long as a part of the scene cannot be represented. It is a
-                `FrameError` if the cause is a frame that is not known.
+            SceneError: For as long as a part of the scene is awaited or cannot be represented.
+                It is a `FrameError` if the cause is a frame that is not known.
         """
-        self._read()
-        with blaming(self._file):
-            fixtures = self._fixtures.scene()
-        parts = fixtures, self._model.scene()
+        self._check()
+        if not self._includes(revision):
+            raise SceneError(
+                f"The objects of scene revision {revision} were cut out of the camera's clouds, "
+                f"and this node lacks them: is the node that publishes {self._owner.topic} down?"
+            )
+        with blaming(self._replica.file or "The fixtures"):
+            fixtures = self._replica.fixtures.scene()
+        parts = fixtures, self._replica.model.scene()
         if parts != self._parts:
             self._parts, self._scene = parts, joined(*parts)
         return self._scene
+
+    def still_scene(self) -> Scene:
+        """Like `scene`, with only what may be cut out of a cloud: see `SceneModel.still_scene`."""
+        self._check()
+        with blaming(self._replica.file or "The fixtures"):
+            fixtures = self._replica.fixtures.still_scene()
+        return joined(fixtures, self._replica.model.still_scene())
 
     def refusal(self) -> str:
         """Return why there is no scene, or "" if there is one."""
@@ -85,31 +99,83 @@ class SceneFollower:
     def base_from(self, frame: str) -> Array:
         """Return the pose of a link, a TF frame, an object or a subframe, or raise `FrameError`."""
         self._read()
-        return self._model.base_from(frame)
+        return self._replica.model.base_from(frame)
+
+    def _includes(self, revision: int) -> bool:
+        own = self._replica.revision
+        return revision <= own if began(revision) == began(own) else not 0 < revision < own
+
+    def _check(self) -> None:
+        self._read()
+        if service := self._replica.topics.awaited:
+            raise SceneError(f"move_group has not yet answered {service}")
+        if self._snapshot is None and self._node.count_publishers(self._owner.topic):
+            raise SceneError(f"The scene has not yet come on {self._owner.topic}")
+        if self._problem:
+            raise SceneError(self._problem)
 
     def _read(self) -> None:
-        """Apply messages in the order of sending: a detach and a removal do not commute."""
-        arrivals = [
-            (info["source_timestamp"], apply, message)
-            for poller, apply in self._inputs
-            for message, info in poller.take_with_info()
-        ]
-        for _, apply, message in sorted(arrivals, key=lambda arrival: arrival[0]):
-            apply(message)
+        snapshot = self._owner.newest()
+        self._replica.read()  # second, so that it has read all that the snapshot includes
+        if snapshot is not self._snapshot:
+            self._snapshot = snapshot
+            try:
+                self._adopt(snapshot)
+                self._problem = ""
+            except SceneError as error:
+                self._problem = str(error)
+        if self._knows_more() and time.monotonic() - self._offered_at > _HANDOVER_PERIOD:
+            self._offered_at = time.monotonic()
+            if self._handover.get_subscription_count():
+                self._handover.publish(self._replica.to_message())
+
+    def _adopt(self, snapshot: Any) -> None:
+        if not self._replica.file and snapshot.fixtures != self._inherited:
+            self._replica.fixtures.restore(from_json(snapshot.fixtures))
+            self._inherited = snapshot.fixtures
+        if not self._knows_more():
+            self._replica.adopt(snapshot)
+
+    def _knows_more(self) -> bool:
+        """Tell whether this node has known the scene for longer than the owner, who is new."""
+        owners = self._snapshot
+        return owners is not None and began(self._replica.revision) < began(owners.revision)
 
 
-class _Live:
-    def __init__(self, base: str, joints: JointStates, transforms: TransformBuffer) -> None:
-        self._base, self._joints, self._transforms = base, joints, transforms
+class SceneOwner:
+    """Publishes the scene whenever it has changed. At its start it takes over what others know."""
 
-    def state(self) -> Array | None:
-        try:
-            return self._joints.latest(max_age=_STATE_AGE).position
-        except JointStateError:
-            return None
+    def __init__(self, node: SsvNode[Any], robot: Robot) -> None:
+        self._node = node
+        joints = JointStates(node, node.settings.joint_states_topic, robot.joint_names)
+        self._replica = SceneReplica(node, robot, joints, TransformBuffer(node))
+        self._publisher = node.create_publisher(SceneSnapshot, "scene", LATCHED)
+        self._handovers: Poller[Any] = Poller(
+            node, SceneSnapshot, "scene_handover", qos=QoSProfile(depth=10)
+        )
+        self._published: tuple[Snapshot, Snapshot] | None = None
+        node.create_timer(_PERIOD, self._work, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._work()
 
-    def base_from(self, frame: str) -> Array | None:
-        try:
-            return self._transforms.lookup(self._base, frame)
-        except TransformError:
-            return None
+    def _work(self) -> None:
+        replica = self._replica
+        if any(update.sent == 0 for update in replica.read()):  # move_group's answer
+            replica.diverge()
+        for snapshot in self._handovers.take():
+            if began(snapshot.revision) < began(replica.revision):
+                replica.adopt(snapshot)
+                self._published = None
+        if service := replica.topics.awaited:
+            self._node.health.report(health.WARN, f"move_group has not yet answered {service}")
+            return
+        state = replica.model.snapshot(), replica.fixtures.snapshot()
+        if state != self._published:
+            if self._published and self._published[0].faults:
+                replica.diverge()  # Those who adopted a fault lack the message that waited.
+            self._published = state
+            replica.revision += 1
+            self._publisher.publish(replica.to_message())
+        faults = [f"{kind} '{name}': {why}" for x in state for kind, name, why in x.faults]
+        level, message = (health.ERROR, faults[0]) if faults else (health.OK, "Following")
+        objects = sum(len(x.bodies) + len(x.grips) for x in state)
+        self._node.health.report(level, message, revision=replica.revision, objects=objects)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import Pose, Transform, TransformStamped
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from scipy.spatial.transform import Rotation
@@ -21,6 +22,7 @@ from ssv_core.ros.stamps import to_seconds
 
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _KEPT = 10.0  # s
+_PERIOD = 0.1  # s between readings of /tf, before other frames can push a rare one out of its queue
 
 
 class TransformError(SsvError):
@@ -39,20 +41,28 @@ class _Edge(NamedTuple):
 
 
 class TransformTree:
-    """The last ten seconds of each frame's pose in its parent."""
+    """The last ten seconds of each frame's pose in its parent, however long ago they were."""
 
     def __init__(self) -> None:
         self._edges: dict[str, deque[_Edge]] = {}
+        self._dropped: dict[str, str] = {}  # why, for each frame's last bad transform
 
     def add(self, transform: TransformStamped, *, static: bool = False) -> None:
-        """Take one transform. If its time has jumped back, the frame's history starts anew."""
+        """Take one transform. If its time has jumped back, the frame's history starts anew.
+
+        As in tf2, one with a NaN is dropped, and the frame keeps the pose that it had.
+        """
+        child, numbers = transform.child_frame_id.lstrip("/"), _numbers(transform.transform)
+        if fault := _fault(numbers):
+            self._dropped[child] = f"; the transform of '{child}' {fault}"
+            return
         stamp = math.inf if static else to_seconds(transform.header.stamp)
-        edges = self._edges.setdefault(transform.child_frame_id.lstrip("/"), deque())
+        edges = self._edges.setdefault(child, deque())
         if static or (edges and stamp < edges[-1].stamp - JUMP):
             edges.clear()
         if not edges or stamp > edges[-1].stamp:
             parent = transform.header.frame_id.lstrip("/")
-            edges.append(_Edge(stamp, parent, _numbers(transform.transform)))
+            edges.append(_Edge(stamp, parent, numbers))
             while edges[0].stamp < stamp - _KEPT:
                 edges.popleft()
 
@@ -68,7 +78,8 @@ class TransformTree:
         if common is None:
             raise TransformError(
                 f"No transform from '{source}' to '{target}': TF has {_describe(up)} "
-                f"and {_describe(down)}"
+                f"and {_describe(down)}{self._dropped.get(up[-1], '')}"
+                f"{self._dropped.get(down[-1], '')}"
             )
         common_from_source, common_from_target = (
             self._compose(frames[: frames.index(common)], stamp, tolerance) for frames in (up, down)
@@ -91,8 +102,7 @@ class TransformTree:
     def _compose(self, frames: list[str], stamp: float | None, tolerance: float) -> Array:
         pose = np.eye(4)
         for frame in frames:
-            numbers = self._numbers_at(frame, stamp, tolerance)
-            pose = _matrix(numbers, f"The transform of '{frame}'") @ pose
+            pose = _matrix(self._numbers_at(frame, stamp, tolerance)) @ pose
         return pose
 
     def _numbers_at(self, frame: str, stamp: float | None, tolerance: float) -> tuple[float, ...]:
@@ -112,19 +122,23 @@ class TransformTree:
 
 
 class TransformBuffer(TransformTree):
-    """A tree that reads /tf and /tf_static whenever it is asked. Use it from one thread."""
+    """A tree that keeps up with /tf and /tf_static. Use it from one thread."""
 
     def __init__(self, node: Node) -> None:
         super().__init__()
-        self._moving = Poller(node, TFMessage, "/tf", depth=100)
+        self._moving = Poller(node, TFMessage, "/tf", depth=2000)
         self._static = Poller(node, TFMessage, "/tf_static", qos=STATIC_QOS)
+        node.create_timer(_PERIOD, self._read, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _lineage(self, frame: str) -> list[str]:
+        self._read()
+        return super()._lineage(frame)
+
+    def _read(self) -> None:
         for poller in (self._static, self._moving):
             for message in poller.take():
                 for transform in message.transforms:
                     self.add(transform, static=poller is self._static)
-        return super()._lineage(frame)
 
 
 def _describe(lineage: list[str]) -> str:
@@ -138,9 +152,14 @@ def _numbers(pose: Pose | Transform) -> tuple[float, ...]:
     return (p.x, p.y, p.z, q.x, q.y, q.z, q.w)
 
 
-def _matrix(numbers: tuple[float, ...], name: str = "A pose") -> Array:
-    if not all(map(math.isfinite, numbers)) or math.hypot(*numbers[3:]) < 1e-6:
-        raise TransformError(f"{name} is not finite, or its quaternion is zero: {numbers}")
+def _fault(numbers: tuple[float, ...]) -> str:
+    is_good = all(map(math.isfinite, numbers)) and math.hypot(*numbers[3:]) >= 1e-6
+    return "" if is_good else f"is not finite, or its quaternion is zero: {numbers}"
+
+
+def _matrix(numbers: tuple[float, ...]) -> Array:
+    if fault := _fault(numbers):
+        raise TransformError(f"A pose {fault}")
     matrix = np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = Rotation.from_quat(numbers[3:]).as_matrix(), numbers[:3]
     return matrix

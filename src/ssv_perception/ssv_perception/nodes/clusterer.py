@@ -108,7 +108,9 @@ class ClustererNode(SsvNode[ClustererParameters]):
         if frame := take_frame(self._cameras, _MAX_SKEW):
             detections, oldest = frame
             header = Header(stamp=oldest.header.stamp, frame_id=self._robot.base_link)
-            self._publisher.publish(to_message(detections, header))
+            message = to_message(detections, header)
+            message.scene_revision = self._follower.revision
+            self._publisher.publish(message)
             counts = {"points": len(points), "spheres": len(detections.radii)}
             self._watch.sent(oldest.stamp, began, "Clustering", **counts)
 
@@ -125,7 +127,7 @@ class ClustererNode(SsvNode[ClustererParameters]):
     def _known(self) -> Scene:
         """Return the objects to remove. Without them the camera only sees more obstacles."""
         try:
-            scene = self._follower.scene()
+            scene = self._follower.still_scene()
         except SceneError as error:
             self.health.complain(f"Known objects are not removed from the clouds: {error}")
             return Scene()

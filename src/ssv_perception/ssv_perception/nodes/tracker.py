@@ -48,7 +48,9 @@ class TrackerNode(SsvNode[TrackerParameters]):
         if scene is self._scene:
             raise InvalidArgumentError(f"their stamp, {stamp:.3f}, is no later than the last")
         self._scene = scene
-        self._publisher.publish(obstacles.to_message(scene, message.header))
+        tracks = obstacles.to_message(scene, message.header)
+        tracks.scene_revision = message.scene_revision
+        self._publisher.publish(tracks)
         objects = 0 if scene.groups is None else len(set(scene.groups.tolist()))
         self._watch.sent(stamp, began, "Tracking", spheres=len(scene.radii), objects=objects)
 

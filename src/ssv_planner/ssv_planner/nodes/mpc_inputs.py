@@ -46,6 +46,7 @@ class Inputs:
         self._obstacles = node.create_subscription(ObstacleArray, "obstacles", self._receive, 1)
         self._topic = self._obstacles.topic_name
         self._spheres: Scene | None = None
+        self._revision = 0  # of the scene whose objects were cut out of them
         self._problem = ""
         self.sensed = 0.0  # the stamp of the newest good obstacles
         self.last_scene = Scene()  # the last that was whole; enough to brake by
@@ -85,9 +86,10 @@ class Inputs:
 
     def scene(self, now: float) -> Scene:
         """Return the known objects and the tracked obstacles."""
+        spheres = self.spheres(now)
         with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
-            objects = self.follower.scene()
-        self.last_scene = objects.with_spheres_of(self.spheres(now))
+            objects = self.follower.scene(self._revision)
+        self.last_scene = objects.with_spheres_of(spheres)
         return self.last_scene
 
     def _receive(self, message: Any) -> None:
@@ -105,3 +107,4 @@ class Inputs:
             self._node.health.complain(f"Dropped obstacles: {error}")
             return
         self.sensed, self._problem = to_seconds(message.header.stamp), ""
+        self._revision = message.scene_revision

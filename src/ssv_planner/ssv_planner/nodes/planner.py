@@ -138,7 +138,7 @@ class PlannerNode(SsvNode[PlannerParameters]):
         try:
             self._around.objects()
             if self.settings.use_tracks:
-                self._around.tracks()
+                self._around.objects(self._around.tracks().scene_revision)
         except RefusalError as refusal:
             level = health.WARN if refusal.code == Codes.SENSOR_INFO_STALE else health.ERROR
             message = str(refusal)

@@ -44,10 +44,10 @@ class Surroundings:
         with refusing(Codes.ROBOT_STATE_STALE):
             return self._joints.latest(max_age=self._max_age).position
 
-    def objects(self) -> Scene:
-        """Return the fixtures and MoveIt's scene."""
+    def objects(self, revision: int = 0) -> Scene:
+        """Return the fixtures and MoveIt's scene, which must include `revision`."""
         with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
-            return self._follower.scene()
+            return self._follower.scene(revision)
 
     def pose(self, message: Any) -> Array:
         """Return a `PoseStamped` in the base's frame."""
@@ -105,6 +105,7 @@ class View:
         if not self._is_tracked:
             return lambda: objects.with_spheres_of(self._own()), None
         tracks = self._around.tracks()
+        objects = self._objects = self._around.objects(tracks.scene_revision)
         pose = self._around.base_from(tracks.header.frame_id)
         spheres = partial(_read_spheres, tracks, pose, Codes.UNABLE_TO_AQUIRE_SENSOR_DATA)
         return lambda: objects.with_spheres_of(spheres()), self._around.now()

@@ -11,6 +11,8 @@ _FIXED_INPUTS = {
     "/tf": "tf2_msgs/msg/TFMessage",
     "/tf_static": "tf2_msgs/msg/TFMessage",
     "/planning_scene": "moveit_msgs/msg/PlanningScene",
+    "/monitored_planning_scene": "moveit_msgs/msg/PlanningScene",
+    "/planning_scene_world": "moveit_msgs/msg/PlanningSceneWorld",
     "/collision_object": "moveit_msgs/msg/CollisionObject",
     "/attached_collision_object": "moveit_msgs/msg/AttachedCollisionObject",
 }

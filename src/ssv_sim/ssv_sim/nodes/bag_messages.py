@@ -13,6 +13,9 @@ from ssv_sim.bags.arm_track import ArmTrack
 from ssv_sim.bags.reader import Bag
 from ssv_sim.bags.storage import BagError
 
+_LATER_FIELDS = bytes(
+    64
+)  # SSV's messages grow at the end, by fields whose zero is the old meaning.
 _SAMPLE = 0.01  # s between the joint states that are kept
 
 
@@ -28,6 +31,8 @@ def message_class(kind: str) -> Any:
 def messages(bag: Bag, topics: Collection[str]) -> Iterator[tuple[float, str, Any]]:
     """Yield the time of recording, the topic and the message."""
     for time, topic, data in bag.records(topics):
+        if bag.types[topic].startswith("ssv_msgs/"):
+            data = bytes(data) + _LATER_FIELDS
         try:
             yield time, topic, deserialize_message(data, message_class(bag.types[topic]))
         except RuntimeError:

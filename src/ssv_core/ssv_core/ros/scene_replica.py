@@ -1,0 +1,114 @@
+"""One node's copy of the planning scene, and how it relates to the owner's revisions."""
+
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from ssv_msgs.msg import SceneSnapshot
+
+from ssv_core.arrays import Array
+from ssv_core.moveit.files import apply_file, blaming
+from ssv_core.moveit.frames import FrameError
+from ssv_core.moveit.model import SceneModel
+from ssv_core.moveit.snapshot import from_json, to_json
+from ssv_core.robot import Robot
+from ssv_core.ros.joint_history import JointStateError
+from ssv_core.ros.joint_states import JointStates
+from ssv_core.ros.node import SsvNode
+from ssv_core.ros.scene_topics import SceneTopics, Update
+from ssv_core.ros.transforms import TransformBuffer, TransformError
+
+_STATE_AGE = 0.5  # s
+_IN_FLIGHT = 5.0  # s for which a message is kept, in case a snapshot from before it arrives
+
+
+def began(revision: int) -> int:
+    """Return the second since which a revision knows the scene. See SceneSnapshot.msg."""
+    return revision >> 32
+
+
+class SceneReplica:
+    """The fixtures of `scene_file`, and what the messages since this node's start add to them."""
+
+    def __init__(
+        self, node: SsvNode[Any], robot: Robot, joints: JointStates, transforms: TransformBuffer
+    ) -> None:
+        live = _Live(robot, joints, transforms)
+        self.model, self.fixtures = SceneModel(robot, live), SceneModel(robot, live)
+        self.file: str = node.settings.scene_file
+        if self.file:
+            with blaming(self.file), suppress(FrameError):  # TF may not have come yet
+                apply_file(self.fixtures, self.file)
+                self.fixtures.scene()
+        self.topics = SceneTopics(node, node.settings.moveit_namespace)
+        self.revision = int(time.time()) << 32
+        self._last_sent = 0
+        self._checksums = deque([0], maxlen=1000)  # after each of the last messages
+        self._recent: deque[tuple[float, Update]] = deque()
+
+    def read(self) -> list[Update]:
+        """Apply and return the messages that have come."""
+        updates, now = self.topics.take(), time.monotonic()
+        for update in updates:
+            self._apply(update)
+            self._recent.append((now, update))
+        while self._recent and now - self._recent[0][0] > _IN_FLIGHT:
+            self._recent.popleft()
+        return updates
+
+    def adopt(self, snapshot: Any) -> None:
+        """Take a revision's scene, unless this copy was built from the same messages."""
+        is_same_history = began(snapshot.revision) == began(self.revision)
+        if not is_same_history or snapshot.checksum not in self._checksums:
+            self.model.restore(from_json(snapshot.scene))
+            self._checksums.clear()
+            self._checksums.append(snapshot.checksum)
+            self._last_sent = snapshot.last_sent
+            for _, update in self._recent:
+                if update.sent > snapshot.last_sent:
+                    self._apply(update)
+        self.revision = snapshot.revision
+
+    def diverge(self) -> None:
+        """Note a change that others cannot have heard, so that they adopt the next snapshot."""
+        self._count(time.time_ns())
+
+    def to_message(self) -> Any:
+        """Return this copy as a `SceneSnapshot`."""
+        return SceneSnapshot(
+            revision=self.revision,
+            checksum=self._checksums[-1],
+            last_sent=self._last_sent,
+            scene=to_json(self.model.snapshot()),
+            fixtures=to_json(self.fixtures.snapshot()),
+        )
+
+    def _apply(self, update: Update) -> None:
+        update.apply(self.model, update.message)
+        self._last_sent = max(self._last_sent, update.sent)
+        self._count(update.sent)
+
+    def _count(self, stamp: int) -> None:
+        self._checksums.append((self._checksums[-1] + stamp) % 2**64)
+
+
+class _Live:
+    def __init__(self, robot: Robot, joints: JointStates, transforms: TransformBuffer) -> None:
+        self._robot, self._joints, self._transforms = robot, joints, transforms
+
+    def state(self) -> Array | None:
+        try:
+            return self._joints.latest(max_age=_STATE_AGE).position
+        except JointStateError:
+            return None
+
+    def base_from(self, frame: str) -> Array | None:
+        try:
+            return self._transforms.lookup(self._robot.base_link, frame)
+        except TransformError:
+            return None
+
+    def moves_with_arm(self, frame: str) -> bool:
+        link = self._transforms.carrier(frame, self._robot.links)
+        return link is not None and self._robot.links[link].body > 0

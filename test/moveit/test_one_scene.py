@@ -1,0 +1,162 @@
+"""What a node knows of the scene when it, `move_group` or the scene's owner comes late."""
+
+import signal
+from contextlib import ExitStack
+
+import pytest
+import rclpy
+from moveit_msgs.msg import (
+    AttachedCollisionObject,
+    CollisionObject,
+    PlanningScene,
+    PlanningSceneWorld,
+)
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from moveit_msgs.srv import GetPlanningScene
+from ssv_msgs.action import MoveTo
+from ssv_msgs.msg import ObstacleArray, PlanningOptions, SceneSnapshot
+from ssv_msgs.srv import CheckTrajectory
+
+from ssv_bringup import table
+from ssv_core import Robot
+from ssv_core.ros.joint_states import JointStates
+from ssv_core.ros.parameters import RobotParameters
+from ssv_core.ros.polling import Poller
+from ssv_core.ros.scene import LATCHED, SceneFollower
+from support.moveit import GOAL, JOINTS, START, attached, ball, path, planning_scene, thing
+
+IN_THE_WAY = (0.55, 0.0, 0.35)
+
+
+@pytest.fixture
+def new_node(ros):
+    """Makes further nodes in the test's process."""
+    with ExitStack() as stack:
+
+        def make(name, namespace=""):
+            node = rclpy.create_node(name, namespace=namespace, context=ros.context)
+            ros.executor.add_node(node)
+            stack.callback(node.destroy_node)
+            return node
+
+        yield make
+
+
+def follow(node, **parameters):
+    node.settings = RobotParameters(**parameters)
+    return SceneFollower(node, Robot.load("fr3"), JointStates(node, "/joint_states", JOINTS))
+
+
+def wait_for(ros, follower, *names):
+    def known():
+        scene = None if follower.refusal() else follower.scene()
+        return scene and {x.name for x in (*scene.objects, *scene.held)} == set(names)
+
+    ros.wait(known, f"a scene of {names}")
+
+
+class MoveGroup:
+    """Serves its scene as `move_group` does: whole on request, and as volatile diffs."""
+
+    def __init__(self, node, *objects, meanwhile=None):
+        self._scene, self._meanwhile = planning_scene(*objects, is_diff=False), meanwhile
+        self.monitored = node.create_publisher(PlanningScene, "monitored_planning_scene", 100)
+        node.create_service(GetPlanningScene, "get_planning_scene", self._answer)
+
+    def _answer(self, request, response):
+        assert request.components.components == 1023
+        if self._meanwhile:
+            self.monitored.publish(planning_scene(self._meanwhile))
+        response.scene = self._scene
+        return response
+
+
+def test_move_group_is_asked_at_the_start_and_when_it_returns(ros, new_node):
+    MoveGroup(new_node("move_group"), ball("of another robot", (1, 0, 0)))
+    node = new_node("move_group", "/left")
+    first = MoveGroup(node, ball("post", (1, 0, 0)), meanwhile=ball("racing", (2, 0, 0)))
+    ros.executor.remove_node(node)
+    follower = follow(new_node("planner", "/ssv"), moveit_namespace="left")
+    ros.wait(lambda: "not yet answered /left/get_planning_scene" in follower.refusal())
+    ros.executor.add_node(node)
+    wait_for(ros, follower, "post", "racing")
+    first.monitored.publish(planning_scene(thing("post", "REMOVE"), ball("cup", (1, 0, 0))))
+    wait_for(ros, follower, "racing", "cup")
+
+    ros.executor.remove_node(node)  # A killed one stays in the graph.
+    MoveGroup(new_node("move_group", "/left"), ball("anew", (1, 0, 0)))
+    wait_for(ros, follower, "anew")
+    world = planning_scene(ball("world", (1, 0, 0))).world
+    ros.publisher(PlanningSceneWorld, "/left/planning_scene_world").publish(world)
+    wait_for(ros, follower, "world")
+    ros.publisher(CollisionObject, "/collision_object").publish(ball("at the root", (1, 0, 0)))
+    wait_for(ros, follower, "world", "at the root")
+
+
+def test_the_scene_outlives_its_owner(ros, new_node, tmp_path):
+    (tmp_path / "table.yaml").write_text(
+        "{id: table, primitives: [{type: sphere, dimensions: [1]}]}"
+    )
+    early = follow(new_node("early", "/ssv"))
+    objects = ros.publisher(CollisionObject, "/collision_object")
+    objects.publish(ball("before", (1, 0, 0)))
+    wait_for(ros, early, "before")
+    assert early.revision == 0
+    ros.spin(1.0)  # Histories are dated to the second.
+    snapshots = ros.record(SceneSnapshot, "/ssv/scene", LATCHED)
+    ros.start(table.node("scene", scene_file=tmp_path / "table.yaml"))
+    ros.wait(lambda: early.revision, "the first revision")
+    grips = ros.publisher(AttachedCollisionObject, "/attached_collision_object", subscribers=2)
+    grips.publish(attached(ball("tool", (0, 0, 0), frame="fr3_hand")))
+    ros.wait(lambda: '"tool"' in snapshots[-1].scene, "the owner to hear of the tool")
+
+    ros.graph.signal("scene", signal.SIGKILL)
+    objects.publish(ball("meanwhile", (2, 0, 0)))
+    wait_for(ros, early, "table", "before", "tool", "meanwhile")
+    ros.graph.restart("scene")
+    late = follow(new_node("late", "/ssv"))
+    wait_for(ros, late, "table", "before", "tool", "meanwhile")
+    ros.wait(lambda: late.refusal() + early.refusal() == "" and late.revision == early.revision)
+    count = len(snapshots)
+    ros.spin(0.5)
+    assert len(snapshots) == count
+
+
+def test_no_killed_node_comes_back_to_an_empty_world(ros):
+    patient = {"obstacle_timeout": 5.0, "joint_timeout": 5.0}
+    camera = {"scenario": "empty", "camera_rate": 5.0, "camera_width": 120, "camera_height": 90}
+    layer = {"cell": camera, "mpc": patient, "planner": {"max_age": 5.0}}
+    ros.start(*table.simulation(layer))
+    snapshots = ros.record(SceneSnapshot, "/ssv/scene", LATCHED)
+    tracks = Poller(ros.node, ObstacleArray, "/ssv/obstacles")
+    crate = ball("crate", Robot.load("fr3").link_pose(GOAL, "fr3_hand")[:3, 3], 0.1)
+    ros.publisher(CollisionObject, "/collision_object", subscribers=4).publish(crate)
+    ros.wait(lambda: snapshots and '"crate"' in snapshots[-1].scene, "the crate's revision")
+    goal = MoveTo.Goal(time_limit=2.0)
+    goal.joint_goal.name, goal.joint_goal.position = JOINTS, GOAL.tolist()
+    request = CheckTrajectory.Request(trajectory=path(START, GOAL), options=PlanningOptions())
+
+    def kill(*names):
+        for name in names:
+            ros.graph.signal(name, signal.SIGKILL)
+        ros.graph.stop(*names)
+
+    def start(*names):
+        ros.start(*(spec for spec in table.simulation(layer) if spec.name in names))
+        now = ros.now()
+        ros.wait(lambda: (x := tracks.newest()) and x.header.stamp.sec > now and x.scene_revision)
+
+    def answers():
+        check = ros.call(CheckTrajectory, "/ssv/check_trajectory", request).error_code
+        return check, ros.result(ros.send_goal(MoveTo, "/ssv/move_to", goal)).result.error_code
+
+    kill("clusterer", "tracker", "planner", "mpc")
+    start("clusterer", "tracker", "planner", "mpc")
+    assert all("'crate'" in code.message for code in answers())
+
+    kill("scene", "planner", "mpc")
+    start("planner", "mpc")
+    assert {code.val for code in answers()} == {Codes.COLLISION_CHECKING_UNAVAILABLE}
+
+    start("scene")  # which learns the scene from the clusterer
+    ros.wait(lambda: all("'crate'" in code.message for code in answers()), "the crate's return")
