@@ -2,6 +2,7 @@
 
 import signal
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 import rclpy
@@ -13,6 +14,7 @@ from moveit_msgs.msg import (
 )
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.srv import GetPlanningScene
+from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import ObstacleArray, PlanningOptions, SceneSnapshot
 from ssv_msgs.srv import CheckTrajectory
@@ -42,9 +44,11 @@ def new_node(ros):
         yield make
 
 
-def follow(node, **parameters):
+def follow(node, robot=None, **parameters):
     node.settings = RobotParameters(**parameters)
-    return SceneFollower(node, Robot.load("fr3"), JointStates(node, "/joint_states", JOINTS))
+    return SceneFollower(
+        node, robot or Robot.load("fr3"), JointStates(node, "/joint_states", JOINTS)
+    )
 
 
 def wait_for(ros, follower, *names):
@@ -91,6 +95,16 @@ def test_move_group_is_asked_at_the_start_and_when_it_returns(ros, new_node):
     wait_for(ros, follower, "world")
     ros.publisher(CollisionObject, "/collision_object").publish(ball("at the root", (1, 0, 0)))
     wait_for(ros, follower, "world", "at the root")
+
+
+def test_there_is_no_scene_while_a_held_joint_is_out_of_place(ros, new_node):
+    robot = replace(Robot.load("fr3"), held_joints={"neck": 0.5, "finger": 0.0})
+    follower = follow(new_node("planner", "/ssv"), robot)
+    states = ros.publisher(JointState, "/joint_states")
+    states.publish(JointState(name=["neck", "finger"], position=[1.5, 0.3]))
+    ros.wait(lambda: "'neck' at 1.5" in follower.refusal())
+    states.publish(JointState(name=["neck"], position=[0.5]))
+    wait_for(ros, follower)
 
 
 def test_the_scene_outlives_its_owner(ros, new_node, tmp_path):

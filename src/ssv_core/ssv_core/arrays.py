@@ -78,13 +78,13 @@ def as_covariances(name: str, value: ArrayLike | None, count: int) -> Array:
 
 
 def as_pose(name: str, value: ArrayLike) -> Array:
-    """Copy a rigid 4 x 4 transform."""
+    """Copy a rigid 4 x 4 transform. A rotation rounded to three digits or more is made exact."""
     pose = as_array(name, value, (4, 4))
     rotation = pose[:3, :3]
-    if (
-        np.abs(rotation.T @ rotation - np.eye(3)).max() > 1e-5
-        or np.linalg.det(rotation) < 0
-        or np.abs(pose[3] - (0, 0, 0, 1)).max() > 1e-9
-    ):
+    error = np.abs(rotation.T @ rotation - np.eye(3)).max()
+    if error > 2e-3 or np.linalg.det(rotation) < 0 or np.abs(pose[3] - (0, 0, 0, 1)).max() > 1e-9:
         raise InvalidArgumentError(f"{name} is not a rigid transform: {pose.tolist()}")
+    if error > 1e-5:
+        left, _, right = np.linalg.svd(rotation)
+        pose[:3, :3] = left @ right
     return pose

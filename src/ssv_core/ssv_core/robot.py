@@ -25,6 +25,14 @@ class Link(NamedTuple):
     body_from_link: Array  # (4, 4)
 
 
+class Mimic(NamedTuple):
+    """A joint that stands at `scale * q[leader] + offset`."""
+
+    leader: int
+    scale: float
+    offset: float
+
+
 class ArmSpheres(NamedTuple):
     """The collision model, sorted by body."""
 
@@ -51,6 +59,8 @@ class Robot:
     named_states: Mapping[str, Array] = field(default_factory=dict)
     folder: Path | None = None
     dynamics: Dynamics | None = None  # None: its description gave no masses
+    mimic_joints: Mapping[str, Mimic] = field(default_factory=dict)  # those that move
+    root_link: str = ""  # the URDF's, unless that is the base; in `links` if fixed to the base
 
     @staticmethod
     def load(name_or_folder: str | os.PathLike[str]) -> "Robot":
@@ -114,10 +124,10 @@ class Robot:
         return as_array(name, values, (len(self.joint_names),))
 
     def columns(self, names: Sequence[str]) -> list[int]:
-        """Return where each of `joint_names` stands in `names`, which may add held joints."""
+        """Return where each of `joint_names` stands in `names`, which may add other joints."""
         names, known = list(names), ", ".join(self.joint_names)
         for name in names:
-            if name not in self.joint_names and name not in self.held_joints:
+            if name not in (*self.joint_names, *self.held_joints, *self.mimic_joints):
                 raise InvalidArgumentError(f"Unknown joint '{name}'; {self.name} has {known}")
             if names.count(name) > 1:
                 raise InvalidArgumentError(f"Joint '{name}' is named twice")
@@ -151,4 +161,6 @@ class Robot:
             links={prefix + name: link for name, link in self.links.items()},
             checked_pairs=tuple((prefix + a, prefix + b) for a, b in self.checked_pairs),
             held_joints={prefix + name: value for name, value in self.held_joints.items()},
+            mimic_joints={prefix + name: mimic for name, mimic in self.mimic_joints.items()},
+            root_link=self.root_link and prefix + self.root_link,
         )

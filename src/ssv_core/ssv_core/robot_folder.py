@@ -15,7 +15,7 @@ from ssv_core.dynamics import Dynamics
 from ssv_core.errors import RobotError
 from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
-from ssv_core.robot import ArmSpheres, Link, Robot
+from ssv_core.robot import ArmSpheres, Link, Mimic, Robot
 
 FORMAT_VERSION = 1
 
@@ -71,6 +71,8 @@ def _encode(robot: Robot) -> dict[str, Any]:
         "tip_link": robot.tip_link,
         "joint_names": robot.joint_names,
         "held_joints": dict(robot.held_joints),
+        "mimic_joints": dict(robot.mimic_joints),
+        "root_link": robot.root_link,
         "named_states": dict(robot.named_states),
         "limits": vars(robot.limits),
         "chain": robot.chain._asdict(),
@@ -113,8 +115,15 @@ def _decode(stored: dict[str, Any], folder: Path) -> Robot:
         held_joints=dict(stored["held_joints"]),
         named_states={k: as_array(k, q, (joints,)) for k, q in stored["named_states"].items()},
         folder=folder,
+        mimic_joints={k: _mimic(k, x, joints) for k, x in stored.get("mimic_joints", {}).items()},
+        root_link=str(stored.get("root_link", "")),
         dynamics=_dynamics(stored["dynamics"], bodies, joints) if stored.get("dynamics") else None,
     )
+
+
+def _mimic(name: str, stored: Any, joints: int) -> Mimic:
+    leader, scale, offset = as_array(name, stored, (3,)).tolist()
+    return Mimic(int(_indices(name, [leader], 1, joints)[0]), scale, offset)
 
 
 def _limits(stored: dict[str, Any], joints: int) -> JointLimits:

@@ -13,7 +13,7 @@ from ssv_core.errors import RobotError
 from ssv_core.importing.collision import LinkGeometry, read_geometry
 from ssv_core.importing.fitting import Fit, fit_spheres
 from ssv_core.importing.inertias import read_dynamics
-from ssv_core.importing.joint_limits import read_limits
+from ssv_core.importing.joint_limits import position_range, read_limits
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.pairs import adjacent_links, choose_pairs, explain_drop
 from ssv_core.importing.skeleton import Skeleton, build_skeleton
@@ -21,6 +21,7 @@ from ssv_core.importing.solid import Solid
 from ssv_core.importing.srdf import Srdf, parse_srdf
 from ssv_core.importing.urdf import Urdf, parse_urdf
 from ssv_core.importing.xml_file import read_xml
+from ssv_core.limits import JointLimits
 from ssv_core.robot import ArmSpheres, Robot
 
 _LEAST_BULGE = 0.002  # m: below this a link needs thousands of spheres
@@ -93,11 +94,13 @@ def import_robot(
         joint_names=names,
         limits=limits,
         chain=arm.chain,
-        links=arm.links,
+        links=arm.links | arm.frames,
         spheres=_arm_spheres(arm, shapes, fits),
         checked_pairs=(),
         held_joints=arm.held,
-        named_states=_named_states(srdf, names, limits.lower, limits.upper),
+        mimic_joints=arm.mimics,
+        root_link="" if urdf.root == arm.base else urdf.root,
+        named_states=_named_states(srdf, arm, limits),
         dynamics=dynamics,
     )
     pairs = choose_pairs(robot, srdf.excused or adjacent_links(urdf, shapes))
@@ -108,6 +111,8 @@ def import_robot(
         for a, b in pairs.often_touching
     ]
     notes += _blind_spots(urdf, arm, shapes)
+    if packages.guessed:
+        notes.append(f"Took the description's own folder for the package '{packages.guessed}'.")
     bulges = {name: fit.bulge for name, fit in fits.items()}
     return Imported(replace(robot, checked_pairs=pairs.checked), bulges, notes)
 
@@ -147,10 +152,17 @@ def _arm_spheres(
     return ArmSpheres(*(np.array(column) for column in zip(*rows, strict=True)))
 
 
-def _named_states(srdf: Srdf, names: Sequence[str], lower: Array, upper: Array) -> dict[str, Array]:
-    """Keep the states that place every joint within its limits."""
-    states = {k: np.array([v.get(name, np.nan) for name in names]) for k, v in srdf.states.items()}
-    return {name: q for name, q in states.items() if ((lower <= q) & (q <= upper)).all()}
+def _named_states(srdf: Srdf, arm: Skeleton, limits: JointLimits) -> dict[str, Array]:
+    """Keep the states that place every joint within its range, moved within its soft limits."""
+    lower, upper = np.array([position_range(joint) for joint in arm.joints]).T
+    states = {
+        k: np.array([v.get(j.name, np.nan) for j in arm.joints]) for k, v in srdf.states.items()
+    }
+    return {
+        name: np.clip(q, limits.lower, limits.upper)
+        for name, q in states.items()
+        if ((lower <= q) & (q <= upper)).all()
+    }
 
 
 def _blind_spots(urdf: Urdf, arm: Skeleton, shapes: Mapping[str, LinkGeometry]) -> list[str]:

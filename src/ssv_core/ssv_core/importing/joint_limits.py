@@ -28,11 +28,26 @@ def position_range(joint: Joint) -> tuple[float, float]:
     return lower, upper
 
 
+def soft_range(joint: Joint) -> tuple[float, float]:
+    """Return the range within `<safety_controller>`, at whose limits a driver stops the joint."""
+    lower, upper = position_range(joint)
+    least = joint.number("safety_controller", "soft_lower_limit", lower)
+    greatest = joint.number("safety_controller", "soft_upper_limit", upper)
+    if joint.kind == "continuous" or least == greatest == 0:  # as exporters write for "none"
+        return lower, upper
+    if max(lower, least) > min(upper, greatest):
+        raise RobotError(
+            f"Joint '{joint.name}' has soft limits of {least:g} to {greatest:g}, which leave "
+            f"nothing of its range of {lower:g} to {upper:g}"
+        )
+    return max(lower, least), min(upper, greatest)
+
+
 def read_limits(
     joints: list[Joint], rows: list[Joint], chain: Chain, acceleration: float | None
 ) -> tuple[JointLimits, list[str]]:
     """Return the limits, and a sentence for each kind that had to be assumed."""
-    lower, upper = np.array([position_range(joint) for joint in joints]).T
+    lower, upper = np.array([soft_range(joint) for joint in joints]).T
     rates, notes = {}, []
     for kind, default in DEFAULT_RATES.items():
         stated = np.array([joint.number("limit", kind, 0.0) for joint in joints])
@@ -42,9 +57,22 @@ def read_limits(
         if lacking := [j.name for j, rate in zip(joints, stated, strict=True) if rate <= 0]:
             whom = "any joint" if len(lacking) == len(joints) else ", ".join(lacking)
             notes.append(f"No {kind} limit is given for {whom}: assumed {default:g}.")
-    for row, driver, scale in zip(rows, chain.drivers, abs(chain.scales), strict=True):
-        if scale and (speed := row.number("limit", "velocity", 0.0)) > 0:
-            rates["velocity"][driver] = min(rates["velocity"][driver], speed / scale)
+    couplings = zip(rows, chain.drivers, chain.scales, chain.offsets, strict=True)
+    for row, driver, scale, offset in couplings:
+        if row.mimicked is None or not scale:
+            continue
+        for kind, rate in rates.items():
+            if (stated_rate := row.number("limit", kind, 0.0)) > 0:
+                rate[driver] = min(rate[driver], stated_rate / abs(scale))
+        if row.kind != "continuous" and row.element.find("limit") is not None:
+            low, high = sorted((end - offset) / scale for end in soft_range(row))
+            if low < high:  # or it states no range
+                lower[driver], upper[driver] = max(lower[driver], low), min(upper[driver], high)
+            if low < high and lower[driver] >= upper[driver]:
+                raise RobotError(
+                    f"The limits of the mimic joint '{row.name}' leave '{joints[driver].name}' "
+                    "no range to move in"
+                )
     for joint, least, greatest in zip(joints, lower, upper, strict=True):
         if least == greatest:
             raise RobotError(

@@ -1,6 +1,7 @@
 """Choose the arm in a URDF's tree, and merge all that does not move into bodies."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,11 @@ from ssv_core.errors import RobotError
 from ssv_core.importing.joint_limits import position_range
 from ssv_core.importing.urdf import MOVING, Joint, Urdf
 from ssv_core.kinematics import Chain
-from ssv_core.robot import Link
+from ssv_core.robot import Link, Mimic
+
+_TOOL = re.compile(r"(tcp|tool0|ee_link|flange)$", re.IGNORECASE)
+_GRIPPER = re.compile(r"(?!.*(wrist|roll|pitch|yaw|rot)).*(gripper|finger|jaw|claw)", re.IGNORECASE)
+_JAW = re.compile(r"finger|jaw|claw", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,8 @@ class Skeleton:
     chain: Chain
     links: dict[str, Link]
     held: dict[str, float]
+    mimics: dict[str, Mimic]  # of joints that move
+    frames: dict[str, Link]  # the other links that are fixed to the base, such as `world`
 
 
 def build_skeleton(
@@ -51,7 +58,7 @@ def build_skeleton(
         raise RobotError(f"No joint moves between the base '{base}' and the tip '{tip}'")
 
     links, held = {base: Link(0, np.eye(4))}, {}
-    rows, table = [], []
+    rows, table, mimics = [], [], {}
     for joint in below:
         body, pose = links[joint.parent]
         pose = pose @ joint.parent_from_child
@@ -61,12 +68,28 @@ def build_skeleton(
             slides = joint.kind == "prismatic"
             table.append((body, pose, joint.axis, slides, joints.index(leader), scale, offset))
             body, pose = len(rows), np.eye(4)
+            if joint is not leader:
+                mimics[joint.name] = Mimic(joints.index(leader), scale, offset)
         elif joint.kind in MOVING:
             held[joint.name] = scale * _held_value(leader, hold) + offset
             pose = pose @ _displacement(joint, held[joint.name])
         links[joint.child] = Link(body, pose)
     chain = Chain(*(np.array(column) for column in zip(*table, strict=True)))
-    return Skeleton(base, tip, joints, rows, chain, links, held)
+    frames = {name: x for name, x in _fixed_to(urdf, base).items() if name not in links}
+    return Skeleton(base, tip, joints, rows, chain, links, held, mimics, frames)
+
+
+def _fixed_to(urdf: Urdf, base: str) -> dict[str, Link]:
+    """Place every link that fixed joints alone connect with the base."""
+    poses = {base: np.eye(4)}
+    for joint in reversed(urdf.path(base)):
+        if joint.kind != "fixed":
+            break
+        poses[joint.parent] = poses[joint.child] @ np.linalg.inv(joint.parent_from_child)
+    for joint in urdf.joints.values():
+        if joint.kind == "fixed" and joint.parent in poses:
+            poses.setdefault(joint.child, poses[joint.parent] @ joint.parent_from_child)
+    return {name: Link(0, pose) for name, pose in poses.items()}
 
 
 def _check_names(urdf: Urdf, base: str, tip: str | None, hold: Mapping[str, float]) -> None:
@@ -96,9 +119,19 @@ def _find_tip(
         shared = sum(a is b for a, b in zip(arm, branch, strict=False))
         if len(branch) - shared <= min(shared, 4):
             arm = arm[:shared]
+
+    def tools(chain: list[Joint]) -> list[str]:
+        return [link for link in links if movers(link) == chain and _TOOL.search(link)]
+
+    # A single jaw has no twin. Its name tells it, or a tool frame that lies before it.
+    while len(arm) > 1 and (
+        _GRIPPER.match(arm[-1].name)
+        or _JAW.search(arm[-1].child)
+        or (tools(arm[:-1]) and not tools(arm))
+    ):
+        arm = arm[:-1]
     ends = [link for link in links if movers(link) == arm]
-    tools = [link for link in ends if link.lower().endswith(("tcp", "tool0", "ee_link", "flange"))]
-    return max(tools or ends, key=lambda link: len(urdf.path(link)), default=None)
+    return max(tools(arm) or ends, key=lambda link: len(urdf.path(link)), default=None)
 
 
 def _leader(urdf: Urdf, joint: Joint) -> tuple[Joint, float, float]:

@@ -43,15 +43,19 @@ class KnownFrames(NamedTuple):
 class Frames:
     """The arm's links, MoveIt's planning frame and fixed frames, and TF.
 
-    Without `live` there is no TF, so the planning frame is taken to be the base, unless a virtual
-    joint places the base in it.
+    Without `live` there is no TF, so the planning frame is taken to be the URDF's root, unless a
+    virtual joint places the root in it.
     """
 
     def __init__(self, robot: Robot | None, live: Live | None) -> None:
         self._robot, self._live = robot, live
         self._planning = ""
         self._fixed: dict[str, Array] = {}  # planning_from_frame
-        self._base_from_planning = None if live else np.eye(4)
+        self._root = robot.root_link if robot else ""
+        self._base_from_root: Array | None = None if self._root else np.eye(4)
+        if robot and self._root in robot.links:
+            self._base_from_root = robot.links[self._root].body_from_link
+        self._base_from_planning = None if live else self._base_from_root
         self.positions: dict[str, float] = {}
 
     def snapshot(self) -> KnownFrames:
@@ -83,6 +87,8 @@ class Frames:
             raise virtual.error("has several joints; only the one that carries the base can count")
         self._planning = self._planning or virtual.frame()
         old, new = self._base_from_planning, np.linalg.inv(transforms[0].transform())
+        if self._base_from_root is not None:  # or the URDF's own floating joint carries the base
+            new = self._base_from_root @ new
         self._base_from_planning = new
         return None if old is None or np.array_equal(old, new) else new @ np.linalg.inv(old)
 
@@ -124,7 +130,8 @@ class Frames:
         if frame and self._live and (pose := self._live.base_from(frame)) is not None:
             return pose
         if not frame:
-            return self.base_from(self._planning, objects) if self._planning else self._origin()
+            name = self._planning or (self._root if self._base_from_planning is None else "")
+            return self.base_from(name, objects) if name else self._origin()
         if frame != self._planning and frame in self._fixed:
             return np.asarray(self.base_from(self._planning, objects) @ self._fixed[frame])
         if not self._planning and (frame == "world" or self._robot is None):

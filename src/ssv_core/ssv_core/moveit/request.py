@@ -11,7 +11,7 @@ from ssv_core.moveit.documents import read_documents
 from ssv_core.moveit.fields import Fields
 from ssv_core.moveit.files import apply_file, blaming
 from ssv_core.moveit.frames import joint_positions
-from ssv_core.moveit.joints import arm_columns
+from ssv_core.moveit.joints import TOLERANCE, arm_columns, check_other_joints, with_leaders
 from ssv_core.moveit.model import SceneModel
 from ssv_core.robot import Robot
 from ssv_core.scene import Scene
@@ -59,7 +59,10 @@ def read_problem(
         positions = joint_positions(state["joint_state"])
         if not positions:  # MoveIt then starts from the state in the scene
             positions = model.positions
+        positions = with_leaders(robot, positions)
         start = _ordered(robot, positions, state["joint_state"])
+        held = {name: x for name, x in model.positions.items() if name in robot.held_joints}
+        check_other_joints(robot, held | positions, "The start state")
         goals = request["goal_constraints"]
         if not len(goals):
             raise goals.error("is empty")
@@ -94,11 +97,23 @@ def _read_goal(goal: Fields, robot: Robot, model: SceneModel) -> Array:
     goal.expect(" ".join(["name", *_CONSTRAINTS]))
     joints, positions, orientations, sights = (goal[kind].items() for kind in _CONSTRAINTS)
     if joints and not (positions or orientations or sights):
-        columns = arm_columns(robot, [joint["joint_name"].text() for joint in joints])
-        return np.array([joints[column]["position"].number(None) for column in columns])
+        return _read_joint_goal(joints, robot, model.positions)
     if len(positions) == len(orientations) == 1 and not (joints or sights):
         return _read_pose_goal(positions[0], orientations[0], robot, model)
     raise goal.error("must hold joint constraints, or one position and one orientation constraint")
+
+
+def _read_joint_goal(joints: list[Fields], robot: Robot, start: dict[str, float]) -> Array:
+    names = [joint["joint_name"].text() for joint in joints]
+    given = {name: x["position"].number(None) for name, x in zip(names, joints, strict=True)}
+    positions = with_leaders(robot, given)
+    arm_columns(robot, [*names, *(positions.keys() - given.keys())])  # refuses wrong names
+    check_other_joints(robot, positions, "The goal")
+    for name, joint in zip(names, joints, strict=True):
+        is_moved = name in robot.joint_names or name in robot.mimic_joints
+        if not is_moved and abs(given[name] - start.get(name, given[name])) > TOLERANCE:
+            raise joint.error(f"would move '{name}', which is no joint of the arm")
+    return np.array([positions[name] for name in robot.joint_names])
 
 
 def _read_pose_goal(

@@ -23,6 +23,7 @@ class JointStates:
         self._names = frozenset(joint_names)
         self._poller = Poller(node, JointState, topic, depth=256)
         self._history = JointHistory(joint_names, self._poller.topic)
+        self.others: dict[str, float] = {}  # the last positions heard of any other joints
 
     @property
     def jumps(self) -> int:
@@ -53,3 +54,6 @@ class JointStates:
         for message in reversed(messages):
             stamp = to_seconds(message.header.stamp)
             self._history.add(stamp, message.name, message.position, message.velocity)
+            if not self._names.issuperset(message.name):
+                heard = zip(message.name, message.position, strict=False)
+                self.others.update((name, x) for name, x in heard if name not in self._names)

@@ -12,9 +12,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from ssv_msgs.msg import SceneSnapshot
 
 from ssv_core.arrays import Array
-from ssv_core.errors import SceneError
+from ssv_core.errors import InvalidArgumentError, SceneError
 from ssv_core.moveit.combining import joined
 from ssv_core.moveit.files import blaming
+from ssv_core.moveit.joints import check_live_joints
 from ssv_core.moveit.snapshot import Snapshot, from_json
 from ssv_core.robot import Robot
 from ssv_core.ros import health
@@ -43,7 +44,7 @@ class SceneFollower:
         joints: JointStates,
         transforms: TransformBuffer | None = None,
     ) -> None:
-        self._node = node
+        self._node, self._robot, self._joints = node, robot, joints
         self._replica = SceneReplica(node, robot, joints, transforms or TransformBuffer(node))
         self._owner: Poller[Any] = Poller(node, SceneSnapshot, "scene", qos=LATCHED)
         self._handover = node.create_publisher(SceneSnapshot, "scene_handover", 1)
@@ -69,6 +70,11 @@ class SceneFollower:
                 It is a `FrameError` if the cause is a frame that is not known.
         """
         self._check()
+        self._joints.poll()
+        try:
+            check_live_joints(self._robot, self._joints.others)
+        except InvalidArgumentError as error:
+            raise SceneError(str(error)) from None
         if not self._includes(revision):
             raise SceneError(
                 f"The objects of scene revision {revision} were cut out of the camera's clouds, "

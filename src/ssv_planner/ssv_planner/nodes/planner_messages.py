@@ -9,7 +9,7 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 
 from ssv_core.arrays import Array
 from ssv_core.errors import InvalidArgumentError
-from ssv_core.moveit.joints import arm_columns
+from ssv_core.moveit.joints import arm_columns, check_other_joints
 from ssv_core.robot import Robot
 from ssv_core.ros.stamps import to_duration, to_seconds
 from ssv_planner.motion import Motion
@@ -100,6 +100,8 @@ def _row(
 ) -> Array:
     if len(values) != len(names):
         raise InvalidArgumentError(f"{owner} has {len(values)} {field} for {len(names)} joints")
+    if field == "positions":
+        check_other_joints(robot, dict(zip(names, values, strict=True)), owner)
     row = np.asarray(values, np.float64)[columns]
     if not np.isfinite(row).all():
         joint = int(np.isfinite(row).argmin())
