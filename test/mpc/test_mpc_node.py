@@ -15,7 +15,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ssv_core import Robot
 from ssv_sim.scenario import READY
-from support.loop import JOINTS, Loop, nodes
+from support.loop import JOINTS, SETTLED, STILL, Loop, nodes
 
 ROBOT = Robot.load("fr3")
 # These tests are about goals, so a busy machine is not to end them.
@@ -66,7 +66,7 @@ def test_joints_are_matched_by_name_and_feedback_counts_down(loop):
     handle = send(loop, feedback.append, joint_goal=joints([0.0, *turned(0.6)[::-1]], names))
     expect(loop, handle, GoalStatus.STATUS_SUCCEEDED, Codes.SUCCESS)
     assert loop.position == pytest.approx(turned(0.6), abs=0.005)
-    assert loop.speed < 1e-3
+    assert loop.speed < STILL
     assert feedback[0].distance > 0.1 > feedback[-1].distance
     assert all(message.clearance > 0 for message in feedback)
 
@@ -105,14 +105,14 @@ def test_a_cancelled_goal_ends_with_the_arm_at_rest(loop):
     assert loop.speed < 0.52
     handle.cancel_goal_async()
     expect(loop, handle, GoalStatus.STATUS_CANCELED, Codes.PREEMPTED)
-    assert loop.speed < 1e-3
+    assert loop.speed < STILL
     assert loop.position[0] > -1.8
 
 
 def test_a_goal_times_out(loop):
     handle = send(loop, joint_goal=joints(turned(2.2)), time_limit=0.4)
     expect(loop, handle, GoalStatus.STATUS_ABORTED, Codes.TIMED_OUT)
-    assert loop.speed < 1e-3
+    assert loop.speed < STILL
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_a_goal_times_out(loop):
 def test_a_bad_goal_is_refused_by_name_and_moves_nothing(loop, goal, code, words):
     before = loop.position
     expect(loop, send(loop, **goal), GoalStatus.STATUS_ABORTED, code, words)
-    assert loop.position == pytest.approx(before, abs=1e-3)
+    assert loop.position == pytest.approx(before, abs=SETTLED)
 
 
 def test_recovery_happens_when_asked_for(loop):

@@ -20,13 +20,13 @@ from ssv_sim.scenario import READY
 
 JOINTS = Robot.load("fr3").joint_names
 REACTION = 0.3  # s from the last good data to the start of braking
-STILL = 1e-3  # rad/s
+STILL = 0.02  # rad/s: an arm with mass creeps the last bit, as the integral takes up friction
+SETTLED = 0.005  # rad that it may creep
 
 
 def nodes(*layers, planner=True):
     """The simulation with an empty stage, and the truth fine enough to time braking by."""
-    cell = {"scenario": "empty", "truth_rate": 100.0, "silent_after_reflex": False}
-    specs = table.simulation({"cell": cell}, *layers)
+    specs = table.simulation({"cell": {"scenario": "empty", "truth_rate": 100.0}}, *layers)
     return [spec for spec in specs if planner or spec.name != "planner"]
 
 
@@ -79,6 +79,15 @@ class Loop:
         count = len(self.truths()) + 100 * seconds
         self.ros.wait(lambda: len(self.truths()) >= count, "the truth")
 
+    def outlast(self, time):
+        """Wait until that ROS time has well passed."""
+        self.ros.wait(lambda: stamp(self.truth) > time + 0.2, "the truth")
+
+    def replace_cell(self, **parameters):
+        self.ros.graph.stop("cell")
+        self.ros.start(nodes({"cell": parameters})[0])
+        self.watch(1.0)
+
     def send(self, turn, **options):
         """Ask for the ready pose with joint 1 at `turn`; return the future of the result."""
         self.goal = READY + np.eye(7)[0] * turn
@@ -118,14 +127,17 @@ class Loop:
 
     def come_to_rest(self, *, reflexes=0):
         """Wait for the arm to stop short of its goal; return the truth where braking began."""
-        self.ros.wait(lambda: self.speed < STILL, "the arm to stop", timeout=10.0)
-        self.watch(0.3)
-        assert self.speed < STILL
+
+        def is_at_rest():
+            return np.abs([truth.arm.velocity for truth in self.truths()[-30:]]).max() < STILL
+
+        self.ros.wait(is_at_rest, "the arm to stop", timeout=10.0)
         assert self.truth.reflexes == self.reflexes + reflexes, self.truth.last_reflex
         assert abs(self.position[0] - self.goal[0]) > 0.3, "The arm went on to its goal"
         self.resting = self.position
         truths = self.truths()[self._mark - 10 :]
-        speeds = np.abs([truth.arm.velocity for truth in truths]).max(axis=1)
+        onwards = np.sign(self.goal[0] - self.resting[0])  # it may swing back a little at the end
+        speeds = onwards * np.array([truth.arm.velocity[0] for truth in truths])
         keeping_on = (np.diff(speeds) > -1e-3) & (speeds[1:] > 0.05)
         return truths[np.flatnonzero(keeping_on).max(initial=-1) + 1]
 
@@ -147,10 +159,11 @@ class Loop:
 
     def expect_no_motion_until_a_new_goal(self):
         """Call this once the cause is gone."""
-        mended = stamp(self.truth)
+        mended, commands = stamp(self.truth), len(self.commands())
         self.ros.wait(lambda: self.last_obstacles() > mended, "new obstacles")
         self.watch(0.6)
-        assert self.position == pytest.approx(self.resting, abs=1e-3)
+        assert self.position == pytest.approx(self.resting, abs=SETTLED)
+        assert not any(any(command.velocity) for command in self.commands()[commands:])
         self.reach(self.resting[0] - np.copysign(0.2, self.resting[0]))
 
 

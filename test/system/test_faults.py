@@ -1,25 +1,27 @@
 """Each fault strikes real processes while the arm moves.
 
 The arm must brake in time and without a reflex, the goal must end with the reason, nothing may
-move when the cause is gone, and a new goal must then work.
+move when the cause is gone, and a new goal must then work. A short gap only interrupts the goal.
 """
 
 import os
 import signal
 import subprocess
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
-from franka_msgs.msg import FrankaRobotState
 from sensor_msgs.msg import JointState
 from ssv_msgs.msg import MpcStatus
 from std_srvs.srv import Trigger
 
 from ssv_core.ros.polling import Poller
 from ssv_core.ros.stamps import to_seconds
-from support.loop import Loop, nodes, stamp
+from support.loop import Loop, nodes, stamp, succeeded
+
+MAX_GAP = 1.0  # s, the default
 
 
 @pytest.fixture(scope="module")
@@ -69,9 +71,41 @@ def test_the_mpc_is_frozen(loop):
     outcome = loop.cruise()
     loop.ros.graph.signal("mpc", signal.SIGSTOP)
     loop.expect_braking(lambda: stamp(loop.commands()[-1]))
+    loop.outlast(stamp(loop.commands()[-1]) + MAX_GAP)
     loop.ros.graph.signal("mpc", signal.SIGCONT)
     loop.expect_reason(outcome, "frozen")
     loop.expect_no_motion_until_a_new_goal()
+
+
+@pytest.mark.parametrize("what", ["camera", "mpc"])
+def test_a_goal_goes_on_after_a_short_gap(loop, what):
+    def gap(on):
+        if what == "camera":
+            loop.fault("camera_silent", on)
+        else:
+            loop.ros.graph.signal("mpc", signal.SIGSTOP if on else signal.SIGCONT)
+
+    outcome = loop.cruise()
+    mark = len(loop.truths())
+    gap(True)
+    time.sleep(0.4)
+    gap(False)
+    ended = loop.ros.wait(outcome, "the goal to end")
+    assert succeeded(outcome), ended.result.error_code.message
+    assert loop.position == pytest.approx(loop.goal, abs=0.006)
+    speeds = np.abs([truth.arm.velocity[0] for truth in loop.truths()[mark:]])
+    slowest = speeds[:80].argmin()
+    assert speeds[slowest] < 0.5 < 0.9 < speeds[slowest:].max(), "It must brake, and go on"
+    assert loop.truth.reflexes == loop.reflexes
+
+
+def test_a_stalled_arm_is_named(loop):
+    loop.fault("joint_seized", True)
+    outcome = loop.send(loop.position[0] - np.copysign(0.5, loop.position[0]), velocity_scaling=0.2)
+    loop.expect_reason(outcome, "stalled: fr3_joint1")
+    loop.fault("joint_seized", False)
+    loop.watch(0.5)
+    loop.reach(loop.position[0] - np.copysign(0.2, loop.position[0]))
 
 
 def test_the_driver_falls_silent_while_joint_states_go_on(loop):
@@ -88,7 +122,7 @@ def test_the_driver_falls_silent_while_joint_states_go_on(loop):
 
 @pytest.mark.parametrize("cause", ["reflex", "user stop"])
 def test_the_robot_stops_itself_and_is_recovered_on_request_only(loop, cause):
-    state = Poller(loop.ros.node, FrankaRobotState, "/franka_robot_state_broadcaster/robot_state")
+    driver = Poller(loop.ros.node, JointState, "/franka/joint_states")
     outcome = loop.cruise()
     if cause == "reflex":
         loop.ros.call(Trigger, "/sim/faults/reflex", Trigger.Request())
@@ -99,7 +133,7 @@ def test_the_robot_stops_itself_and_is_recovered_on_request_only(loop, cause):
     loop.expect_reason(loop.send(0.0), cause.replace(" ", "."))
     loop.fault("user_stop", False)
     loop.watch(0.5)
-    assert state.newest().robot_mode != FrankaRobotState.ROBOT_MODE_MOVE
+    assert stamp(driver.newest()) < stamp(loop.truth) - MAX_GAP
     loop.recover()
     loop.expect_no_motion_until_a_new_goal()
 
@@ -143,6 +177,7 @@ def test_the_cpu_is_starved(loop):
         outcome = loop.cruise()
         begin()
         loop.expect_braking(last_data_acted_on)
+        loop.outlast(stamp(loop.truth) + MAX_GAP)
     loop.expect_reason(outcome, "CPU|stale")
     loop.expect_no_motion_until_a_new_goal()
 
@@ -173,10 +208,18 @@ def test_the_rate_holds_with_the_driver_at_one_kilohertz(loop):
     def period():
         first = len(loop.commands())
         loop.reach(loop.position[0] - np.copysign(1.2, loop.position[0]))
-        return np.median(np.diff([stamp(command) for command in loop.commands()[first:]]))
+        stamps = [stamp(command) for command in loop.commands()[first:]]
+        return np.median(np.subtract(stamps[3:], stamps[:-3]))  # frames come 60 or 70 ms apart
 
     usual = period()
-    loop.ros.graph.stop("cell")
-    loop.ros.start(nodes({"cell": {"joint_state_rate": 1000.0, "robot_state_rate": 1000.0}})[0])
-    loop.watch(1.0)
+    loop.replace_cell(joint_state_rate=1000.0, robot_state_rate=1000.0)
     assert period() == pytest.approx(usual, rel=0.1)
+
+
+def test_a_goal_is_reached_with_an_undeclared_payload(loop):
+    loop.replace_cell(undeclared_payload=0.5)
+    outcome = loop.send(0.8)
+    ended = loop.ros.wait(outcome, "the goal to end")
+    assert succeeded(outcome), ended.result.error_code.message
+    loop.watch(0.05)
+    assert loop.position == pytest.approx(loop.goal, abs=0.005)

@@ -147,7 +147,7 @@
     truth_rate: 15.0
     # What the trajectory controller drives: an arm with mass, or one that follows exactly [one of
     # effort, velocity]
-    command_interface: "velocity"
+    command_interface: "effort"
     # Has the effort controller's gains; none: config/fr3_controllers.yaml
     controllers_file: ""
     # Scales how far masses and friction are from the robot model's [0 to 3]
@@ -188,11 +188,11 @@
     # Of the depth image [16 to 1200; pixels]
     camera_height: 240
     # Between capture and publishing, on top of rendering [0 to 2; s]
-    camera_latency: 0.0
+    camera_latency: 0.06
     # How far each camera is from where TF has it [0 to 0.5; m]
-    camera_position_error: 0.0
+    camera_position_error: 0.005
     # How far each camera is turned from where TF has it [0 to 0.5; rad]
-    camera_angle_error: 0.0
+    camera_angle_error: 0.003
     # Depth z has the standard deviation depth_noise * z^2 [0 to 0.1; 1/m]
     depth_noise: 0.0015
     # The share of pixels without a return [0 to 1]

@@ -20,7 +20,7 @@ class CellParameters(RobotParameters):
     truth_rate: float = parameter(15.0, "Of /sim/truth", unit="Hz", range=(1.0, 100.0))
 
     command_interface: str = parameter(
-        "velocity",
+        "effort",
         "What the trajectory controller drives: an arm with mass, or one that follows exactly",
         choices=("effort", "velocity"),
     )
@@ -79,13 +79,13 @@ class CellParameters(RobotParameters):
     camera_width: int = parameter(320, "Of the depth image", unit="pixels", range=(16, 1920))
     camera_height: int = parameter(240, "Of the depth image", unit="pixels", range=(16, 1200))
     camera_latency: float = parameter(
-        0.0, "Between capture and publishing, on top of rendering", unit="s", range=(0.0, 2.0)
+        0.06, "Between capture and publishing, on top of rendering", unit="s", range=(0.0, 2.0)
     )
     camera_position_error: float = parameter(
-        0.0, "How far each camera is from where TF has it", unit="m", range=(0.0, 0.5)
+        0.005, "How far each camera is from where TF has it", unit="m", range=(0.0, 0.5)
     )
     camera_angle_error: float = parameter(
-        0.0, "How far each camera is turned from where TF has it", unit="rad", range=(0.0, 0.5)
+        0.003, "How far each camera is turned from where TF has it", unit="rad", range=(0.0, 0.5)
     )
     depth_noise: float = parameter(
         0.0015, "Depth z has the standard deviation depth_noise * z^2", unit="1/m", range=(0.0, 0.1)
