@@ -140,11 +140,12 @@ def test_no_killed_node_comes_back_to_an_empty_world(ros):
     patient = {"obstacle_timeout": 5.0, "joint_timeout": 5.0}
     camera = {"scenario": "empty", "camera_rate": 5.0, "camera_width": 120, "camera_height": 90}
     layer = {"cell": camera, "mpc": patient, "planner": {"max_age": 5.0}}
-    ros.start(*table.simulation(layer))
+    specs = {spec.name: spec for spec in table.simulation(layer)}
+    ros.start(specs["cell"], specs["scene"], specs["clusterer"])
     snapshots = ros.record(SceneSnapshot, "/ssv/scene", LATCHED)
     tracks = Poller(ros.node, ObstacleArray, "/ssv/obstacles")
     crate = ball("crate", Robot.load("fr3").link_pose(GOAL, "fr3_hand")[:3, 3], 0.1)
-    ros.publisher(CollisionObject, "/collision_object", subscribers=4).publish(crate)
+    ros.publisher(CollisionObject, "/collision_object", subscribers=2).publish(crate)
     ros.wait(lambda: snapshots and '"crate"' in snapshots[-1].scene, "the crate's revision")
     goal = MoveTo.Goal(time_limit=2.0)
     goal.joint_goal.name, goal.joint_goal.position = JOINTS, GOAL.tolist()
@@ -156,7 +157,7 @@ def test_no_killed_node_comes_back_to_an_empty_world(ros):
         ros.graph.stop(*names)
 
     def start(*names):
-        ros.start(*(spec for spec in table.simulation(layer) if spec.name in names))
+        ros.start(*map(specs.get, names))
         now = ros.now()
         ros.wait(lambda: (x := tracks.newest()) and x.header.stamp.sec > now and x.scene_revision)
 
@@ -164,12 +165,12 @@ def test_no_killed_node_comes_back_to_an_empty_world(ros):
         check = ros.call(CheckTrajectory, "/ssv/check_trajectory", request).error_code
         return check, ros.result(ros.send_goal(MoveTo, "/ssv/move_to", goal)).result.error_code
 
-    kill("clusterer", "tracker", "planner", "mpc")
+    kill("clusterer")
     start("clusterer", "tracker", "planner", "mpc")
     assert all("'crate'" in code.message for code in answers())
 
-    kill("scene", "planner", "mpc")
-    start("planner", "mpc")
+    kill("scene", "tracker", "planner", "mpc")
+    start("tracker", "planner", "mpc")
     assert {code.val for code in answers()} == {Codes.COLLISION_CHECKING_UNAVAILABLE}
 
     start("scene")  # which learns the scene from the clusterer
