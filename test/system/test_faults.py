@@ -204,7 +204,7 @@ def test_the_mpc_is_killed(loop):
     loop.expect_no_motion_until_a_new_goal()
 
 
-def test_the_rate_holds_with_the_driver_at_one_kilohertz(loop):
+def test_the_rate_holds_with_the_driver_at_one_kilohertz_on_the_velocity_interface(loop):
     def period():
         first = len(loop.commands())
         loop.reach(loop.position[0] - np.copysign(1.2, loop.position[0]))
@@ -212,8 +212,11 @@ def test_the_rate_holds_with_the_driver_at_one_kilohertz(loop):
         return np.median(np.subtract(stamps[3:], stamps[:-3]))  # frames come 60 or 70 ms apart
 
     usual = period()
-    loop.replace_cell(joint_state_rate=1000.0, robot_state_rate=1000.0)
+    loop.replace_cell(
+        joint_state_rate=1000.0, robot_state_rate=1000.0, command_interface="velocity"
+    )
     assert period() == pytest.approx(usual, rel=0.1)
+    assert loop.truth.refusals == 0, loop.truth.last_refusal
 
 
 def test_a_goal_is_reached_with_an_undeclared_payload(loop):
