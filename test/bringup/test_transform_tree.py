@@ -66,7 +66,7 @@ def test_a_rare_frame_is_not_lost_among_busy_ones(ros):
     for step in range(2400):
         publisher.publish(TFMessage(transforms=[transform("base", "fan", stamp=2 + step / 100)]))
         if step % 200 == 0:
-            ros.spin(0.05)
+            ros.spin(0.1)
     assert buffer.lookup("base", "cart")[0, 3] == 2
 
 

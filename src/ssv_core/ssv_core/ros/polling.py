@@ -3,6 +3,8 @@
 A Python callback costs a third of a millisecond, which a 1 kHz topic cannot afford.
 """
 
+from collections import deque
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from rclpy.callback_groups import CallbackGroup
@@ -22,7 +24,8 @@ class _NeverExecuted(CallbackGroup):
 class Poller(Generic[Message]):
     """Leaves the last `depth` messages of a topic with the middleware until they are taken.
 
-    Unless `qos` says otherwise it is best effort, which matches every publisher.
+    Unless `qos` says otherwise it is best effort, which matches every publisher. For a quiet
+    topic, `wake` can be called at each message after all, which is then there to be taken.
     """
 
     def __init__(
@@ -33,11 +36,20 @@ class Poller(Generic[Message]):
         *,
         depth: int = 1,
         qos: QoSProfile | None = None,
+        wake: Callable[[], None] | None = None,
     ) -> None:
         qos = qos or QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._group = _NeverExecuted()
+        self._group = None if wake else _NeverExecuted()
+        self._woken: deque[tuple[Any, dict[str, Any]]] = deque(maxlen=qos.depth)
+
+        def receive(message: Any, info: dict[str, Any]) -> None:
+            self._woken.append((message, info))
+            if wake:
+                wake()
+
+        callback: Callable[..., None] = receive  # rclpy's annotation omits the form with `info`
         self._subscription = node.create_subscription(
-            message_type, topic, lambda _: None, qos, callback_group=self._group
+            message_type, topic, callback, qos, callback_group=self._group
         )
         self._depth = qos.depth
         self._newest: Message | None = None
@@ -61,7 +73,8 @@ class Poller(Generic[Message]):
     def take_with_info(self, *, raw: bool = False) -> list[tuple[Any, dict[str, Any]]]:
         """Like `take`, each with the middleware's time stamps; `raw` leaves it as CDR bytes."""
         subscription = self._subscription
-        taken: list[tuple[Any, dict[str, Any]]] = []
+        taken = list(self._woken)
+        self._woken.clear()
         with subscription.handle:
             while len(taken) < self._depth and (
                 entry := subscription.handle.take_message(subscription.msg_type, raw)

@@ -28,6 +28,7 @@ from ssv_core.scene import Scene
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PERIOD = 0.05  # s within which a message is applied, with the arm's state at that time
+_OWNER_PERIOD = 0.5  # s between its looks for move_group and missing frames; messages wake it
 _HANDOVER_PERIOD = 0.5  # s between offers to an owner that knows less
 
 
@@ -154,13 +155,13 @@ class SceneOwner:
     def __init__(self, node: SsvNode[Any], robot: Robot) -> None:
         self._node = node
         joints = JointStates(node, node.settings.joint_states_topic, robot.joint_names)
-        self._replica = SceneReplica(node, robot, joints, TransformBuffer(node))
+        self._replica = SceneReplica(node, robot, joints, TransformBuffer(node), self._work)
         self._publisher = node.create_publisher(SceneSnapshot, "scene", LATCHED)
         self._handovers: Poller[Any] = Poller(
-            node, SceneSnapshot, "scene_handover", qos=QoSProfile(depth=10)
+            node, SceneSnapshot, "scene_handover", qos=QoSProfile(depth=10), wake=self._work
         )
         self._published: tuple[Snapshot, Snapshot] | None = None
-        node.create_timer(_PERIOD, self._work, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        node.create_timer(_OWNER_PERIOD, self._work, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._work()
 
     def _work(self) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -32,7 +33,12 @@ class SceneReplica:
     """The fixtures of `scene_file`, and what the messages since this node's start add to them."""
 
     def __init__(
-        self, node: SsvNode[Any], robot: Robot, joints: JointStates, transforms: TransformBuffer
+        self,
+        node: SsvNode[Any],
+        robot: Robot,
+        joints: JointStates,
+        transforms: TransformBuffer,
+        wake: Callable[[], None] | None = None,
     ) -> None:
         live = _Live(robot, joints, transforms)
         self.model, self.fixtures = SceneModel(robot, live), SceneModel(robot, live)
@@ -41,7 +47,7 @@ class SceneReplica:
             with blaming(self.file), suppress(FrameError):  # TF may not have come yet
                 apply_file(self.fixtures, self.file)
                 self.fixtures.scene()
-        self.topics = SceneTopics(node, node.settings.moveit_namespace)
+        self.topics = SceneTopics(node, node.settings.moveit_namespace, wake)
         self.revision = int(time.time()) << 32
         self._last_sent = 0
         self._checksums = deque([0], maxlen=1000)  # after each of the last messages

@@ -41,11 +41,11 @@ class Update(NamedTuple):
 class SceneTopics:
     """Listens at the root and in `namespace`, and follows the `move_group` in `namespace`."""
 
-    def __init__(self, node: Node, namespace: str) -> None:
+    def __init__(self, node: Node, namespace: str, wake: Callable[[], None] | None) -> None:
         namespace = "/" + namespace.strip("/")
-        self._move_group = _MoveGroup(node, namespace)
+        self._move_group = _MoveGroup(node, namespace, wake)
         self._inputs: list[tuple[Poller[Any], Callable[[SceneModel, Any], None]]] = [
-            (Poller(node, kind, posixpath.join(place, topic), qos=_QOS), apply)
+            (Poller(node, kind, posixpath.join(place, topic), qos=_QOS, wake=wake), apply)
             for place in {"/", namespace}
             for topic, (kind, apply) in _INPUTS.items()
         ]
@@ -77,10 +77,10 @@ class SceneTopics:
 class _MoveGroup:
     """Asks for the whole scene whenever a `move_group` appears: its topic has only changes."""
 
-    def __init__(self, node: Node, namespace: str) -> None:
+    def __init__(self, node: Node, namespace: str, wake: Callable[[], None] | None) -> None:
         self._node = node
         topic = posixpath.join(namespace, "monitored_planning_scene")
-        self.monitored: Poller[Any] = Poller(node, PlanningScene, topic, qos=_QOS)
+        self.monitored: Poller[Any] = Poller(node, PlanningScene, topic, qos=_QOS, wake=wake)
         self.service = posixpath.join(namespace, "get_planning_scene")
         self._client = node.create_client(GetPlanningScene, self.service)
         self._requests: list[Any] = []

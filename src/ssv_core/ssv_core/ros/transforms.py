@@ -22,7 +22,7 @@ from ssv_core.ros.stamps import to_seconds
 
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _KEPT = 10.0  # s
-_PERIOD = 0.1  # s between readings of /tf, before other frames can push a rare one out of its queue
+_PERIOD = 0.25  # s between readings of /tf, before busy frames push a rare one out of its queue
 
 
 class TransformError(SsvError):
