@@ -17,8 +17,20 @@ from ssv_planner.mpc.horizon import envelope_of
 from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.padding import padded_world, tracking_fault
 from ssv_planner.mpc.ramps import State, brake, follow
-from ssv_planner.mpc.search import NEVER, Task
-from support.mpc import LEFT, MIDWAY, READY, REST, RIGHT, ROBOT, Loop, at, gap_to_ball, patient
+from ssv_planner.mpc.search import NEVER
+from support.mpc import (
+    LEFT,
+    MIDWAY,
+    READY,
+    REST,
+    RIGHT,
+    ROBOT,
+    Loop,
+    at,
+    gap_to_ball,
+    patient,
+    task_from_rest,
+)
 
 ALPHA = 2.0537  # for the default delta of 0.02
 ENVELOPE = envelope_of(ROBOT.limits, 1.0, 5.0)
@@ -65,8 +77,7 @@ def test_a_plan_that_keeps_the_constraints_beats_any_that_does_not():
     surroundings.update(Scene.from_spheres([grazed], [0.01], [0.03**2 * np.eye(3)]))
     outlook = surroundings.outlook(0.0, start, goal, ALPHA, 1.0)
     outlook = outlook._replace(weights=0 * outlook.weights)
-    reference, targets = np.tile(goal, (12, 1)), np.tile(goal, (NEVER, 1))
-    task = Task(State(0.0, start, REST, REST), ENVELOPE, outlook, reference, targets)
+    task = task_from_rest(start, goal, ENVELOPE, outlook)
     assert not task.straight().feasible
     best = task.best_of(np.zeros((2, NEVER, 7)), np.array([1, NEVER]))
     assert best.feasible and not best.plan.any()

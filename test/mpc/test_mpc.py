@@ -17,9 +17,20 @@ from ssv_planner.mpc.horizon import CONTROL_TIMES, envelope_of
 from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.pace import Pace
 from ssv_planner.mpc.program import solve
-from ssv_planner.mpc.ramps import State
-from ssv_planner.mpc.search import NEVER, Task
-from support.mpc import LEFT, MIDWAY, READY, REST, RIGHT, ROBOT, Loop, at, gap_to_ball, patient
+from ssv_planner.mpc.search import NEVER
+from support.mpc import (
+    LEFT,
+    MIDWAY,
+    READY,
+    REST,
+    RIGHT,
+    ROBOT,
+    Loop,
+    at,
+    gap_to_ball,
+    patient,
+    task_from_rest,
+)
 
 
 @pytest.mark.parametrize("field", ["neural", "exact"])
@@ -175,14 +186,7 @@ def crowded_task(alpha):
     surroundings = Surroundings(ROBOT, 0.0)
     surroundings.update(scene.with_objects(rod, floor))
     outlook = surroundings.outlook(0.0, start, READY, alpha, 1.0)
-    reference, targets = np.tile(RIGHT, (12, 1)), np.tile(RIGHT, (NEVER, 1))
-    return Task(
-        State(0.0, start, REST, REST),
-        envelope_of(ROBOT.limits, 1.0, np.inf),
-        outlook,
-        reference,
-        targets,
-    )
+    return task_from_rest(start, RIGHT, envelope_of(ROBOT.limits, 1.0, np.inf), outlook)
 
 
 def test_the_constraints_gradients_match_finite_differences():

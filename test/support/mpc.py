@@ -4,7 +4,11 @@ import numpy as np
 
 from ssv_core import Robot
 from ssv_planner import Mpc
-from ssv_planner.mpc.horizon import PERIOD
+from ssv_planner.mpc.dampers import Dampers
+from ssv_planner.mpc.horizon import KNOTS, PERIOD
+from ssv_planner.mpc.ramps import State
+from ssv_planner.mpc.route import Route
+from ssv_planner.mpc.search import NEVER, Task
 from ssv_planner.mpc.stream import Stream
 from ssv_sim.arm import Arm
 from ssv_sim.controller import Point, Trajectory
@@ -25,6 +29,12 @@ def at(*position):
 def patient(robot=ROBOT, **options):
     """An MPC whose results do not depend on how loaded the machine is."""
     return Mpc(robot, deadline=10.0, **options)
+
+
+def task_from_rest(start, goal, envelope, outlook):
+    reference, targets = (np.tile(goal, (count, 1)) for count in (len(KNOTS), NEVER))
+    free = Dampers(np.zeros((0, 7)), np.zeros(0)), Route(ROBOT, np.array([start, goal]), 10.0)
+    return Task(State(0.0, start, REST, REST), envelope, outlook, reference, targets, *free)
 
 
 class Loop:

@@ -100,6 +100,10 @@
     # How far the arm may stray from its commands: kept clear, and a fault if exceeded [0.002 to
     # 0.2; m]
     padding: 0.01
+    # Within this of a person, the arm only creeps towards them; 0: no such limit [0 to 3; m]
+    separation: 0.3
+    # How far the tool may leave its route to give way [0.02 to 10; m]
+    max_deviation: 0.5
     # How near each joint must come, unless the goal says [0.001 to 1; rad]
     tolerance: 0.005
     # Time to reach a goal, unless the goal says [0.1 to 86400; s]

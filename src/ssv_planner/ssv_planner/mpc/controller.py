@@ -11,7 +11,7 @@ from ssv_core import InvalidArgumentError, Robot, Scene, SceneObject, Sphere
 from ssv_core.arrays import Array, as_array, as_number, as_positive
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
-from ssv_planner.mpc import gate
+from ssv_planner.mpc import dampers, gate
 from ssv_planner.mpc.command import Command, Mode
 from ssv_planner.mpc.detour import Detours
 from ssv_planner.mpc.guide import Guide
@@ -26,8 +26,10 @@ from ssv_planner.mpc.horizon import (
     shifted,
 )
 from ssv_planner.mpc.outlook import Surroundings
+from ssv_planner.mpc.people import People
 from ssv_planner.mpc.program import solve
 from ssv_planner.mpc.ramps import Knots, State
+from ssv_planner.mpc.route import Route
 from ssv_planner.mpc.search import NEVER, Candidate, Task, search
 from ssv_planner.torque import too_heavy, usable_limits
 
@@ -56,6 +58,8 @@ class Mpc:
         max_acceleration: float | None = None,
         delta: float = 0.02,
         padding: float = 0.0,
+        separation: float = 0.3,
+        max_deviation: float = 0.5,
         deadline: float = 0.025,
         seed: int = 0,
     ) -> None:
@@ -63,8 +67,9 @@ class Mpc:
             raise InvalidArgumentError(f"robot must be a Robot from Robot.load, not {robot!r}")
         if not 0 < as_number("delta", delta) <= 0.5:
             raise InvalidArgumentError(f"delta must lie in (0, 0.5], not {delta}")
-        if as_number("padding", padding) < 0:
-            raise InvalidArgumentError(f"padding must not be negative, but is {padding}")
+        for name, length in (("padding", padding), ("separation", separation)):
+            if as_number(name, length) < 0:
+                raise InvalidArgumentError(f"{name} must not be negative, but is {length}")
         self.robot = robot
         self._field = field if isinstance(field, Field) else load_field(robot, field)
         if max_acceleration is None:
@@ -76,7 +81,8 @@ class Mpc:
         self._deadline = as_positive("deadline", deadline)
         self._surroundings = Surroundings(robot, padding)
         self._detours = Detours(robot, self._field, delta, padding)
-        self._seed = seed
+        self._max_deviation = as_positive("max_deviation", max_deviation)
+        self._separation, self._seed = float(separation), seed
         self._warm_up()
 
     def forget_goal(self) -> None:
@@ -90,6 +96,7 @@ class Mpc:
         self._rng = np.random.default_rng(self._seed)
         self._plan: Array | None = None
         self._sent: Knots | None = None
+        self._people = People()
         self.forget_goal()
 
     def step(
@@ -169,11 +176,13 @@ class Mpc:
         now = start.time
         if self._guide is None or self._given is None or not np.array_equal(waypoints, self._given):
             self._given, self._guide = waypoints, Guide(waypoints, now)
+            self._route = Route(self.robot, np.vstack([start.q, waypoints]), self._max_deviation)
             self._detours.drop()
             if len(waypoints) == 1:
                 self._ask_for_detour(start, self._guide, scene)
         if (detour := self._detours.take()) is not None:
             self._guide = self._guide.by_way_of(*detour, now)
+            self._route.add(detour.waypoints)
         guide = self._guide
         guide.advance(now, start.q, start.dq)
         if guide.stalled > _STUCK and not guide.is_there:
@@ -182,7 +191,9 @@ class Mpc:
         outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha, caution)
         speed = _PATH_SPEED * float(np.sort(envelope.velocity)[len(start.q) // 2])
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
-        return Task(start, envelope, outlook, reference, targets)
+        places = self._people.update(now, scene if self._separation else Scene())
+        damped = dampers.towards(outlook.arm, start.unsmoothed[0], places, self._separation)
+        return Task(start, envelope, outlook, reference, targets, damped, self._route)
 
     def _ask_for_detour(self, start: State, guide: Guide, scene: Scene) -> None:
         if start.time - self._asked > _STUCK:  # a goal may change in every step

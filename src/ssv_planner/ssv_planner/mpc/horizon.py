@@ -14,6 +14,7 @@ from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel
 from ssv_core.limits import JointLimits
 from ssv_planner.field.base import MAX_PIECE
+from ssv_planner.mpc.dampers import Dampers, allowed_share
 
 PERIOD = 1 / 15  # s between two commands
 RAMP = 0.8 * PERIOD  # s that the acceleration takes to change
@@ -100,11 +101,36 @@ def _head_for(
         out[j] /= duration
 
 
+@borrowing
+def _reach(envelope: Envelope, span: float, q: Array, last: Array, wish: Array) -> None:
+    """Change a wished-for velocity into one that a span can reach, and move `q` on by half of it.
+
+    All joints fall short by the same share, so a change between two damped velocities is damped.
+    """
+    share = 1.0
+    for j in range(len(q)):
+        gain = 1 / (1 / envelope.gain[j] + span / 2)
+        most, least = gain * (envelope.upper[j] - q[j]), gain * (envelope.lower[j] - q[j])
+        wish[j] = min(max(wish[j], min(least, 0.0)), max(most, 0.0))
+        share = min(share, envelope.acceleration[j] * span / (abs(wish[j] - last[j]) + 1e-12))
+    for j in range(len(q)):
+        gain, change = 1 / (1 / envelope.gain[j] + span / 2), envelope.acceleration[j] * span
+        most, least = gain * (envelope.upper[j] - q[j]), gain * (envelope.lower[j] - q[j])
+        velocity = min(max(last[j] + share * (wish[j] - last[j]), min(least, 0.0)), max(most, 0.0))
+        wish[j] = min(max(velocity, last[j] - change), last[j] + change)
+        q[j] += wish[j] * span / 2
+
+
 @kernel
 def roll_out(
-    envelope: Envelope, start: Array, targets: Array, plans: Array, switches: Array
+    envelope: Envelope,
+    dampers: Dampers,
+    start: Array,
+    targets: Array,
+    plans: Array,
+    switches: Array,
 ) -> None:
-    """Bring wished-for `plans`, (plans, controls + 1, joints), within the envelope, in place.
+    """Bring wished-for `plans`, (plans, controls + 1, joints), within the limits, in place.
 
     `start` is (2, joints), unsmoothed position and velocity. From control `switches[i]` on,
     plan `i` drops its wishes and heads for `targets`: (controls + 1, joints).
@@ -119,13 +145,11 @@ def roll_out(
             if k >= switches[index]:
                 _head_for(envelope, q, plan[k - 1], k, targets[k], is_final, plan[k])
             for j in range(len(q)):
-                last, change = plan[k - 1, j], envelope.acceleration[j] * span
-                coasted, gain = q[j] + last * span / 2, 1 / (1 / envelope.gain[j] + span / 2)
-                most = min(envelope.velocity[j], max(gain * (envelope.upper[j] - coasted), 0.0))
-                least = max(-envelope.velocity[j], min(gain * (envelope.lower[j] - coasted), 0.0))
-                wish = min(max(plan[k, j], least), most)
-                plan[k, j] = min(max(wish, last - change), last + change)
-                q[j] = coasted + plan[k, j] * span / 2
+                q[j] += plan[k - 1, j] * span / 2
+                plan[k, j] = min(max(plan[k, j], -envelope.velocity[j]), envelope.velocity[j])
+            if CONTROL_KNOTS[k] <= COMMITTED:
+                plan[k] *= allowed_share(dampers, start[0], q, plan[k])
+            _reach(envelope, span, q, plan[k - 1], plan[k])
 
 
 def approach_times() -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.arrays import Array
+from ssv_planner.mpc.dampers import Dampers
 from ssv_planner.mpc.hazards import Findings, Outlook, blank_findings, judge
 from ssv_planner.mpc.horizon import (
     CONTROL_TIMES,
@@ -18,9 +19,10 @@ from ssv_planner.mpc.horizon import (
     roll_out,
 )
 from ssv_planner.mpc.ramps import State
+from ssv_planner.mpc.route import Route
 
 # cost = sum_k DISTANCE_WEIGHTS[k] sqrt(|q_k - reference_k|^2 + ROUNDING^2)
-#      + sum_c CHANGE_WEIGHTS[c] |v_c+1 - v_c|^2 + the cost of nearness
+#      + sum_c CHANGE_WEIGHTS[c] |v_c+1 - v_c|^2 + the costs of nearness and of straying
 DISTANCE_WEIGHTS = np.concatenate([[0], SPANS[:-1], [1.0]])
 CHANGE_WEIGHTS = 0.004 / np.diff(CONTROL_TIMES)
 ROUNDING = 0.015  # rad: nearer than this, the pull of the goal fades
@@ -48,6 +50,8 @@ class Task:
     outlook: Outlook
     reference: Array  # (knots, joints) where the arm would be with nothing in its way
     targets: Array  # (controls + 1, joints) the same, for `roll_out`
+    dampers: Dampers
+    route: Route
 
     @cached_property
     def findings(self) -> Findings:
@@ -63,11 +67,13 @@ class Task:
     def best_of(self, wishes: Array, switches: Array, rival: Candidate | None = None) -> Candidate:
         """Roll out (plans, controls + 1, joints), and return the best of them and the rival."""
         plans = np.array(wishes, order="C")
-        roll_out(self.envelope, self.start.unsmoothed, self.targets, plans, switches)
+        roll_out(self.envelope, self.dampers, self.start.unsmoothed, self.targets, plans, switches)
         states = self.states(plans)
         distances = np.sqrt(np.square(states - self.reference).sum(axis=-1) + ROUNDING**2)
         changes = np.square(np.diff(plans, axis=1)).sum(axis=2)
-        own_costs = distances @ DISTANCE_WEIGHTS + changes @ CHANGE_WEIGHTS
+        own_costs = (
+            distances @ DISTANCE_WEIGHTS + changes @ CHANGE_WEIGHTS + self.route.costs(states)
+        )
         costs, budget = own_costs.copy(), rival.cost if rival else np.inf
         violations = judge(self.outlook, self.findings, states, costs, budget, 1.0)
         best = int(costs.argmin())

@@ -56,6 +56,8 @@ class MpcNode(SsvNode[MpcParameters]):
             max_acceleration=settings.max_acceleration,
             delta=settings.delta,
             padding=settings.padding,
+            separation=settings.separation,
+            max_deviation=settings.max_deviation,
             deadline=settings.lead_time / 2,
         )
         self._inputs = Inputs(self, robot, lambda: self._tick(has_news=True))

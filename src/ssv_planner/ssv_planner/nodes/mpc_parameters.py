@@ -27,6 +27,15 @@ class MpcParameters(ControllerParameters):
         unit="m",
         range=(0.002, 0.2),
     )
+    separation: float = parameter(
+        0.3,
+        "Within this of a person, the arm only creeps towards them; 0: no such limit",
+        unit="m",
+        range=(0, 3),
+    )
+    max_deviation: float = parameter(
+        0.5, "How far the tool may leave its route to give way", unit="m", range=(0.02, 10)
+    )
     tolerance: float = parameter(
         0.005, "How near each joint must come, unless the goal says", unit="rad", range=(0.001, 1)
     )

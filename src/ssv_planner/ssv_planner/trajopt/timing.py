@@ -18,6 +18,7 @@ from ssv_core.errors import InvalidArgumentError
 from ssv_core.limits import JointLimits
 from ssv_planner.motion import Motion
 from ssv_planner.torque import feed_forward, overloads, too_heavy, usable_limits
+from ssv_planner.trajopt.polyline import divide
 from ssv_planner.trajopt.timing_path import cut, legs, widest_blends
 from ssv_planner.trajopt.timing_speed import fastest_speeds
 from ssv_planner.trajopt.timing_spline import Trajectory, needed_slowdown, spline
@@ -57,11 +58,7 @@ def time_with_efforts(
             raise TimingError(f"On segment {segment}, {fault}", segment + 1, int(joint))
         return float(factors.max())
 
-    marks = np.append(0.0, np.cumsum(np.abs(np.diff(waypoints, axis=0)).max(axis=1)))
-    places = np.linspace(0, marks[-1], 2 + int(marks[-1] / _LOAD_SPACING))
-    limits = usable_limits(
-        robot, np.column_stack([np.interp(places, marks, x) for x in waypoints.T])
-    )
+    limits = usable_limits(robot, divide(waypoints, _LOAD_SPACING))
     trajectory = time_path(waypoints, limits, offends, overload=overload, **scalings)
     return replace(trajectory, efforts=feed_forward(robot, trajectory))
 
