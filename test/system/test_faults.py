@@ -103,8 +103,11 @@ def test_a_stalled_arm_is_named(loop):
     loop.fault("joint_seized", True)
     outcome = loop.send(loop.position[0] - np.copysign(0.5, loop.position[0]), velocity_scaling=0.2)
     loop.expect_reason(outcome, "stalled: fr3_joint1")
+    loop.watch(0.8)
+    stuck = loop.position
     loop.fault("joint_seized", False)
     loop.watch(0.5)
+    assert loop.position == pytest.approx(stuck, abs=0.01), "It sprang on once it was freed"
     loop.reach(loop.position[0] - np.copysign(0.2, loop.position[0]))
 
 

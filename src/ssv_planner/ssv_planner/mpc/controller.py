@@ -13,7 +13,7 @@ from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
 from ssv_planner.mpc import dampers, gate
 from ssv_planner.mpc.command import Command, Mode
-from ssv_planner.mpc.detour import Detours
+from ssv_planner.mpc.detour import Detours, still_part
 from ssv_planner.mpc.guide import Guide
 from ssv_planner.mpc.horizon import (
     KNOTS,
@@ -174,6 +174,7 @@ class Mpc:
 
     def _task(self, start: State, envelope: Envelope, waypoints: Array, scene: Scene) -> Task:
         now = start.time
+        places = self._people.update(now, scene if self._separation else Scene())
         if self._guide is None or self._given is None or not np.array_equal(waypoints, self._given):
             self._given, self._guide = waypoints, Guide(waypoints, now)
             self._route = Route(self.robot, np.vstack([start.q, waypoints]), self._max_deviation)
@@ -191,14 +192,13 @@ class Mpc:
         outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha, caution)
         speed = _PATH_SPEED * float(np.sort(envelope.velocity)[len(start.q) // 2])
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
-        places = self._people.update(now, scene if self._separation else Scene())
         damped = dampers.towards(outlook.arm, start.unsmoothed[0], places, self._separation)
         return Task(start, envelope, outlook, reference, targets, damped, self._route)
 
     def _ask_for_detour(self, start: State, guide: Guide, scene: Scene) -> None:
         if start.time - self._asked > _STUCK:  # a goal may change in every step
             self._asked = start.time
-            self._detours.ask(start.q, guide.rejoining(), scene)
+            self._detours.ask(start.q, guide.rejoining(), still_part(scene, self._people.groups))
 
     def _acceleration(self, now: float, dq: Array) -> Array:
         """Return the last command's acceleration if the arm seems to follow it, or else none."""

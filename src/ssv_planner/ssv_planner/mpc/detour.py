@@ -66,7 +66,7 @@ class Detours:
         dropped: threading.Event,
     ) -> None:
         try:
-            future.set_result(self._plan(q, ends, _still_part(scene), dropped))
+            future.set_result(self._plan(q, ends, scene, dropped))
         except SsvError as error:
             self.failure = str(error)
             future.set_result(None)
@@ -103,11 +103,14 @@ class Detours:
         return None
 
 
-def _still_part(scene: Scene) -> Scene:
+def still_part(scene: Scene, people: list[int]) -> Scene:
+    """Return what is worth going round: for all that moves, and for people, the arm waits."""
     if scene.forecast is None:
         return scene
     later = scene.forecast.at(scene.forecast.stamp + 1.0)[0]
     still = np.linalg.norm(later - scene.centers, axis=1) < _STILL
+    if scene.groups is not None:
+        still &= ~np.isin(scene.groups, people)
     spheres = Scene(
         centers=scene.centers[still],
         radii=scene.radii[still],

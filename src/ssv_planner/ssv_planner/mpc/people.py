@@ -26,6 +26,7 @@ class People:
     def __init__(self) -> None:
         self._cells, self._times = np.zeros((0, 3), np.int64), np.zeros(0)
         self._moved: dict[int, float] = {}  # when each group last did
+        self.groups: list[int] = []  # of the last scene, that are people
 
     def update(self, now: float, scene: Scene) -> Array:
         """Return (places, 4): centres and radii, which shrink below zero as they age."""
@@ -46,19 +47,16 @@ class People:
     def _people(self, now: float, scene: Scene) -> Array:
         """Mark the spheres of people, and what moves meanwhile: a shadow may cut a limb off."""
         self._moved = {k: time for k, time in self._moved.items() if abs(now - time) < _RESTING}
+        self.groups = []
         if scene.forecast is None or scene.groups is None:
             return np.zeros(len(scene.radii), bool)
         moves = np.linalg.norm(scene.forecast.velocities, axis=1) > _MOVING
         groups, counts = np.unique(scene.groups[moves], return_counts=True)
         self._moved |= dict.fromkeys(groups[counts >= _LEAST_MOVING].tolist(), now)
-        is_person = np.zeros(len(moves), bool)
-        for group in self._moved:
-            members = scene.groups == group
-            if members.sum() >= _LEAST_CELLS:
-                is_person[members] = (
-                    len(set(_keys(_cells_of(scene.centers[members])))) >= _LEAST_CELLS
-                )
-        return np.asarray(is_person | (moves & is_person.any()))
+        filled = np.unique(np.column_stack([scene.groups, _keys(_cells_of(scene.centers))]), axis=0)
+        groups, cells = np.unique(filled[:, 0], return_counts=True)
+        self.groups = [x for x in groups[cells >= _LEAST_CELLS].tolist() if x in self._moved]
+        return np.asarray(np.isin(scene.groups, self.groups) | (moves & bool(self.groups)))
 
 
 def _cells_of(points: Array) -> Array:

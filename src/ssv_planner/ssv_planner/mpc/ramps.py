@@ -10,6 +10,7 @@ from ssv_planner.motion import Motion
 from ssv_planner.mpc.horizon import PERIOD, RAMP, VELOCITIES, Envelope
 
 CRUISE = 2  # periods that a command follows its plan for, so that one late step costs nothing
+_GLIDE = 8  # periods
 
 
 class State(NamedTuple):
@@ -87,20 +88,26 @@ class Knots(NamedTuple):
 
 def follow(start: State, plan: Array, envelope: Envelope) -> Knots:
     """Follow a plan for `CRUISE` periods, then brake."""
-    return _smoothed(start, VELOCITIES[1 : CRUISE + 1] @ plan, envelope)
+    return _smoothed(start, VELOCITIES[1 : CRUISE + 1] @ plan, envelope.acceleration)
 
 
 def brake(start: State, envelope: Envelope) -> Knots:
     """Come to rest as soon as the envelope allows."""
-    return _smoothed(start, np.empty((0, len(start.q))), envelope)
+    return _smoothed(start, np.empty((0, len(start.q))), envelope.acceleration)
 
 
-def _smoothed(start: State, velocities: Array, envelope: Envelope) -> Knots:
+def glide(start: State, q: Array) -> Knots:
+    """Go a short way from rest to rest at `q`, at an even speed."""
+    velocity = (q - start.q) / (_GLIDE * PERIOD)
+    return _smoothed(start, np.tile(velocity, (_GLIDE, 1)), np.inf)
+
+
+def _smoothed(start: State, velocities: Array, deceleration: Array | float) -> Knots:
     """Reach `velocities` a period apart and then rest, with each change of acceleration a ramp."""
     rest = np.zeros_like(start.q)
     velocities = np.vstack([start.unsmoothed[1], velocities, rest])
     spans = np.full(len(velocities) - 1, PERIOD)
-    spans[-1] = max((np.abs(velocities[-2]) / envelope.acceleration).max(), PERIOD)
+    spans[-1] = max((np.abs(velocities[-2]) / deceleration).max(), PERIOD)
     slopes = np.vstack([start.ddq, np.diff(velocities, axis=0) / spans[:, None], rest])
 
     t = np.add.outer(np.append(0.0, np.cumsum(spans)), [0.0, RAMP]).ravel()

@@ -20,15 +20,16 @@ class FeedForward:
     """
 
     def __init__(self, node: SsvNode[Any], robot: Robot) -> None:
-        choice, self._robot = node.settings.feed_forward, robot
+        choice = node.settings.feed_forward
         if choice == "always" and robot.dynamics is None:
             raise ParameterError(
                 f"Parameter 'feed_forward' is 'always', but {robot.name} has no inertias"
             )
-        self.is_on = is_torque_driven(robot) if choice == "auto" else choice == "always"
         self._has_answered = False
         self._question: Any = None
         controller = node.settings.trajectory_topic.rpartition("/")[0]
+        is_likely = bool(controller) and is_torque_driven(robot)
+        self.is_on = is_likely if choice == "auto" else choice == "always"
         if choice == "auto" and controller and robot.dynamics is not None:
             self._client = node.create_client(GetParameters, f"{controller}/get_parameters")
             node.create_timer(_POLL, self._ask, clock=Clock(clock_type=ClockType.STEADY_TIME))

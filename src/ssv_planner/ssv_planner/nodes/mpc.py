@@ -6,6 +6,7 @@ result follows once it is at rest. If this process dies, the last command stops 
 
 import sys
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from ssv_planner.nodes.mpc_inputs import Inputs
 from ssv_planner.nodes.mpc_outputs import Outputs
 from ssv_planner.nodes.mpc_parameters import MpcParameters
 from ssv_planner.nodes.mpc_recovery import offer_recovery
-from ssv_planner.nodes.mpc_tracking import AT_REST, Tracking, UnsettledError
+from ssv_planner.nodes.mpc_tracking import AT_REST, BlockedError, Tracking, UnsettledError
 from ssv_planner.nodes.planner_outcome import RefusalError
 
 _TICK = 0.0125  # s between looks at the clock and the age of the obstacles
@@ -69,6 +70,7 @@ class MpcNode(SsvNode[MpcParameters]):
         )
         self._goal: Goal | None = None
         self._stopping: tuple[Any, int, str] | None = None  # a result that waits for the arm
+        self._is_pressing = False  # the commands have run on into whatever holds the arm
         self._ticked = self._commanded = 0.0
         self._lead = settings.lead_time
         if settings.robot_state_topic:
@@ -116,7 +118,7 @@ class MpcNode(SsvNode[MpcParameters]):
         if self._goal:
             self._server.answer(self._goal.handle, Codes.PREEMPTED, "A new goal took over")
         self._deliver()
-        self._goal, self._commanded = goal, self.now()
+        self._goal, self._commanded, self._is_pressing = goal, self.now(), False
         self._mpc.forget_goal()
         return True
 
@@ -131,43 +133,47 @@ class MpcNode(SsvNode[MpcParameters]):
                 )
             was_idle = not self._goal
             sets_off = self._waiting and self._admit(*self._waiting, now) and was_idle
-            may_step = not self._goal or self._watch(self._goal, now, now - before)
-            if may_step and (self._pace.is_due(now, has_news) or sets_off):
+            if self._goal:
+                self._watch(self._goal, now, now - before)
+            if self._pace.is_due(now, has_news) or sets_off:
                 if self._goal:
                     self._step(self._goal)
                 else:
                     self._idle()
         except RefusalError as refusal:
-            self._stop(refusal.code, str(refusal))
+            if self._goal and refusal.code in _GAPS:
+                self._interrupt(self._goal, refusal)
+            else:
+                self._stop(refusal.code, str(refusal))
+                self._is_pressing = isinstance(refusal, BlockedError)
         except SsvError as error:
             self._stop(Codes.FAILURE, str(error))
         if not self._stream.is_moving(now):
+            self._let_go()
             self._deliver()
 
-    def _watch(self, goal: Goal, now: float, pause: float) -> bool:
-        """Tell whether the goal may go on. A gap brakes the arm, and a long one ends the goal."""
+    def _watch(self, goal: Goal, now: float, pause: float) -> None:
+        """Between steps too: require fresh data, and end a goal that is reached or given up."""
         if goal.handle.is_cancel_requested:
             raise RefusalError(Codes.PREEMPTED, "The goal was cancelled")
         if (silence := now - self._commanded) > self.settings.max_gap + PERIOD:
-            if goal.interruption and pause < silence / 2:
-                raise goal.interruption
+            if (gap := goal.interruption) and pause < silence / 2:
+                self._stop(gap.code, str(gap))
+                return
             message = f"The MPC sent no command for {silence:.2f} s: it was frozen or short of CPU"
             raise RefusalError(Codes.CONTROL_FAILED, message)
-        try:
-            joints = self._inputs.joints()
-            self._inputs.spheres(now)
-        except RefusalError as refusal:
-            if refusal.code not in _GAPS:
-                raise
-            if not goal.interruption:
-                goal.is_ending = False
-                self._brake(str(refusal))
-            goal.interruption = refusal
-            return False
+        joints = self._inputs.joints()
+        self._inputs.spheres(now)
         if not goal.hold and self._has_arrived(goal, joints):
             self._goal = None
             self._server.answer(goal.handle, Codes.SUCCESS, "The goal was reached")
-        return True
+
+    def _interrupt(self, goal: Goal, gap: RefusalError) -> None:
+        """Brake, and keep the goal in case the data come back."""
+        if not goal.interruption:
+            goal.is_ending = False
+            self._brake(str(gap))
+        goal.interruption = gap
 
     def _has_arrived(self, goal: Goal, joints: JointSample) -> bool:
         """Tell whether the arm rests at the goal, and is told to stay."""
@@ -192,7 +198,7 @@ class MpcNode(SsvNode[MpcParameters]):
         needed = min(1.3 * (self.now() - now) + 0.01, _LONGEST_LEAD)  # more on a busy computer
         self._lead = max(self.settings.lead_time, needed, 0.995 * self._lead)
         goal.review(now, command)
-        if not self._outputs.send(command):
+        if not self._outputs.send(command.trajectory):
             goal.is_ending = False
             return
         self._commanded, goal.interruption, state = now, None, _STATES[command.mode]
@@ -236,8 +242,15 @@ class MpcNode(SsvNode[MpcParameters]):
         if self._stream.is_moving(takeover):
             start, scene = self._stream.handover(takeover, None), self._inputs.last_scene
             command = self._mpc.step(start.time, start.q, start.dq, None, scene, ddq=start.ddq)
-            self._outputs.send(command)
+            self._outputs.send(command.trajectory)
         self._report(MpcStatus.BRAKING, reason, command, is_fault=is_fault)
+
+    def _let_go(self) -> None:
+        """Draw the commands back to a blocked arm, which would otherwise push, and then spring."""
+        if self._is_pressing:
+            self._is_pressing = False
+            with suppress(RefusalError):
+                self._outputs.relieve(self.now() + self._lead, self._inputs.joints().position)
 
     def _report(
         self,

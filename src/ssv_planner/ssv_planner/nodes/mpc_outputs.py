@@ -15,6 +15,7 @@ from ssv_core.ros.node import SsvNode
 from ssv_core.ros.stamps import to_duration, to_time
 from ssv_planner.mpc.command import Command
 from ssv_planner.mpc.horizon import TIMES
+from ssv_planner.mpc.ramps import Knots, glide
 from ssv_planner.mpc.stream import Stream
 from ssv_planner.nodes.feed_forward import FeedForward
 from ssv_planner.nodes.mpc_parameters import MpcParameters
@@ -37,11 +38,15 @@ class Outputs:
         self._dropped = 0
         self.stream = Stream()
 
-    def send(self, command: Command) -> bool:
+    def relieve(self, earliest: float, q: Array) -> None:
+        """Take the reference back to `q`. Only under torque control does that move no joint."""
+        if self._feed_forward.is_on:
+            self.send(glide(self.stream.handover(earliest, q), q))
+
+    def send(self, trajectory: Knots) -> bool:
         """Send a command, unless it is too late to take over smoothly; tell which."""
         if self._controller is None:
             return True
-        trajectory = command.trajectory
         knots = self.stream.spliced(self._node.now(), trajectory)
         efforts = feed_forward(self._robot, knots) if self._feed_forward.is_on else None
         message = self._message(*knots) if efforts is None else self._message(*knots, efforts)

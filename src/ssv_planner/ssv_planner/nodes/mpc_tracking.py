@@ -22,6 +22,10 @@ class UnsettledError(RefusalError):
     """The arm moves without being told to. That may pass."""
 
 
+class BlockedError(RefusalError):
+    """A joint stands, though its commands have left it by more than the padding."""
+
+
 class Tracking:
     """Compares the joint states with the stream. Each check raises `RefusalError`."""
 
@@ -51,7 +55,8 @@ class Tracking:
         errors = np.abs(wanted.q - joints.position)
         if fault := self._fault(joints):
             if abs(joints.velocity[errors.argmax()]) < min(AT_REST, np.abs(wanted.dq).max() / 2):
-                raise self._stalled(errors, f"{fault}, more than the padding")
+                stall = self._stall(errors, f"{fault}, more than the padding")
+                raise BlockedError(Codes.CONTROL_FAILED, stall)
             raise RefusalError(
                 Codes.CONTROL_FAILED,
                 f"The arm does not follow: {fault}, more than the padding. Is it pushed, too "
@@ -63,7 +68,8 @@ class Tracking:
         elif error < _CLOSING * self._least_error:
             self._least_error, self._closed_in = error, joints.stamp
         elif joints.stamp - self._closed_in > _STALL and errors.max() > goal.tolerance / 2:
-            raise self._stalled(errors, f"it has stayed outside the tolerance for {_STALL:g} s")
+            stall = self._stall(errors, f"it has stayed outside the tolerance for {_STALL:g} s")
+            raise RefusalError(Codes.CONTROL_FAILED, stall)
 
     def _fault(self, joints: JointSample) -> str:
         wanted = self._stream.state(joints.stamp)
@@ -71,11 +77,10 @@ class Tracking:
             return ""
         return tracking_fault(self._world, self._settings.padding, wanted.q, joints.position)
 
-    def _stalled(self, errors: Array, evidence: str) -> RefusalError:
+    def _stall(self, errors: Array, evidence: str) -> str:
         joint, topic = self._robot.joint_names[errors.argmax()], self._settings.trajectory_topic
-        return RefusalError(
-            Codes.CONTROL_FAILED,
+        return (
             f"The arm has stalled: {joint} stands {errors.max():.3f} from its command, and "
             f"{evidence}. Is it obstructed or overloaded, or the controller on {topic} inactive "
-            "or without integral gain?",
+            "or without integral gain?"
         )
