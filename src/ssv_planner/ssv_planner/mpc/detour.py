@@ -14,7 +14,7 @@ from ssv_planner.motion import Motion
 from ssv_planner.mpc.padding import padded_world, with_base_excused
 from ssv_planner.trajopt.planner import Planner
 
-_STILL = 0.1  # m: a sphere that is expected to move less in a second stands still
+_STILL = 0.1  # m: a sphere that will move less in a second, as a root mean square, stands still
 _BERTH = 0.06  # m: the MPC likes room, so the way round keeps this much if both its ends do
 _ATTEMPTS = (0.8, 0.3), (0.0, 2.0)  # the share of that berth, and the time limit in s
 
@@ -107,8 +107,9 @@ def still_part(scene: Scene, people: list[int]) -> Scene:
     """Return what is worth going round: for all that moves, and for people, the arm waits."""
     if scene.forecast is None:
         return scene
-    later = scene.forecast.at(scene.forecast.stamp + 1.0)[0]
-    still = np.linalg.norm(later - scene.centers, axis=1) < _STILL
+    later, covariances = scene.forecast.at(scene.forecast.stamp + 1.0)
+    squares = np.square(later - scene.centers).sum(axis=1) + np.einsum("nii->n", covariances)
+    still = squares < _STILL**2
     if scene.groups is not None:
         still &= ~np.isin(scene.groups, people)
     spheres = Scene(
