@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ssv_core import Robot, Scene, SsvError
-from ssv_planner import Planner, load_field
+from ssv_planner import Planner, Status, load_field
 from ssv_planner.motion import Motion
 from ssv_planner.trajopt.request import LimitError
 from support.paths import FR3, HAND, LEFT, RIGHT, SWING, balls, planner
@@ -117,3 +117,18 @@ def test_arguments_are_neither_changed_nor_shared():
     planner().refine(path, Scene()).waypoints[:] = 0
     planner().refine(path, balls([HAND], 0.05))
     np.testing.assert_array_equal(path, SWING)
+
+
+def test_an_end_beyond_only_a_soft_limit_is_a_result():
+    panda = Planner(Robot.load("panda"), field="exact")
+    ready = panda.robot.named_states["ready"]
+    soft, hard = (np.append(turn, ready[1:]) for turn in (2.95, 3.0))
+    for ends in ([ready, soft], [soft, ready]):
+        results = (
+            panda.plan(*ends, Scene()),
+            panda.refine(ends, Scene()),
+            panda.check(ends, Scene()),
+        )
+        assert {result.status for result in results} == {Status.OUT_OF_LIMITS}
+    with pytest.raises(SsvError, match="panda_joint1"):
+        panda.plan(ready, hard, Scene())

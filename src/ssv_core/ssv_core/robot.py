@@ -61,6 +61,7 @@ class Robot:
     dynamics: Dynamics | None = None  # None: its description gave no masses
     mimic_joints: Mapping[str, Mimic] = field(default_factory=dict)  # those that move
     root_link: str = ""  # the URDF's, unless that is the base; in `links` if fixed to the base
+    hard_range: Array | None = None  # (2, joints), if soft limits make `limits` narrower
 
     @staticmethod
     def load(name_or_folder: str | os.PathLike[str]) -> "Robot":

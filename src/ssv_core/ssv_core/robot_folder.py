@@ -75,6 +75,7 @@ def _encode(robot: Robot) -> dict[str, Any]:
         "root_link": robot.root_link,
         "named_states": dict(robot.named_states),
         "limits": vars(robot.limits),
+        "hard_range": robot.hard_range,
         "chain": robot.chain._asdict(),
         "links": {name: link._asdict() for name, link in robot.links.items()},
         "spheres": robot.spheres._asdict(),
@@ -102,6 +103,7 @@ def _decode(stored: dict[str, Any], folder: Path) -> Robot:
     pairs = tuple((a, b) for a, b in stored["checked_pairs"])
     if unknown := {stored["base_link"], stored["tip_link"]}.union(*pairs) - set(links):
         raise ValueError(f"it names the unknown link {min(unknown)}")
+    hard = stored.get("hard_range")
     return Robot(
         name=stored["name"],
         base_link=stored["base_link"],
@@ -116,6 +118,7 @@ def _decode(stored: dict[str, Any], folder: Path) -> Robot:
         named_states={k: as_array(k, q, (joints,)) for k, q in stored["named_states"].items()},
         folder=folder,
         mimic_joints={k: _mimic(k, x, joints) for k, x in stored.get("mimic_joints", {}).items()},
+        hard_range=None if hard is None else as_array("hard_range", hard, (2, joints)),
         root_link=str(stored.get("root_link", "")),
         dynamics=_dynamics(stored["dynamics"], bodies, joints) if stored.get("dynamics") else None,
     )

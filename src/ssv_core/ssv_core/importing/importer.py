@@ -13,7 +13,7 @@ from ssv_core.errors import RobotError
 from ssv_core.importing.collision import LinkGeometry, read_geometry
 from ssv_core.importing.fitting import Fit, fit_spheres
 from ssv_core.importing.inertias import read_dynamics
-from ssv_core.importing.joint_limits import position_range, read_limits
+from ssv_core.importing.joint_limits import hard_range, position_range, read_limits
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.pairs import adjacent_links, choose_pairs, explain_drop
 from ssv_core.importing.skeleton import Skeleton, build_skeleton
@@ -102,6 +102,7 @@ def import_robot(
         root_link="" if urdf.root == arm.base else urdf.root,
         named_states=_named_states(srdf, arm, limits),
         dynamics=dynamics,
+        hard_range=hard_range(arm.joints),
     )
     pairs = choose_pairs(robot, srdf.excused or adjacent_links(urdf, shapes))
     notes += [explain_drop(robot, pair, shapes) for pair in pairs.always_touching]

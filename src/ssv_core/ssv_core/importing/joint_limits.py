@@ -43,6 +43,12 @@ def soft_range(joint: Joint) -> tuple[float, float]:
     return max(lower, least), min(upper, greatest)
 
 
+def hard_range(joints: list[Joint]) -> Array | None:
+    """Return the range without soft limits, (2, joints), unless they make no difference."""
+    hard = [position_range(joint) for joint in joints]
+    return None if hard == [soft_range(joint) for joint in joints] else np.array(hard).T
+
+
 def read_limits(
     joints: list[Joint], rows: list[Joint], chain: Chain, acceleration: float | None
 ) -> tuple[JointLimits, list[str]]:

@@ -67,6 +67,8 @@ class Job:
         route[1:-1] = np.clip(route[1:-1], limits.lower, limits.upper)
         search = self._search(thin(route, _DETAIL), tethered=True)
         if refusal := self._start_refusal(path[0]) or self._goal_refusal(path[-1]):
+            if refusal.status is Status.OUT_OF_LIMITS:
+                return refusal
             self._best = replace(refusal, waypoints=route, clearance=np.nan)
             self._request.report("searching", 0.1)
             best = self._judge.path(search.salvage())
@@ -79,6 +81,8 @@ class Job:
 
     def check(self, path: Array, motion: Motion | None) -> Result:
         """Judge a polyline, or the motion through its waypoints if there is one."""
+        if fault := beyond_limits(self._world.robot, path[:1]):
+            return Result(status=Status.OUT_OF_LIMITS, message=f"At the start, {fault[1]}.")
         states, samples = path[1:], 1
         if motion is not None:  # a curve may overshoot between its points
             samples, spans = _SAMPLES, np.diff(motion.times)[:, None]
@@ -139,6 +143,8 @@ class Job:
         return refusals[0] if all(refusals) else None
 
     def _refusal(self, status: Status, where: str, state: Array, time: float) -> Result | None:
+        if fault := beyond_limits(self._world.robot, state[None]):
+            return Result(status=Status.OUT_OF_LIMITS, message=f"At the {where}, {fault[1]}.")
         contact = self._judge.state(state, time).contact()
         if contact is None or contact.clearance > 0:
             return None

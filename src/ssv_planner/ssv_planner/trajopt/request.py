@@ -101,9 +101,11 @@ def as_waypoints(robot: Robot, waypoints: ArrayLike) -> Array:
     return path
 
 
-def beyond_limits(robot: Robot, states: Array) -> tuple[int, str] | None:
+def beyond_limits(
+    robot: Robot, states: Array, bounds: Array | None = None
+) -> tuple[int, str] | None:
     """Return the first of (states, joints) that is more than a hair beyond a limit, and how."""
-    lower, upper = robot.limits.lower, robot.limits.upper
+    lower, upper = (robot.limits.lower, robot.limits.upper) if bounds is None else bounds
     tolerance = np.full(len(lower), TURN_TOLERANCE)
     tolerance[robot.chain.drivers[robot.chain.prismatic]] = SLIDE_TOLERANCE
     beyond = (states < lower - tolerance) | (states > upper + tolerance)
@@ -117,8 +119,11 @@ def beyond_limits(robot: Robot, states: Array) -> tuple[int, str] | None:
 
 
 def require_within_limits(robot: Robot, where: str, state: Array) -> None:
-    """Raise `LimitError` unless the start or goal is within the limits, give or take a hair."""
-    if fault := beyond_limits(robot, state[None]):
+    """Raise `LimitError` unless the arm can be at a start or goal, give or take a hair.
+
+    One that is only beyond a soft limit is a problem without a solution, not a bad argument.
+    """
+    if fault := beyond_limits(robot, state[None], robot.hard_range):
         raise LimitError(f"At the {where}, {fault[1]}", where)
 
 
