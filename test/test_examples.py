@@ -33,17 +33,14 @@ def uses_ros(example):
 @pytest.mark.parametrize("example", sorted(EXAMPLES, key=uses_ros), ids=lambda file: file.stem)
 def test_example_runs(example, request, tmp_path):
     domain = request.getfixturevalue("cell_domain") if uses_ros(example) else None
-    for _ in range(3):
-        done = subprocess.run(
-            [sys.executable, example],
-            cwd=tmp_path,
-            env=loopback.environment(domain),
-            capture_output=True,
-            text=True,
-            timeout=600,
-        )
-        if "short of CPU" not in done.stdout:  # On a busy machine the MPC rightly gives up.
-            break
+    done = subprocess.run(
+        [sys.executable, example],
+        cwd=tmp_path,
+        env=loopback.environment(domain),
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.strip()
 

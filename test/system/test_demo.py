@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from ssv_msgs.msg import SimTruth
 
+from ssv_bringup import table
+
 DEMO = [sys.executable, "-m", "ssv_bringup", "demo"]
 
 
@@ -39,7 +41,7 @@ def test_ctrl_c_leaves_no_process_behind(ros):
             os.killpg(demo.pid, signal.SIGINT)
         assert "Traceback" not in demo.communicate(timeout=60)[1]
     assert demo.returncode == 130
-    assert len(nodes) == 5
+    assert len(nodes) == len(table.simulation())
     assert not any(Path(f"/proc/{pid}").exists() for pid in nodes)
 
 

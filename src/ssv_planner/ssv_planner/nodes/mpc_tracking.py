@@ -54,7 +54,9 @@ class Tracking:
         self._world = padded_world(self._robot, carried, self._settings.padding, self._world)
         errors = np.abs(wanted.q - joints.position)
         if fault := self._fault(joints):
-            if abs(joints.velocity[errors.argmax()]) < min(AT_REST, np.abs(wanted.dq).max() / 2):
+            if abs(joints.velocity[errors.argmax()]) <= min(
+                AT_REST, 0.01 + np.abs(wanted.dq).max() / 2
+            ):
                 stall = self._stall(errors, f"{fault}, more than the padding")
                 raise BlockedError(Codes.CONTROL_FAILED, stall)
             raise RefusalError(
