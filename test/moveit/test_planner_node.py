@@ -14,6 +14,8 @@ from moveit_msgs.msg import (
     PlanningScene,
 )
 from moveit_msgs.msg import MoveItErrorCodes as Codes
+from rcl_interfaces.msg import ParameterValue
+from rcl_interfaces.srv import GetParameters
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
 from ssv_msgs.action import PlanTrajectory, RefineTrajectory
@@ -416,3 +418,18 @@ def test_shutting_down_answers_the_goal_in_hand(running):
     assert running.ros.wait(end).result.error_code.val == Codes.ABORT
     running.ros.wait(lambda: not running.ros.graph.alive("planner"))
     assert "Traceback" not in running.ros.graph.log("planner")
+
+
+def test_points_carry_efforts_unless_the_controller_commands_none(client):
+    def has_efforts():
+        points = client.ask(plan()).trajectory.joint_trajectory.points
+        return all(len(point.effort) == 7 for point in points)
+
+    def answer(request, response):
+        interfaces = ParameterValue(string_array_value=["position"])
+        response.values = [interfaces for name in request.names if name == "command_interfaces"]
+        return response
+
+    assert has_efforts()
+    client.ros.node.create_service(GetParameters, "/fr3_arm_controller/get_parameters", answer)
+    client.ros.wait(lambda: not has_efforts(), "the planner to ask the controller")
