@@ -1,0 +1,62 @@
+"""The spheres that are tracked as patches of a surface: those just seen, and those remembered."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ssv_core import Scene
+from ssv_core.arrays import Array
+from ssv_perception.detections import View
+from ssv_perception.tracking.nearest import thin_out
+
+
+class Patches(NamedTuple):
+    """One row for each sphere."""
+
+    centers: Array
+    radii: Array
+    covariances: Array
+    centroids: Array  # of its points; the filters follow these
+    areas: Array
+    cameras: Array
+    ids: Array
+    groups: Array  # the id of its object
+    merged: Array  # s for which its object has been part of a larger one's cluster
+    ages: Array  # s since it was seen
+    velocities: Array  # as last forecast
+    resting: Array  # whether it is out of sight, and taken to stay where it is
+
+    @staticmethod
+    def of(seen: Scene, view: View) -> "Patches":
+        """Wrap detections, which have no names or motion yet."""
+        count = len(seen.radii)
+        return Patches(
+            *(seen.centers, seen.radii, seen.covariances, view.centroids, view.areas, view.cameras),
+            ids=np.full(count, -1),
+            groups=np.full(count, -1),
+            merged=np.zeros(count),
+            ages=np.zeros(count),
+            velocities=np.zeros((count, 3)),
+            resting=np.zeros(count, bool),
+        )
+
+    def take(self, rows: Array) -> "Patches":
+        """Return some of the spheres, by index."""
+        return Patches(*(array.take(rows, axis=0) for array in self))
+
+    def plus(self, other: "Patches") -> "Patches":
+        """Return these spheres, followed by the other's."""
+        return Patches(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def moved(self, shifts: Array) -> "Patches":
+        """Return the spheres after moves of (spheres, 3)."""
+        return self._replace(centers=self.centers + shifts, centroids=self.centroids + shifts)
+
+    def variances(self) -> Array:
+        """Return the traces of the covariances."""
+        return np.asarray(np.einsum("nii->n", self.covariances))
+
+    def outermost(self) -> Array:
+        """Return the rows of the spheres that lie in no other of their object that is as new."""
+        order = np.lexsort((-self.radii, self.ages))
+        return np.flatnonzero(thin_out(self.centers, self.groups, self.radii, order, 1e-9))
