@@ -14,7 +14,7 @@ from ssv_msgs.msg import ObstacleArray
 
 from ssv_sim.bags.arm_track import ArmTrack
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import CLOUD, DEPTH, INFO, JOINTS, route
+from ssv_sim.bags.routing import CLOUD, JOINTS, route
 from ssv_sim.bags.storage import BagError
 from ssv_sim.nodes.bag_messages import messages
 
@@ -132,19 +132,6 @@ def test_a_choice_between_cameras_is_the_users():
     assert len(targets(types, left="/ssv/points", right="/ssv/points2")) == 3
     with pytest.raises(BagError, match=r"Cannot remap rihgt.*left, right"):
         targets(types, rihgt="/ssv/points")
-
-
-def test_a_depth_image_is_played_with_the_info_beside_it():
-    types = {"/depth/image": DEPTH, "/depth/camera_info": INFO, "/color/camera_info": INFO}
-    assert targets(types) == {
-        "/depth/image": "/ssv/depth/image",
-        "/depth/camera_info": "/ssv/depth/camera_info",
-    }
-    assert targets(types | {"/points": CLOUD}) == {"/points": "/ssv/points"}
-    with pytest.raises(BagError, match=r"no sensor_msgs/msg/CameraInfo"):
-        targets({"/depth/image": DEPTH})
-    with pytest.raises(BagError, match="no depth image"):
-        targets({"/joint_states": JOINTS})
 
 
 def test_the_goals_are_where_the_arm_came_to_rest():

@@ -126,15 +126,6 @@ def test_a_truncated_sqlite_bag_with_other_names_and_another_clock(tmp_path):
     assert 18 <= int(re.search(r"(\d+) updates", process.stdout)[1]) <= 23
 
 
-def test_a_bag_of_depth_images_alone_gives_tracks(tmp_path):
-    process = replay(bags.write_depth_bag(tmp_path / "in"), "--rate", 10)
-    assert process.returncode == 0, process.stdout + process.stderr
-    updates, speed = re.search(r"(\d+) updates, 1 objects.* ([\d.]+) m/s", process.stdout).groups()
-    assert int(updates) >= bags.CLOUDS - 3
-    assert float(speed) == pytest.approx(np.linalg.norm(bags.VELOCITY), abs=0.1)
-    assert "Commands" not in process.stdout
-
-
 def test_a_bag_that_gives_no_tracks_fails_with_the_cause(tmp_path):
     process = replay(bags.write_bag(tmp_path / "in", tf=False), "--rate", 10)
     assert process.returncode == 1, process.stdout + process.stderr

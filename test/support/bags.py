@@ -3,7 +3,7 @@
 import numpy as np
 from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import StoragePlugin
-from sensor_msgs.msg import Image, JointState, PointCloud2, PointField
+from sensor_msgs.msg import JointState, PointCloud2, PointField
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory
@@ -14,7 +14,6 @@ from ssv_sim.bags.writer import BagWriter
 from ssv_sim.camera import DepthCamera, Sensor, look_at
 from ssv_sim.contacts import Boxes, Capsules
 from ssv_sim.nodes.messages import transform
-from support.clouds import depth_messages
 
 ROBOT = Robot.load("fr3")
 START, DURATION, CLOUDS = 1_700_000_000.0, 3.0, 45
@@ -81,25 +80,6 @@ def write_bag(folder, storage=StoragePlugin.MCAP, *, clouds="/ssv/points", late_
         entries.append(
             (stamp + 0.02, clouds, cloud_message(camera, stamp, arm(stamp)[0], ball(stamp)))
         )
-    return _write(folder, entries, storage, late_by)
-
-
-def write_depth_bag(folder):
-    """Only a camera: colour and depth images of the ball, without joint states or transforms."""
-    camera, entries = make_camera(), []
-    for stamp in START + np.arange(CLOUDS) / 15:
-        points = camera.capture(Capsules(np.tile(ball(stamp), (1, 2, 1)), np.array([RADIUS])))
-        image, info = depth_messages(points, camera.sensor)
-        image.header = Header(stamp=to_time(stamp), frame_id="camera")
-        entries += [
-            (stamp + 0.02, "/depth/image", image),
-            (stamp + 0.03, "/depth/camera_info", info),
-        ]
-        entries += [(stamp, "/color/image", Image(encoding="rgb8"))]
-    return _write(folder, entries, StoragePlugin.MCAP, 0.0)
-
-
-def _write(folder, entries, storage, late_by):
     writer = BagWriter(folder, storage)
     for topic, kind in {topic: type(message) for _, topic, message in entries}.items():
         name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"

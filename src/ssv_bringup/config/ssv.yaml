@@ -21,15 +21,11 @@
   ros__parameters:
     # One PointCloud2 topic for each camera; all must keep coming
     cloud_topics: ["points"]
-    # Depth Image topics, each with camera_info beside it; they replace the default cloud
-    depth_topics: [""]
     # best_effort matches every driver; reliable loses fewer large clouds [one of best_effort,
     # reliable]
     cloud_reliability: "best_effort"
     # A cloud stamped further than this from now is dropped [0.05 to 60; s]
     max_cloud_age: 1.0
-    # A camera with less than this share of its usual view is blind [0 to 0.99]
-    min_view: 0.7
     # Needs joint states; turn it off only to try a camera without an arm
     remove_arm: true
     # Lowest corner of the box in which points count [m]
@@ -57,10 +53,10 @@
 
 /**/tracker:
   ros__parameters:
-    # How long an obstacle lives on unseen, unless it is hidden [0.1 to 10; s]
+    # How long an obstacle lives on unseen [0.1 to 10; s]
     max_coast: 1.0
-    # How long a hidden one does; 0 is until its place is seen [0 to 3600; s]
-    max_hidden: 0.0
+    # The same for a still one behind the arm or an obstacle [0.1 to 120; s]
+    max_hidden: 5.0
 
 /**/planner:
   ros__parameters:

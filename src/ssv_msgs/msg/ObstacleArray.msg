@@ -22,11 +22,6 @@ float64[] surface_centroids  # (n, 3) of the points in each sphere
 float64[] surface_areas      # (n) in any one unit; 0 for a sphere that fills an unseen side
 float64[] viewpoints         # (cameras, 3)
 float64[] occluders          # (m, 4) centre and radius of what was filtered out: the arm
-uint8[] cameras              # (n) which of the viewpoints saw each sphere; empty means the first
-
-# Which space the cameras saw to be empty. Without it, a missing thing ends after a while.
-float64[] orientations       # (cameras, 3, 3) from each camera's axes to the base's
-uint16[] ranges              # (cameras, 160, 160) nearest return in mm, or 0; see docs/perception.md
 
 # The SceneSnapshot.revision whose objects were cut out of the clouds, or 0 without a scene node.
 uint64 scene_revision

@@ -8,11 +8,9 @@ from ssv_core.arrays import Array, as_array, as_number, as_pose, as_positive
 from ssv_perception.cloud import known
 from ssv_perception.cloud.cover import Limits, cover
 from ssv_perception.cloud.decode import CloudError, check_size
-from ssv_perception.cloud.layer import standing_proud
 from ssv_perception.cloud.neighbors import Blocks, have_company, label_clusters, sort_into_blocks
 from ssv_perception.cloud.voxels import FARTHEST, Voxels, voxelize
 from ssv_perception.detections import Detections, View
-from ssv_perception.ranges import range_image
 
 _ANGULAR_NOISE = 0.001  # rad, about half a pixel
 _MOST_NOISE = 0.05  # m, the most that depth noise adds to a padding
@@ -31,7 +29,7 @@ class Clusterer:
         min_neighbors: A point with fewer others within two voxels is a flying pixel.
         hidden_depth: A thing is taken to be as deep as it is wide, up to this depth.
         arm_padding: Points this near the arm or its load are theirs. Depth noise is added.
-        scene_padding: Likewise for known objects, but what stands proud on average stays.
+        scene_padding: Likewise for known objects.
         depth_noise: Standard deviation along the ray at 1 m. It grows with the range squared.
         pose_noise: Standard deviation of the camera's calibration, in every direction.
     """
@@ -88,11 +86,13 @@ class Clusterer:
         if not isinstance(scene, Scene | None):
             raise InvalidArgumentError(f"scene must be a Scene or None, not {scene!r}")
         scene, camera = scene or Scene(), pose[:3, 3].copy()
-        points = _as_points(points)
-        voxels, size = voxelize(points, pose, self._workspace, self._voxel_size)
+        voxels, size = voxelize(_as_points(points), pose, self._workspace, self._voxel_size)
         total = voxels.counts.sum()
         if scene.objects:
-            voxels = voxels.take(np.flatnonzero(self._unknown(voxels, scene, camera)))
+            shapes = [shape for thing in scene.objects for shape in thing.shapes]
+            distances = known.shape_distances(voxels.centroids, shapes, np.eye(4))
+            padding = self._scene_padding + self._noise(voxels, camera)
+            voxels = voxels.take(np.flatnonzero(distances > padding))
         gaps, occluders = self._gaps_to_arm(voxels, q, scene, camera)
         blocks = sort_into_blocks(voxels.centroids, 3 * size)
         kept = self._obstacles(voxels, blocks, gaps, total)
@@ -103,36 +103,11 @@ class Clusterer:
             areas=spheres.areas,
             viewpoints=camera[None],
             occluders=occluders,
-            orientations=pose[None, :3, :3],
-            ranges=range_image(points)[None],
         )
         covariances = self._covariances(spheres.centroids - camera)
         return Detections(
             centers=spheres.centers, radii=spheres.radii, covariances=covariances, view=view
         )
-
-    def _unknown(self, voxels: Voxels, scene: Scene, camera: Array) -> Array:
-        """Tell which voxels are no part of a known object."""
-        heights, owners = np.full(len(voxels.counts), known.REACH), np.full(len(voxels.counts), -1)
-        for index, thing in enumerate(scene.objects):
-            distances = known.shape_distances(voxels.centroids, thing.shapes, np.eye(4))
-            owners[distances < heights] = index
-            np.minimum(heights, distances, out=heights)
-        rays, noise = voxels.centroids - camera, self._noise(voxels, camera)
-        ranges = np.sqrt(np.einsum("ni,ni->n", rays, rays))
-        thickness = max(self._scene_padding, 2 * self._pose_noise) + noise
-        unknown = heights > thickness
-        for index in np.flatnonzero(np.bincount(owners[~unknown & (owners >= 0)])).tolist():
-            rows = np.flatnonzero((owners == index) & (heights < 2 * thickness))
-            unknown[rows] |= standing_proud(
-                voxels.take(rows),
-                heights[rows],
-                ranges[rows],
-                self._depth_noise * ranges[rows] ** 2,
-                self._scene_padding,
-                self._pose_noise,
-            )
-        return np.asarray(unknown)
 
     def _noise(self, voxels: Voxels, camera: Array) -> Array:
         """Return three standard deviations of each voxel's depth."""
@@ -186,8 +161,6 @@ class Clusterer:
         """Compile or load every kernel, and touch the memory that a real cloud needs."""
         points = np.random.default_rng(0).uniform(-1, 1, (20_000, 3))
         scene = Scene(objects=(SceneObject("box", [Box(np.ones(3))]),))
-        heap = voxelize(_as_points(points), np.eye(4), _as_workspace(None), 0.1)[0]
-        standing_proud(heap, heap.counts, heap.counts, 0 * heap.counts, 0.0, 0.0)
         self.fit(points, q=np.zeros(len(robot.joint_names)) if robot else None, scene=scene)
 
 

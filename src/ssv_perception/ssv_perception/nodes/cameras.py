@@ -7,29 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ssv_core.arrays import Array
 from ssv_core.ros.joint_history import JUMP
-from ssv_perception.cloud.decode import CloudError, decode_cloud
-from ssv_perception.cloud.depth import decode_depth
-from ssv_perception.detections import Detections, View
+from ssv_perception.cloud.decode import CloudError
+from ssv_perception.detections import Detections
 from ssv_perception.nodes.watch import SILENCE
-from ssv_perception.sight import Sight
 
 _SKEW_SPEED = 0.3  # m/s, one standard deviation of how things move between two cameras' stamps
 
 
-class MissingInfoError(CloudError):
-    """A depth image came before its camera's intrinsics."""
-
-
 @dataclass
 class Camera:
-    """One topic of clouds or of depth images."""
+    """One cloud topic."""
 
     topic: str
-    sight: Sight
-    info_topic: str = ""  # of a depth image
-    info: Any = None  # the last CameraInfo from there
     waiting: Any = None  # a cloud whose joint states or transform have not come yet
     detections: Detections | None = None  # not published yet
     header: Any = None  # of the cloud that they came from
@@ -47,24 +37,10 @@ class Camera:
         if -JUMP <= stamp - self.stamp <= 0:
             raise CloudError(f"Its stamp, {stamp:.3f}, repeats or is older than the last")
 
-    def decode(self, message: Any) -> Array:
-        """Return a message's points."""
-        if not self.info_topic:
-            return decode_cloud(message)
-        if self.info is None:
-            raise MissingInfoError(f"No CameraInfo on {self.info_topic}")
-        return decode_depth(message, self.info).reshape(-1, 3)
-
-    def check_view(self, stamp: float, view: View) -> None:
-        """Refuse what a covered or failing camera gives."""
-        if fault := self.sight.check(stamp, view.viewpoints[0], view.ranges[0]):
-            self.detections = None
-            raise CloudError(f"The camera is blind: it {fault}")
-
     def fault(self) -> str:
         """Return why this camera gives nothing, or "" if it does."""
         if time.monotonic() - self.heard_at > SILENCE:
-            return f"No {'depth image' if self.info_topic else 'cloud'} on {self.topic}"
+            return f"No cloud on {self.topic}"
         return self.problem
 
 

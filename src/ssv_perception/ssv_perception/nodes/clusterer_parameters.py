@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from ssv_core.ros.parameters import ParameterError, RobotParameters, parameter
-from ssv_perception.sight import MIN_VIEW
 
 
 @dataclass(frozen=True)
@@ -13,9 +12,6 @@ class ClustererParameters(RobotParameters):
     cloud_topics: tuple[str, ...] = parameter(
         ("points",), "One PointCloud2 topic for each camera; all must keep coming"
     )
-    depth_topics: tuple[str, ...] = parameter(
-        (), "Depth Image topics, each with camera_info beside it; they replace the default cloud"
-    )
     cloud_reliability: str = parameter(
         "best_effort",
         "best_effort matches every driver; reliable loses fewer large clouds",
@@ -23,9 +19,6 @@ class ClustererParameters(RobotParameters):
     )
     max_cloud_age: float = parameter(
         1.0, "A cloud stamped further than this from now is dropped", unit="s", range=(0.05, 60)
-    )
-    min_view: float = parameter(
-        MIN_VIEW, "A camera with less than this share of its usual view is blind", range=(0, 0.99)
     )
     remove_arm: bool = parameter(
         True, "Needs joint states; turn it off only to try a camera without an arm"
@@ -65,19 +58,11 @@ class ClustererParameters(RobotParameters):
     )
 
     def __post_init__(self) -> None:
-        topics = self.used_cloud_topics() + self.depth_topics
-        if not 0 < len(topics) == len(set(topics)) <= 8:
-            raise ParameterError(
-                "Parameter 'cloud_topics' must name one to eight different topics, "
-                "together with 'depth_topics'"
-            )
+        if not 0 < len(self.cloud_topics) == len(set(self.cloud_topics)) <= 8:
+            raise ParameterError("Parameter 'cloud_topics' must name one to eight different topics")
         corners = self.workspace_min, self.workspace_max
         if {*map(len, corners)} != {3} or any(a >= b for a, b in zip(*corners, strict=True)):
             raise ParameterError(
                 "Parameters 'workspace_min' and 'workspace_max' must each be x, y and z, "
                 f"the first below the second, not {corners[0]} and {corners[1]}"
             )
-
-    def used_cloud_topics(self) -> tuple[str, ...]:
-        """Return `cloud_topics`, unless depth images take the place of its default."""
-        return () if self.depth_topics and self.cloud_topics == ("points",) else self.cloud_topics

@@ -1,4 +1,4 @@
-"""How tracks are named, and when they end."""
+"""How tracks are named, how they age while unseen, and when they end."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from ssv_core.arrays import Array
 
-GRACE = 0.25  # s for which a thing may be missed in plain view
+GRACE = 0.25  # s that anything outlives its last sighting
+_CREEP = 0.01  # m/s, one standard deviation of how even a still thing may move while unseen
 
 
 class Lifetime(NamedTuple):
@@ -30,3 +31,8 @@ class Names:
         """Return `count` new ids."""
         self._next += count
         return np.arange(self._next - count, self._next) % 2**32
+
+
+def unseen_variance(seconds: Array) -> Array:
+    """Return the (n, 3, 3) covariance that things gain by being out of sight."""
+    return np.asarray((_CREEP * seconds[:, None, None]) ** 2 * np.eye(3))

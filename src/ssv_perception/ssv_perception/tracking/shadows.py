@@ -17,26 +17,25 @@ _FAR = 1.0
 
 
 class Shadows:
-    """The shadows of one frame: the arm's, and those of the spheres that are `casting` one."""
+    """The shadows of one frame."""
 
-    def __init__(self, view: View, radii: Array, casting: Array | bool = True) -> None:
-        obstacles = np.column_stack([view.centroids, 0.8 * radii])
-        self._viewpoints, self._arm = view.viewpoints, view.occluders.T.copy()
-        self._obstacles = [
-            obstacles[casting & (view.areas > 0) & (view.cameras == camera)].T.copy()
-            for camera in range(len(view.viewpoints))
-        ]
+    def __init__(self, view: View, radii: Array) -> None:
+        obstacles = np.column_stack([view.centroids, 0.8 * radii])[view.areas > 0]
+        self._cameras, self._arm = view.viewpoints, view.occluders.T.copy()
+        self._obstacles = obstacles.T.copy()
 
-    def gaps(self, camera: int, points: Array) -> Array:
-        """Return how far each point is from where a camera cannot see. It is negative in there."""
-        if camera >= len(self._viewpoints):
-            return np.full(len(points), _FAR)
-        return _ray_gaps(self._viewpoints[camera], points, self._arm, self._obstacles[camera])
+    def gaps(self, points: Array) -> Array:
+        """Return how far each point is from where no camera sees. It is negative in there."""
+        return np.asarray(self._gaps(points).max(axis=0))
 
-    def trust(self, camera: int, points: Array) -> Array:
-        """Return a weight that falls smoothly from 1 towards a camera's shadows."""
-        share = np.clip(self.gaps(camera, points) / _PENUMBRA, 0, 1)
+    def trust(self, points: Array) -> Array:
+        """Return a weight that falls smoothly from 1 towards any camera's shadow."""
+        share = np.clip(self._gaps(points).min(axis=0) / _PENUMBRA, 0, 1)
         return np.asarray(np.maximum(share**2, _LEAST_TRUST))
+
+    def _gaps(self, points: Array) -> Array:
+        gaps = [_ray_gaps(camera, points, self._arm, self._obstacles) for camera in self._cameras]
+        return np.array(gaps or [np.full(len(points), _FAR)])
 
 
 @kernel
