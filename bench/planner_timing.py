@@ -13,7 +13,7 @@ from ssv_core.moveit import read_problem
 from ssv_planner import Planner
 from ssv_planner.field.certify import certify
 from ssv_planner.geometry.world import World
-from ssv_planner.trajopt.timing import time_path
+from ssv_planner.trajopt.timing import time_with_efforts
 
 
 def problems(archive, robot, count):
@@ -36,10 +36,12 @@ def measure(robot, scene, waypoints):
         return certify(world, motion, reach=1e-3).bounds <= 0
 
     began = time.process_time()
-    trajectory = time_path(waypoints, robot.limits, offends)
+    trajectory = time_with_efforts(waypoints, robot, offends)
     spent = time.process_time() - began
     stops = (~trajectory.velocities[2:-2].any(axis=1)).any()
-    halting = time_path(waypoints, robot.limits, lambda motion: np.ones(len(motion.controls), bool))
+    halting = time_with_efforts(
+        waypoints, robot, lambda motion: np.ones(len(motion.controls), bool)
+    )
     return spent, len(rounds), stops, trajectory.duration, halting.duration
 
 

@@ -12,6 +12,13 @@ threadpoolctl.threadpool_limits(1)
 loopback.confine()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"ros_domain", "module_ros"} & set(item.fixturenames):
+            item.add_marker("ros")
+
+
 @pytest.fixture
 def ros_domain(monkeypatch):
     """A domain of this test's own, which commands that it runs inherit."""

@@ -9,6 +9,7 @@ import pytest
 from ssv_bringup import loopback, table
 from ssv_bringup.runner import Graph
 
+pytestmark = pytest.mark.ros
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("[0-9][0-9]_*.py"))
 
 

@@ -22,6 +22,8 @@ from ssv_sim.bags.writer import _definition_file
 from ssv_sim.nodes.bag_messages import messages
 from support import bags
 
+pytestmark = pytest.mark.ros
+
 
 def replay(*arguments, domain=None):
     command = [sys.executable, "-m", "ssv_bringup", "replay", *map(str, arguments)]

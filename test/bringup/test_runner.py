@@ -11,6 +11,7 @@ import pytest
 
 from ssv_bringup import cli, loopback
 
+pytestmark = pytest.mark.ros
 PARENT = """
 import time
 from ssv_bringup.runner import Graph

@@ -24,7 +24,10 @@ class Script:
     """Stands for the node's surroundings and its queue: each look shows the next frame."""
 
     def __init__(self, frames):
-        self.tracks, self.objects, self.now = frames.__next__, Scene, float
+        self.tracks, self.now = frames.__next__, float
+
+    def objects(self, revision=0):
+        return Scene()
 
     def base_from(self, _):
         return np.eye(4)

@@ -410,16 +410,6 @@ def test_a_waiting_goal_is_refused_cancelled_or_timed_out_without_its_turn(clien
         client.expect(handle, Codes.PREEMPTED)
 
 
-def test_shutting_down_answers_the_goal_in_hand(running):
-    """It ends the node that this file shares, so it comes last."""
-    handle, _ = running.begin_endless_goal()
-    end = handle.get_result_async()
-    running.ros.graph.signal("planner", signal.SIGTERM)
-    assert running.ros.wait(end).result.error_code.val == Codes.ABORT
-    running.ros.wait(lambda: not running.ros.graph.alive("planner"))
-    assert "Traceback" not in running.ros.graph.log("planner")
-
-
 def test_points_carry_efforts_unless_the_controller_commands_none(client):
     def has_efforts():
         points = client.ask(plan()).trajectory.joint_trajectory.points
@@ -433,3 +423,13 @@ def test_points_carry_efforts_unless_the_controller_commands_none(client):
     assert has_efforts()
     client.ros.node.create_service(GetParameters, "/fr3_arm_controller/get_parameters", answer)
     client.ros.wait(lambda: not has_efforts(), "the planner to ask the controller")
+
+
+def test_shutting_down_answers_the_goal_in_hand(running):
+    """It ends the node that this file shares, so it comes last."""
+    handle, _ = running.begin_endless_goal()
+    end = handle.get_result_async()
+    running.ros.graph.signal("planner", signal.SIGTERM)
+    assert running.ros.wait(end).result.error_code.val == Codes.ABORT
+    running.ros.wait(lambda: not running.ros.graph.alive("planner"))
+    assert "Traceback" not in running.ros.graph.log("planner")

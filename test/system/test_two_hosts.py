@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.ros
 ADDRESSES = {"robot": "10.77.0.1", "perception": "10.77.0.2"}
 PEERS = "".join(
     f"<locator><udpv4><address>{address}</address></udpv4></locator>"

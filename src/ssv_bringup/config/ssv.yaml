@@ -101,15 +101,15 @@
     # 0.2; m]
     padding: 0.01
     # Within this of a person, the arm only creeps towards them; 0: no such limit [0 to 3; m]
-    separation: 0.3
-    # How far the tool may leave its route to give way [0.02 to 10; m]
-    max_deviation: 0.5
+    separation: 0.0
+    # How far the tool may leave its route to give way; 0: any [0 to 10; m]
+    max_deviation: 0.0
     # How near each joint must come, unless the goal says [0.001 to 1; rad]
     tolerance: 0.005
     # Time to reach a goal, unless the goal says [0.1 to 86400; s]
     time_limit: 60.0
     # Brake when the newest cloud behind the obstacles is this old [0.1 to 5; s]
-    obstacle_timeout: 0.22
+    obstacle_timeout: 0.25
     # Brake when a joint's state is this old [0.02 to 5; s]
     joint_timeout: 0.15
     # After a gap in data or computing, the goal goes on if it was no longer than this [0.2 to 60;

@@ -13,7 +13,7 @@ from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
 from ssv_planner.mpc import dampers, gate
 from ssv_planner.mpc.command import Command, Mode
-from ssv_planner.mpc.detour import Detours, still_part
+from ssv_planner.mpc.detour import Detours
 from ssv_planner.mpc.guide import Guide
 from ssv_planner.mpc.horizon import (
     KNOTS,
@@ -46,7 +46,9 @@ class Mpc:
 
     `max_velocity` and `max_acceleration` cap each joint. `delta` is the chance of collision
     allowed for one piece of the horizon and one obstacle. `padding` (m) allows for an arm that
-    lags its commands. `deadline` (s) is when the solver is stopped, from the start of the step.
+    lags its commands. Within `separation` (m) of a person it only creeps towards them, and its tool
+    gives way by at most `max_deviation` (m). `deadline` (s) is when the solver is stopped, from the
+    start of the step.
     """
 
     def __init__(
@@ -58,8 +60,8 @@ class Mpc:
         max_acceleration: float | None = None,
         delta: float = 0.02,
         padding: float = 0.0,
-        separation: float = 0.3,
-        max_deviation: float = 0.5,
+        separation: float = 0.0,
+        max_deviation: float | None = None,
         deadline: float = 0.025,
         seed: int = 0,
     ) -> None:
@@ -81,7 +83,9 @@ class Mpc:
         self._deadline = as_positive("deadline", deadline)
         self._surroundings = Surroundings(robot, padding)
         self._detours = Detours(robot, self._field, delta, padding)
-        self._max_deviation = as_positive("max_deviation", max_deviation)
+        self._max_deviation = (
+            np.inf if max_deviation is None else as_positive("max_deviation", max_deviation)
+        )
         self._separation, self._seed = float(separation), seed
         self._warm_up()
 
@@ -175,6 +179,8 @@ class Mpc:
     def _task(self, start: State, envelope: Envelope, waypoints: Array, scene: Scene) -> Task:
         now = start.time
         places = self._people.update(now, scene if self._separation else Scene())
+        if len(places):  # parts of a person may seem to stand still, and are no reason for a detour
+            scene = scene.with_spheres_of(Scene())
         if self._guide is None or self._given is None or not np.array_equal(waypoints, self._given):
             self._given, self._guide = waypoints, Guide(waypoints, now)
             self._route = Route(self.robot, np.vstack([start.q, waypoints]), self._max_deviation)
@@ -198,7 +204,7 @@ class Mpc:
     def _ask_for_detour(self, start: State, guide: Guide, scene: Scene) -> None:
         if start.time - self._asked > _STUCK:  # a goal may change in every step
             self._asked = start.time
-            self._detours.ask(start.q, guide.rejoining(), still_part(scene, self._people.groups))
+            self._detours.ask(start.q, guide.rejoining(), scene)
 
     def _acceleration(self, now: float, dq: Array) -> Array:
         """Return the last command's acceleration if the arm seems to follow it, or else none."""

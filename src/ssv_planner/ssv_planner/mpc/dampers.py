@@ -14,6 +14,7 @@ from ssv_planner.geometry.arm import Arm
 
 GAIN = 2.5  # m/s of speed for each metre of room
 CREEP = 0.02  # m/s towards a person that is always allowed, or no move away could be exact enough
+_LEAST = 0.3  # of the separation, which counts however near someone has come
 _REACH = 0.6  # m of room beyond which a damper cannot bind
 
 
@@ -40,9 +41,14 @@ def allowed_share(dampers: Dampers, q0: Array, q: Array, dq: Array) -> float:
 
 
 def towards(arm: Arm, q: Array, places: Array, separation: float) -> Dampers:
-    """Damp each part's approach to `places`, (places, 4), down to a creep at `separation`."""
+    """Damp each part's approach to `places`, (places, 4), down to a creep at `separation`.
+
+    Once a place is nearer than that, its distance counts instead, so that a way out stays open.
+    """
     gradients, gaps = _nearest_places(arm, q, places, separation + _REACH)
-    return Dampers(gradients, gaps - separation)
+    return Dampers(
+        gradients, gaps - np.clip(gaps.min(initial=np.inf), _LEAST * separation, separation)
+    )
 
 
 @kernel

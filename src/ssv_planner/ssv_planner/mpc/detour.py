@@ -66,7 +66,7 @@ class Detours:
         dropped: threading.Event,
     ) -> None:
         try:
-            future.set_result(self._plan(q, ends, scene, dropped))
+            future.set_result(self._plan(q, ends, _still_part(scene), dropped))
         except SsvError as error:
             self.failure = str(error)
             future.set_result(None)
@@ -103,15 +103,13 @@ class Detours:
         return None
 
 
-def still_part(scene: Scene, people: list[int]) -> Scene:
-    """Return what is worth going round: for all that moves, and for people, the arm waits."""
+def _still_part(scene: Scene) -> Scene:
+    """Return what is worth going round: for all that moves, the arm waits."""
     if scene.forecast is None:
         return scene
     later, covariances = scene.forecast.at(scene.forecast.stamp + 1.0)
     squares = np.square(later - scene.centers).sum(axis=1) + np.einsum("nii->n", covariances)
     still = squares < _STILL**2
-    if scene.groups is not None:
-        still &= ~np.isin(scene.groups, people)
     spheres = Scene(
         centers=scene.centers[still],
         radii=scene.radii[still],

@@ -26,7 +26,6 @@ class People:
     def __init__(self) -> None:
         self._cells, self._times = np.zeros((0, 3), np.int64), np.zeros(0)
         self._moved: dict[int, float] = {}  # when each group last did
-        self.groups: list[int] = []  # of the last scene, that are people
 
     def update(self, now: float, scene: Scene) -> Array:
         """Return (places, 4): centres and radii, which shrink below zero as they age."""
@@ -47,7 +46,6 @@ class People:
     def _people(self, now: float, scene: Scene) -> Array:
         """Mark the spheres of people, and what moves meanwhile: a shadow may cut a limb off."""
         self._moved = {k: time for k, time in self._moved.items() if abs(now - time) < _RESTING}
-        self.groups = []
         if scene.forecast is None or scene.groups is None:
             return np.zeros(len(scene.radii), bool)
         moves = np.linalg.norm(scene.forecast.velocities, axis=1) > _MOVING
@@ -55,8 +53,8 @@ class People:
         self._moved |= dict.fromkeys(groups[counts >= _LEAST_MOVING].tolist(), now)
         filled = np.unique(np.column_stack([scene.groups, _keys(_cells_of(scene.centers))]), axis=0)
         groups, cells = np.unique(filled[:, 0], return_counts=True)
-        self.groups = [x for x in groups[cells >= _LEAST_CELLS].tolist() if x in self._moved]
-        return np.asarray(np.isin(scene.groups, self.groups) | (moves & bool(self.groups)))
+        people = [x for x in groups[cells >= _LEAST_CELLS].tolist() if x in self._moved]
+        return np.asarray(np.isin(scene.groups, people) | (moves & bool(people)))
 
 
 def _cells_of(points: Array) -> Array:

@@ -42,6 +42,8 @@ def solve(task: Task, field: Field, seed: Array, deadline: float) -> tuple[Array
 
     The caller judges the iterate: after an infeasible solve it may be worse than the seed.
     """
+    if time.perf_counter() > deadline:
+        return seed, True
     program, envelope = _Program(task, Rows(task, field, seed), seed, deadline), task.envelope
     lower = np.minimum(-envelope.velocity, seed[1:])
     upper = np.maximum(envelope.velocity, seed[1:])

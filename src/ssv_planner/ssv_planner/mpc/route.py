@@ -34,6 +34,8 @@ class Route:
 
         The bound on their committed knots goes before even the chance constraints.
         """
+        if self._bound == np.inf:
+            return np.zeros(len(states))
         tools = self._tool(states[:, _KNOTS].reshape(-1, states.shape[2]))
         deviations = cdist(tools, self._points).min(axis=1).reshape(len(states), -1)
         excess = np.maximum(deviations - self._bound, 0.0)

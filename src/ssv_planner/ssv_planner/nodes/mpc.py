@@ -58,7 +58,7 @@ class MpcNode(SsvNode[MpcParameters]):
             delta=settings.delta,
             padding=settings.padding,
             separation=settings.separation,
-            max_deviation=settings.max_deviation,
+            max_deviation=settings.max_deviation or None,
             deadline=settings.lead_time / 2,
         )
         self._inputs = Inputs(self, robot, lambda: self._tick(has_news=True))

@@ -28,13 +28,13 @@ class MpcParameters(ControllerParameters):
         range=(0.002, 0.2),
     )
     separation: float = parameter(
-        0.3,
+        0.0,
         "Within this of a person, the arm only creeps towards them; 0: no such limit",
         unit="m",
         range=(0, 3),
     )
     max_deviation: float = parameter(
-        0.5, "How far the tool may leave its route to give way", unit="m", range=(0.02, 10)
+        0.0, "How far the tool may leave its route to give way; 0: any", unit="m", range=(0, 10)
     )
     tolerance: float = parameter(
         0.005, "How near each joint must come, unless the goal says", unit="rad", range=(0.001, 1)
@@ -43,7 +43,7 @@ class MpcParameters(ControllerParameters):
         60.0, "Time to reach a goal, unless the goal says", unit="s", range=(0.1, 86400)
     )
     obstacle_timeout: float = parameter(
-        0.22,
+        0.25,
         "Brake when the newest cloud behind the obstacles is this old",
         unit="s",
         range=(0.1, 5),
