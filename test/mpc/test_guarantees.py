@@ -125,6 +125,15 @@ def test_a_detour_rejoins_a_path_before_its_next_via_point():
     assert distances[0].argmin() < distances[1].argmin()
 
 
+def test_a_path_goes_on_from_where_a_long_gap_stopped_it():
+    loop, path = Loop(patient(), LEFT), np.array([LEFT, RIGHT])
+    loop.run(path, lambda _: Scene(), 1.0)
+    loop.coast(3.0)
+    paused = len(loop.path)
+    assert loop.run(path, lambda _: Scene(), 3.0)
+    assert loop.path[paused:, 0].max() < loop.path[paused - 1, 0] + 1e-3
+
+
 def own_clearance(states, scene):
     return certify(World.of(ROBOT, scene), Motion.through(states)).clearance
 

@@ -80,14 +80,16 @@ class Mpc:
         self._max_acceleration = as_positive("max_acceleration", max_acceleration)
         self._range = envelope_of(robot.limits, self._max_velocity, self._max_acceleration)[:2]
         self._alpha = NormalDist().inv_cdf(1 - delta)
-        self._deadline = as_positive("deadline", deadline)
+        deadline = as_positive("deadline", deadline)
         self._surroundings = Surroundings(robot, padding)
         self._detours = Detours(robot, self._field, delta, padding)
         self._max_deviation = (
             np.inf if max_deviation is None else as_positive("max_deviation", max_deviation)
         )
         self._separation, self._seed = float(separation), seed
+        self._deadline = np.inf  # or compiling would make the warm-up skip the solver
         self._warm_up()
+        self._deadline = deadline
 
     def forget_goal(self) -> None:
         """Take the next goal as new, even if it equals the last: a path starts from its start."""
@@ -133,8 +135,10 @@ class Mpc:
         envelope = envelope._replace(velocity=velocity_scaling * envelope.velocity)
         waypoints = None if goal is None else self.waypoints(goal)
         self._surroundings.update(scene)
-        if self._sent is not None and abs(start.time - self._sent.times[0]) > KNOTS[-1]:
-            self._reset()
+        if self._sent is not None and abs(now - self._sent.times[0]) > KNOTS[-1]:
+            has_paused = now > self._sent.times[0] and np.allclose(q, self._sent.positions[-1])
+            if not (has_paused and self._guide and self._guide.ahead > 0):
+                self._reset()
 
         stale, verdict = self._surroundings.staleness(now), None
         if waypoints is not None and not stale:

@@ -65,9 +65,7 @@ class MpcNode(SsvNode[MpcParameters]):
         self._outputs = Outputs(self, robot)
         self._stream, self._pace = self._outputs.stream, Pace()
         self._tracking = Tracking(robot, settings, self._stream)
-        self._waiting: tuple[Any, float] | None = (
-            None  # a goal that is not yet taken, and since when
-        )
+        self._waiting: tuple[Any, float] | None = None  # a goal not yet taken, and since when
         self._goal: Goal | None = None
         self._stopping: tuple[Any, int, str] | None = None  # a result that waits for the arm
         self._is_pressing = False  # the commands have run on into whatever holds the arm
