@@ -218,6 +218,7 @@ def test_the_rate_holds_with_the_driver_at_one_kilohertz_on_the_velocity_interfa
     loop.replace_cell(
         joint_state_rate=1000.0, robot_state_rate=1000.0, command_interface="velocity"
     )
+    loop.watch(3.0)  # for the MPC to find the new controller, and learn that it takes no efforts
     assert period() == pytest.approx(usual, rel=0.1)
     assert loop.truth.refusals == 0, loop.truth.last_refusal
 

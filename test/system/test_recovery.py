@@ -105,7 +105,7 @@ def test_a_driver_that_does_not_answer_is_named_and_the_node_lives_on(ros):
         ros.graph.signal("cell", signal.SIGCONT)
     assert not answer.success
     assert f"{ACTION} did not answer within 2 s" in answer.message
-    assert recover(ros).success
+    ros.wait(lambda: recover(ros).success, "the driver to catch up")
 
 
 def test_a_later_step_that_fails_is_named(ros):

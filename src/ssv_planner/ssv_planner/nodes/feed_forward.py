@@ -10,11 +10,11 @@ from ssv_core.ros.node import SsvNode
 from ssv_core.ros.parameters import ParameterError
 from ssv_planner.torque import is_torque_driven
 
-_POLL = 0.2  # s between looks for the controller
+_POLL = 0.5  # s between questions: a controller may be replaced without ever leaving the graph
 
 
 class FeedForward:
-    """Asks the controller for its `command_interfaces`, whenever it appears.
+    """Asks the controller for its `command_interfaces`.
 
     Until one answers, only the arm that SSV sets up for torque control gets efforts.
     """
@@ -25,7 +25,6 @@ class FeedForward:
             raise ParameterError(
                 f"Parameter 'feed_forward' is 'always', but {robot.name} has no inertias"
             )
-        self._has_answered = False
         self._question: Any = None
         controller = node.settings.trajectory_topic.rpartition("/")[0]
         is_likely = bool(controller) and is_torque_driven(robot)
@@ -35,9 +34,7 @@ class FeedForward:
             node.create_timer(_POLL, self._ask, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _ask(self) -> None:
-        if not self._client.service_is_ready():
-            self._has_answered = False
-        elif not self._has_answered:
+        if self._client.service_is_ready():
             if self._question is not None:
                 self._client.remove_pending_request(self._question)
             question = self._client.call_async(GetParameters.Request(names=["command_interfaces"]))
@@ -47,4 +44,4 @@ class FeedForward:
     def _hear(self, question: Any) -> None:
         for value in question.result().values:
             if value.string_array_value:
-                self.is_on, self._has_answered = "effort" in value.string_array_value, True
+                self.is_on = "effort" in value.string_array_value

@@ -35,7 +35,7 @@ class Outputs:
         self._velocities = node.create_publisher(JointState, "joint_velocity_command", 10)
         self._status = node.create_publisher(MpcStatus, "mpc_status", 10)
         self._feed_forward = FeedForward(node, robot)
-        self._dropped = 0
+        self._has_efforts, self._dropped = False, 0
         self.stream = Stream()
 
     def relieve(self, earliest: float, q: Array) -> None:
@@ -47,8 +47,10 @@ class Outputs:
         """Send a command, unless it is too late to take over smoothly; tell which."""
         if self._controller is None:
             return True
+        if not self.stream.is_moving(self._node.now()):  # a controller that refused would jump
+            self._has_efforts = self._feed_forward.is_on
         knots = self.stream.spliced(self._node.now(), trajectory)
-        efforts = feed_forward(self._robot, knots) if self._feed_forward.is_on else None
+        efforts = feed_forward(self._robot, knots) if self._has_efforts else None
         message = self._message(*knots) if efforts is None else self._message(*knots, efforts)
         now = self._node.now()
         if now > trajectory.times[0] - _DELIVERY:
