@@ -17,7 +17,7 @@ from scipy.stats import norm
 
 from ssv_core import Robot, Scene
 from ssv_planner import Planner
-from ssv_planner.trajopt.polyline import divide
+from ssv_planner.planning.polyline import divide
 
 SIGMAS = (0.0, 0.01, 0.02)
 OMPL_RESOLUTION = 0.05  # rad

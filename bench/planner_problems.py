@@ -10,7 +10,7 @@ import numpy as np
 from planner_truth import Truth, ompl_path
 
 from ssv_core import Box, Scene
-from ssv_core.moveit import read_problem
+from ssv_core.moveit.request import read_problem
 
 POINT_RADIUS = 0.005  # m
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ssv_core import Robot
-from ssv_core.moveit import read_problem
+from ssv_core.moveit.request import read_problem
 from ssv_planner import Planner
-from ssv_planner.field.certify import certify
-from ssv_planner.geometry.world import World
-from ssv_planner.trajopt.timing import time_with_efforts
+from ssv_planner.collision.certificate import certify
+from ssv_planner.collision.world import World
+from ssv_planner.planning.timing.trajectory import time_with_efforts
 
 
 def problems(archive, robot, count):

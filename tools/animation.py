@@ -23,7 +23,7 @@ from ssv_core.ros.transforms import TransformTree
 from ssv_sim import TABLE_FILE
 from ssv_sim.bags.reader import Bag
 from ssv_sim.nodes.bag_messages import messages, read_arm
-from ssv_sim.nodes.viewer_inputs import cloud_points, positions, readings
+from ssv_sim.nodes.viewer.inputs import cloud_points, positions, readings
 from ssv_sim.viewer.drawing import Moment
 from ssv_sim.viewer.page import Page
 

@@ -13,8 +13,8 @@ setup(
     ],
     entry_points={
         "console_scripts": [
-            "clusterer = ssv_perception.nodes.clusterer:main",
-            "tracker = ssv_perception.nodes.tracker:main",
+            "clusterer = ssv_perception.nodes.clusterer.node:main",
+            "tracker = ssv_perception.nodes.tracker.node:main",
         ]
     },
 )

@@ -13,10 +13,10 @@ setup(
     ],
     entry_points={
         "console_scripts": [
-            "planner = ssv_planner.nodes.planner:main",
-            "mpc = ssv_planner.nodes.mpc:main",
-            "scene = ssv_planner.nodes.scene:main",
-            "relay = ssv_planner.nodes.relay:main",
+            "planner = ssv_planner.nodes.planner.node:main",
+            "mpc = ssv_planner.nodes.mpc.node:main",
+            "scene = ssv_planner.nodes.scene.node:main",
+            "relay = ssv_planner.nodes.relay.node:main",
         ]
     },
 )

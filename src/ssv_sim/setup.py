@@ -12,6 +12,9 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
     ],
     entry_points={
-        "console_scripts": ["cell = ssv_sim.nodes.cell:main", "viewer = ssv_sim.nodes.viewer:main"]
+        "console_scripts": [
+            "cell = ssv_sim.nodes.cell.node:main",
+            "viewer = ssv_sim.nodes.viewer.node:main",
+        ]
     },
 )

@@ -8,16 +8,26 @@ import pytest
 import trimesh
 from scipy.spatial.transform import Rotation
 
-from ssv_core import Box, Cylinder, HeldObject, Mesh, Plane, Robot, Scene, SceneObject, Sphere
+from ssv_core import (
+    AllowedCollisions,
+    Box,
+    Cylinder,
+    HeldObject,
+    Mesh,
+    Plane,
+    Robot,
+    Scene,
+    SceneObject,
+    Sphere,
+)
 from ssv_core.forecast import Forecast
 from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
-from ssv_core.robot import ArmSpheres, Link
-from ssv_core.scene import AllowedCollisions
-from ssv_planner.field.certify import certify
-from ssv_planner.geometry.cover import cover
-from ssv_planner.geometry.tree import build_tree, gather
-from ssv_planner.geometry.world import World
+from ssv_core.robot_parts import ArmSpheres, Link
+from ssv_planner.collision.certificate import certify
+from ssv_planner.collision.cover import cover
+from ssv_planner.collision.tree import build_tree, gather
+from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 
 TIGHTNESS = 5e-4

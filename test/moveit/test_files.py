@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from ssv_core import Robot, Scene, SceneError
-from ssv_core.moveit import FrameError, read_problem, read_scene
 from ssv_core.moveit.combining import is_same
+from ssv_core.moveit.files import read_objects
+from ssv_core.moveit.frames import FrameError
+from ssv_core.moveit.request import read_problem
 from support.moveit import GOAL, START
 
 DATA = Path(__file__).parent / "data"
@@ -99,7 +101,7 @@ def test_a_scene_file():
     ids=["bom", "utf-16", "utf-16-be", "cp1252", "crlf", "markers", "spelling", "echo"],
 )
 def test_other_ways_to_save_it_give_the_same_scene(save, content):
-    assert is_same(read_scene(save(content)), read_scene(DATA / "scene.yaml"))
+    assert is_same(read_objects(save(content)), read_objects(DATA / "scene.yaml"))
 
 
 @pytest.mark.parametrize(
@@ -123,7 +125,7 @@ def test_other_ways_to_save_it_give_the_same_scene(save, content):
 )
 def test_a_bad_scene_names_the_file_and_the_cause(save, content, reason):
     with pytest.raises(SceneError, match=f"file.yaml: .*{reason}"):
-        read_scene(save(content))
+        read_objects(save(content))
 
 
 def test_meshes_planes_and_matrices_in_both_spellings(save):
@@ -138,8 +140,8 @@ world: {collision_objects: [{id: 'no', planes: [{coef: [0, 0, 1, 1]}],
 allowed_collision_matrix:
   {entry_names: ['no', hand], entry_values: [{enabled: [false, true]}, {enabled: [true, false]}]}
 """
-    scene = read_scene(save(terse))
-    assert is_same(scene, read_scene(save(echoed)))
+    scene = read_objects(save(terse))
+    assert is_same(scene, read_objects(save(echoed)))
     mesh, plane = scene.objects[0].shapes
     assert (mesh.vertices[1, 0], plane.pose[2, 3]) == (1, -1)
     assert scene.allowed.allows("no", "hand")
@@ -147,7 +149,7 @@ allowed_collision_matrix:
 
 def test_a_missing_file(tmp_path):
     with pytest.raises(SceneError, match=r"nothing\.yaml: cannot be read"):
-        read_scene(tmp_path / "nothing.yaml")
+        read_objects(tmp_path / "nothing.yaml")
 
 
 def test_a_second_frame_needs_the_robot(save, robot):
@@ -155,9 +157,9 @@ def test_a_second_frame_needs_the_robot(save, robot):
     state = {"joint_state": {"name": robot.joint_names, "position": START.tolist()}}
     file = save(f"{head}fr3_link1{tail}robot_state: {json.dumps(state)}")
     with pytest.raises(FrameError, match="fr3_link1"):
-        read_scene(file)
+        read_objects(file)
     expected = robot.link_pose(START, "fr3_link1") @ [0.5, 0, 0.25, 1]
-    assert read_scene(file, robot).objects[1].shapes[0].pose[:, 3] == pytest.approx(expected)
+    assert read_objects(file, robot).objects[1].shapes[0].pose[:, 3] == pytest.approx(expected)
 
 
 def test_a_request(robot):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ssv_core import Robot, Scene, SceneError
-from ssv_core.moveit import SceneModel
+from ssv_core.moveit.model import SceneModel
 from support.moveit import octomap, octree, pose
 
 BLOCK = set(product(range(4, 8), range(-4, 0), range(4)))  # which prunes to one leaf

@@ -29,7 +29,7 @@ from ssv_core import Robot
 from ssv_core.ros import health
 from ssv_core.ros.stamps import to_duration, to_seconds, to_time
 from ssv_core.ros.transforms import STATIC_QOS
-from ssv_planner.nodes.planner_messages import read_motion
+from ssv_planner.nodes.messages import read_motion
 from support.moveit import (
     GOAL,
     JOINTS,

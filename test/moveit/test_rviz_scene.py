@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ssv_core import Scene, SceneError
-from ssv_core.moveit import SceneModel
 from ssv_core.moveit.files import apply_file
+from ssv_core.moveit.model import SceneModel
 
 HERE = "0 0 0\n0 0 0 1\n0 0 0 0\n"
 TEXT = f"""(noname)+

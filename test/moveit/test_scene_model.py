@@ -8,8 +8,9 @@ from shape_msgs.msg import Mesh, MeshTriangle, Plane
 from std_msgs.msg import Header
 
 from ssv_core import Robot, SceneError
-from ssv_core.moveit import FrameError, SceneModel
 from ssv_core.moveit.combining import is_same
+from ssv_core.moveit.frames import FrameError
+from ssv_core.moveit.model import SceneModel
 from ssv_core.moveit.snapshot import from_json, to_json
 from support.moveit import (
     GOAL,

@@ -8,10 +8,10 @@ from scipy.interpolate import BPoly
 from scipy.spatial.distance import cdist
 
 from ssv_core import InvalidArgumentError, Robot, Scene
-from ssv_planner.field.certify import certify
-from ssv_planner.geometry.world import World
+from ssv_planner.collision.certificate import certify
+from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
-from ssv_planner.trajopt.timing import TimingError, time_path
+from ssv_planner.planning.timing.trajectory import TimingError, time_path
 
 READY = np.array([0, -0.785, 0, -2.356, 0, 1.571, 0.785])
 CORNER = READY + np.array(

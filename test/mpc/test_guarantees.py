@@ -9,8 +9,8 @@ import pytest
 from ssv_core import Box, Cylinder, HeldObject, Scene, SceneObject
 from ssv_core.forecast import Forecast
 from ssv_planner import Mode
-from ssv_planner.field.certify import certify
-from ssv_planner.geometry.world import World
+from ssv_planner.collision.certificate import certify
+from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 from ssv_planner.mpc import gate
 from ssv_planner.mpc.horizon import envelope_of

@@ -9,8 +9,8 @@ import pytest
 from ssv_core import Box, Cylinder, HeldObject, Scene, SceneObject, SsvError
 from ssv_perception import Tracker
 from ssv_planner import Mode, Mpc, load_field
-from ssv_planner.field.certify import certify
-from ssv_planner.geometry.world import World
+from ssv_planner.collision.certificate import certify
+from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 from ssv_planner.mpc.constraints import Rows
 from ssv_planner.mpc.horizon import CONTROL_TIMES, envelope_of

@@ -7,10 +7,10 @@ from ssv_core import Scene
 from ssv_core.ros.joint_history import JointSample
 from ssv_planner.mpc.ramps import State, glide
 from ssv_planner.mpc.stream import Stream
-from ssv_planner.nodes.mpc_goals import Goal
-from ssv_planner.nodes.mpc_parameters import MpcParameters
-from ssv_planner.nodes.mpc_tracking import BlockedError, Tracking, UnsettledError
-from ssv_planner.nodes.planner_outcome import RefusalError
+from ssv_planner.nodes.mpc.goals import Goal
+from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_planner.nodes.mpc.tracking import BlockedError, Tracking, UnsettledError
+from ssv_planner.nodes.outcome import RefusalError
 from support.mpc import READY, REST, ROBOT
 
 JOINT = np.eye(7)[1]

@@ -10,8 +10,8 @@ import numpy as np
 from ssv_core import *
 from ssv_perception import Tracker
 from ssv_planner import Mpc
-from ssv_planner.field.certify import certify
-from ssv_planner.trajopt.ik import solve_ik
+from ssv_planner.collision.certificate import certify
+from ssv_planner.planning.ik import solve_ik
 
 def loaded():
     return {

@@ -12,10 +12,10 @@ from sensor_msgs.msg import JointState
 from ssv_core import Box, Mesh, Robot, Scene, SceneObject, SsvError
 from ssv_core.importing.importer import ImportOptions, import_robot
 from ssv_core.importing.packages import PackageFinder
-from ssv_core.moveit import read_problem
+from ssv_core.moveit.request import read_problem
 from ssv_core.robot_folder import write_robot
-from ssv_planner.geometry.world import World
-from ssv_planner.nodes.planner_messages import read_state, read_waypoints
+from ssv_planner.collision.world import World
+from ssv_planner.nodes.messages import read_state, read_waypoints
 from support.descriptions import BALL, LIMIT, arm, imported, joint, link, robot
 from support.moveit import path
 

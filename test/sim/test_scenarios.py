@@ -10,7 +10,7 @@ from ssv_sim.arm import Arm
 from ssv_sim.camera import Sensor, look_at
 from ssv_sim.contacts import capsule_gaps
 from ssv_sim.controller import Point, Trajectory
-from ssv_sim.nodes.cell_parameters import CellParameters
+from ssv_sim.nodes.cell.parameters import CellParameters
 from ssv_sim.scenario import (
     MOVING,
     READY,

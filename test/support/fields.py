@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 from ssv_core import Robot
 from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
-from ssv_core.robot import ArmSpheres, Link
 from ssv_core.robot_folder import write_robot
+from ssv_core.robot_parts import ArmSpheres, Link
 
 
 def awkward_arm(folder):

@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ssv_core import Box, Cylinder, HeldObject, Mesh, Plane, Robot, Scene, SceneObject, Sphere
 from ssv_core.forecast import Forecast
-from ssv_sim.nodes.viewer_markers import to_markers
+from ssv_sim.nodes.viewer.markers import to_markers
 from ssv_sim.viewer.drawing import STYLES, Moment, draw
 
 ROBOT = Robot.load("fr3")

@@ -57,7 +57,7 @@ def node(name: str, **parameters: Any) -> NodeSpec:
 
 def settings_of(name: str) -> type:
     """Return the dataclass of a node's parameters."""
-    module = importlib.import_module(f"{node(name).module}_parameters")
+    module = importlib.import_module(f"{node(name).module}.parameters")
     settings: type = getattr(module, f"{name.title()}Parameters")
     return settings
 

@@ -6,15 +6,19 @@ from ssv_core import lazy
 
 if TYPE_CHECKING:
     from ssv_core.errors import InvalidArgumentError, RobotError, SceneError, SsvError
+    from ssv_core.forecast import Forecast
+    from ssv_core.objects import AllowedCollisions, HeldObject, SceneObject
     from ssv_core.robot import Robot
-    from ssv_core.scene import HeldObject, Scene, SceneObject
+    from ssv_core.scene import Scene
     from ssv_core.shapes import Box, Cylinder, Mesh, Plane, Sphere
 else:
     __getattr__, __dir__ = lazy.exports(__name__)
 
 __all__ = [
+    "AllowedCollisions",
     "Box",
     "Cylinder",
+    "Forecast",
     "HeldObject",
     "InvalidArgumentError",
     "Mesh",

@@ -5,7 +5,6 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,30 +15,8 @@ from ssv_core.dynamics import Dynamics
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.kinematics import Chain, body_poses, fill_jacobian
 from ssv_core.limits import JointLimits
-
-
-class Link(NamedTuple):
-    """Where a link sits on the body that carries it."""
-
-    body: int
-    body_from_link: Array  # (4, 4)
-
-
-class Mimic(NamedTuple):
-    """A joint that stands at `scale * q[leader] + offset`."""
-
-    leader: int
-    scale: float
-    offset: float
-
-
-class ArmSpheres(NamedTuple):
-    """The collision model, sorted by body."""
-
-    centers: Array  # (spheres, 3) in the body's frame
-    radii: Array  # (spheres,)
-    bodies: Array  # (spheres,) int64
-    links: Array  # (spheres,) int64, indices into `Robot.link_names`
+from ssv_core.robot_folder import read_robot
+from ssv_core.robot_parts import ArmSpheres, Link, Mimic
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,13 +39,12 @@ class Robot:
     mimic_joints: Mapping[str, Mimic] = field(default_factory=dict)  # those that move
     root_link: str = ""  # the URDF's, unless that is the base; in `links` if fixed to the base
     hard_range: Array | None = None  # (2, joints), if soft limits make `limits` narrower
+    continuous_joints: tuple[str, ...] = ()  # those that turn without end
 
     @staticmethod
     def load(name_or_folder: str | os.PathLike[str]) -> "Robot":
         """Load a built-in robot, or a folder that `ssv robot import` wrote."""
-        from ssv_core.robot_folder import read_robot
-
-        return read_robot(find_folder(name_or_folder))
+        return Robot(**read_robot(find_folder(name_or_folder)))
 
     def __repr__(self) -> str:
         joints, spheres = len(self.joint_names), len(self.spheres.radii)
@@ -163,5 +139,6 @@ class Robot:
             checked_pairs=tuple((prefix + a, prefix + b) for a, b in self.checked_pairs),
             held_joints={prefix + name: value for name, value in self.held_joints.items()},
             mimic_joints={prefix + name: mimic for name, mimic in self.mimic_joints.items()},
+            continuous_joints=tuple(prefix + name for name in self.continuous_joints),
             root_link=self.root_link and prefix + self.root_link,
         )

@@ -5,7 +5,7 @@ import os
 import re
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,13 +15,16 @@ from ssv_core.dynamics import Dynamics
 from ssv_core.errors import RobotError
 from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
-from ssv_core.robot import ArmSpheres, Link, Mimic, Robot
+from ssv_core.robot_parts import ArmSpheres, Link, Mimic
+
+if TYPE_CHECKING:
+    from ssv_core.robot import Robot
 
 FORMAT_VERSION = 1
 
 
-def read_robot(folder: Path) -> Robot:
-    """Read and check a robot folder."""
+def read_robot(folder: Path) -> dict[str, Any]:
+    """Read and check a robot folder; return the fields of its `Robot`."""
     file = folder / ROBOT_FILE
     try:
         stored = json.loads(file.read_bytes())
@@ -37,7 +40,7 @@ def read_robot(folder: Path) -> Robot:
         raise RobotError(f"{file} is damaged: {error}") from None
 
 
-def write_robot(robot: Robot, folder: Path) -> None:
+def write_robot(robot: "Robot", folder: Path) -> None:
     """Write `robot.json`, whole or not at all. Other files in the folder stay."""
     text = json.dumps(_encode(robot), indent=1, default=np.ndarray.tolist, allow_nan=False)
     rows_on_one_line = re.sub(
@@ -63,7 +66,7 @@ def write_whole(file: Path, content: bytes) -> None:
         raise RobotError(f"Cannot write {file}: {error.strerror}") from None
 
 
-def _encode(robot: Robot) -> dict[str, Any]:
+def _encode(robot: "Robot") -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "name": robot.name,
@@ -72,6 +75,7 @@ def _encode(robot: Robot) -> dict[str, Any]:
         "joint_names": robot.joint_names,
         "held_joints": dict(robot.held_joints),
         "mimic_joints": dict(robot.mimic_joints),
+        "continuous_joints": robot.continuous_joints,
         "root_link": robot.root_link,
         "named_states": dict(robot.named_states),
         "limits": vars(robot.limits),
@@ -89,7 +93,7 @@ def _encode_dynamics(dynamics: Dynamics) -> dict[str, Array]:
     return {name: np.where(np.isinf(x), 0.0, x) for name, x in dynamics._asdict().items()}
 
 
-def _decode(stored: dict[str, Any], folder: Path) -> Robot:
+def _decode(stored: dict[str, Any], folder: Path) -> dict[str, Any]:
     joints = len(stored["joint_names"])
     chain = _chain(stored["chain"], joints)
     bodies = len(chain.parents) + 1
@@ -104,7 +108,7 @@ def _decode(stored: dict[str, Any], folder: Path) -> Robot:
     if unknown := {stored["base_link"], stored["tip_link"]}.union(*pairs) - set(links):
         raise ValueError(f"it names the unknown link {min(unknown)}")
     hard = stored.get("hard_range")
-    return Robot(
+    return dict(  # noqa: C408
         name=stored["name"],
         base_link=stored["base_link"],
         tip_link=stored["tip_link"],
@@ -119,6 +123,7 @@ def _decode(stored: dict[str, Any], folder: Path) -> Robot:
         folder=folder,
         mimic_joints={k: _mimic(k, x, joints) for k, x in stored.get("mimic_joints", {}).items()},
         hard_range=None if hard is None else as_array("hard_range", hard, (2, joints)),
+        continuous_joints=tuple(stored.get("continuous_joints", ())),
         root_link=str(stored.get("root_link", "")),
         dynamics=_dynamics(stored["dynamics"], bodies, joints) if stored.get("dynamics") else None,
     )

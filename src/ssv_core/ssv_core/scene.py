@@ -1,8 +1,7 @@
 """What is around the arm, in the frame of its base."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,55 +9,13 @@ from numpy.typing import ArrayLike
 from ssv_core.arrays import Array, as_array, as_covariances, as_number, as_radii
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.forecast import Forecast
+from ssv_core.moveit.files import read_objects
+from ssv_core.objects import HeldObject, KnownObjects, SceneObject
 from ssv_core.robot import Robot
-from ssv_core.shapes import Plane, Shape
-
-
-@dataclass(frozen=True, eq=False)
-class SceneObject:
-    """A still object whose shapes, posed in the base's frame, are known exactly."""
-
-    name: str
-    shapes: Sequence[Shape]
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "shapes", _as_shapes(self.name, self.shapes))
-
-
-@dataclass(frozen=True, eq=False)
-class HeldObject:
-    """An object that `link` carries, posed in that link's frame. It may touch `touch_links`."""
-
-    name: str
-    link: str
-    shapes: Sequence[Shape]
-    touch_links: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "shapes", _as_shapes(self.name, self.shapes))
-        object.__setattr__(self, "touch_links", tuple(self.touch_links))
-        if any(isinstance(shape, Plane) for shape in self.shapes):
-            raise InvalidArgumentError(f"The held object '{self.name}' has an endless plane")
-
-
-@dataclass(frozen=True, eq=False)
-class AllowedCollisions:
-    """Which links and objects may touch: a pair's own entry decides, then the two defaults."""
-
-    pairs: Mapping[frozenset[str], bool] = field(default_factory=dict)
-    defaults: Mapping[str, bool] = field(default_factory=dict)
-
-    def allows(self, first: str, second: str) -> bool:
-        """Tell whether the two may touch."""
-        entry = self.pairs.get(frozenset((first, second)))
-        if entry is not None:
-            return entry
-        defaults = [self.defaults[name] for name in (first, second) if name in self.defaults]
-        return bool(defaults) and all(defaults)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Scene:
+class Scene(KnownObjects):
     """Sensed spheres with Gaussian centres, and known objects. `Scene()` is empty.
 
     Build one with `from_spheres` or `from_moveit_yaml`, and add to it with `with_objects`.
@@ -71,10 +28,6 @@ class Scene:
     ids: Array | None = None  # (spheres,) what each sphere's track is called
     groups: Array | None = None  # (spheres,) equal for the spheres that cover one thing
     forecast: Forecast | None = None  # None: the spheres stand still
-    objects: tuple[SceneObject, ...] = ()
-    held: tuple[HeldObject, ...] = ()
-    allowed: AllowedCollisions = field(default_factory=AllowedCollisions)
-    link_padding: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         count = np.size(self.radii)  # kernels trust these shapes
@@ -99,9 +52,7 @@ class Scene:
     @staticmethod
     def from_moveit_yaml(path: str | os.PathLike[str], *, robot: Robot | None = None) -> "Scene":
         """Read a `moveit_msgs/PlanningScene` saved as YAML. Poses in links need the `robot`."""
-        from ssv_core.moveit import read_scene
-
-        return read_scene(path, robot)
+        return Scene().with_known(read_objects(path, robot))
 
     def __repr__(self) -> str:
         spheres = f"{len(self.radii)} {'tracked' if self.forecast else 'still'} spheres"
@@ -127,20 +78,12 @@ class Scene:
 
     def with_spheres_of(self, sensed: "Scene") -> "Scene":
         """Return this scene's objects together with another's spheres and forecast."""
-        return replace(
-            sensed,
-            objects=self.objects,
-            held=self.held,
-            allowed=self.allowed,
-            link_padding=self.link_padding,
-        )
+        return sensed.with_known(self)
+
+    def with_known(self, known: KnownObjects) -> "Scene":
+        """Return this scene's spheres and forecast among other objects."""
+        return replace(self, **{x.name: getattr(known, x.name) for x in fields(KnownObjects)})
 
     def sphere_name(self, index: int) -> str:
         """Return what messages call a sensed sphere."""
         return f"obstacle {index if self.ids is None else self.ids[index]}"
-
-
-def _as_shapes(name: str, shapes: Sequence[Shape]) -> tuple[Shape, ...]:
-    if not isinstance(shapes, Sequence) or not all(isinstance(x, Shape) for x in shapes):
-        raise InvalidArgumentError(f"The shapes of '{name}' must be a list of shapes: {shapes!r}")
-    return tuple(shapes)

@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from ssv_planner.field.loading import load_field
     from ssv_planner.mpc.command import Command, Mode
     from ssv_planner.mpc.controller import Mpc
-    from ssv_planner.trajopt.planner import Planner
-    from ssv_planner.trajopt.result import Result, Status
-    from ssv_planner.trajopt.timing import Trajectory
+    from ssv_planner.planning.planner import Planner
+    from ssv_planner.planning.result import Result, Status
+    from ssv_planner.planning.timing.trajectory import Trajectory
 else:
     __getattr__, __dir__ = lazy.exports(__name__)
 

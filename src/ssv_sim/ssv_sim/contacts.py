@@ -9,7 +9,7 @@ from ssv_core import Box, Robot, Scene, SceneError
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel
 from ssv_core.kinematics import Chain, place_bodies, to_base, to_body, vector
-from ssv_core.robot import ArmSpheres
+from ssv_core.robot_parts import ArmSpheres
 
 
 class Capsules(NamedTuple):

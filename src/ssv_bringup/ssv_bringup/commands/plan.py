@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ssv_core import Robot
-    from ssv_planner.trajopt.timing import Trajectory
+    from ssv_planner.planning.timing.trajectory import Trajectory
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
 
     from ssv_core import InvalidArgumentError, Robot
-    from ssv_core.moveit import read_problem
+    from ssv_core.moveit.request import read_problem
     from ssv_planner import Planner
 
     robot = Robot.load(args.robot)

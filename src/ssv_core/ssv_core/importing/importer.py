@@ -22,7 +22,8 @@ from ssv_core.importing.srdf import Srdf, parse_srdf
 from ssv_core.importing.urdf import Urdf, parse_urdf
 from ssv_core.importing.xml_file import read_xml
 from ssv_core.limits import JointLimits
-from ssv_core.robot import ArmSpheres, Robot
+from ssv_core.robot import Robot
+from ssv_core.robot_parts import ArmSpheres
 
 _LEAST_BULGE = 0.002  # m: below this a link needs thousands of spheres
 
@@ -102,6 +103,7 @@ def import_robot(
         root_link="" if urdf.root == arm.base else urdf.root,
         named_states=_named_states(srdf, arm, limits),
         dynamics=dynamics,
+        continuous_joints=tuple(x.name for x in arm.joints if x.kind == "continuous"),
         hard_range=hard_range(arm.joints),
     )
     pairs = choose_pairs(robot, srdf.excused or adjacent_links(urdf, shapes))

@@ -13,7 +13,7 @@ from ssv_core.errors import RobotError
 from ssv_core.importing.joint_limits import position_range
 from ssv_core.importing.urdf import MOVING, Joint, Urdf
 from ssv_core.kinematics import Chain
-from ssv_core.robot import Link, Mimic
+from ssv_core.robot_parts import Link, Mimic
 
 _TOOL = re.compile(r"(tcp|tool0|ee_link|flange)$", re.IGNORECASE)
 _GRIPPER = re.compile(r"(?!.*(wrist|roll|pitch|yaw|rot)).*(gripper|finger|jaw|claw)", re.IGNORECASE)

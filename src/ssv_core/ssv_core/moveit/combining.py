@@ -4,24 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ssv_core.scene import AllowedCollisions, Scene
+from ssv_core.objects import AllowedCollisions, KnownObjects
 from ssv_core.shapes import Shape
 
 
-def is_same(first: Scene, second: Scene) -> bool:
+def is_same(first: KnownObjects, second: KnownObjects) -> bool:
     """Tell whether two scenes hold the same objects under the same rules."""
     if _outline(first) != _outline(second):
         return False
     return all(map(_same_shapes, _shapes(first), _shapes(second)))
 
 
-def joined(fixtures: Scene, changing: Scene) -> Scene:
+def joined(fixtures: KnownObjects, changing: KnownObjects) -> KnownObjects:
     """Return the objects of both. The second decides allowed collisions that both mention."""
     padding = {
         link: max(fixtures.link_padding.get(link, 0.0), changing.link_padding.get(link, 0.0))
         for link in (*fixtures.link_padding, *changing.link_padding)
     }
-    return Scene(
+    return KnownObjects(
         objects=fixtures.objects + changing.objects,
         held=fixtures.held + changing.held,
         allowed=AllowedCollisions(
@@ -32,7 +32,7 @@ def joined(fixtures: Scene, changing: Scene) -> Scene:
     )
 
 
-def _outline(scene: Scene) -> tuple[object, ...]:
+def _outline(scene: KnownObjects) -> tuple[object, ...]:
     return (
         [(thing.name, len(thing.shapes)) for thing in scene.objects],
         [(thing.name, len(thing.shapes), thing.link, thing.touch_links) for thing in scene.held],
@@ -42,7 +42,7 @@ def _outline(scene: Scene) -> tuple[object, ...]:
     )
 
 
-def _shapes(scene: Scene) -> list[Sequence[Shape]]:
+def _shapes(scene: KnownObjects) -> list[Sequence[Shape]]:
     return [thing.shapes for thing in scene.objects] + [thing.shapes for thing in scene.held]
 
 

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from ssv_core.errors import SceneError, SsvError
 from ssv_core.moveit.documents import read_documents
 from ssv_core.moveit.model import SceneModel
+from ssv_core.objects import KnownObjects
 from ssv_core.robot import Robot
-from ssv_core.scene import Scene
 
 
-def read_scene(path: str | os.PathLike[str], robot: Robot | None = None) -> Scene:
+def read_objects(path: str | os.PathLike[str], robot: Robot | None = None) -> KnownObjects:
     """Read a saved `PlanningScene` or a `.scene` file. Only poses in links need the `robot`."""
     model = SceneModel(robot)
     with blaming(path):

@@ -15,8 +15,8 @@ from ssv_core.moveit.octomap import is_filled
 from ssv_core.moveit.settings import check_scale, read_allowed
 from ssv_core.moveit.snapshot import Snapshot
 from ssv_core.moveit.world import World
+from ssv_core.objects import AllowedCollisions, KnownObjects, SceneObject
 from ssv_core.robot import Robot
-from ssv_core.scene import AllowedCollisions, Scene, SceneObject
 
 _OBJECT, _HELD, _OCTOMAP = "Object", "Attached object", "The octomap"
 _BACKLOG = 100  # changes to one object that wait for a frame; beyond it a MOVE replaces a MOVE
@@ -36,7 +36,7 @@ class _Fault(NamedTuple):
 
 
 class SceneModel:
-    """Takes messages, or mappings of the same form, and gives a `Scene` in the base's frame.
+    """Takes messages, or mappings of the same form, and gives `KnownObjects` in the base's frame.
 
     A part that cannot be applied is never dropped: `scene` refuses until a later message replaces
     or removes that part or, if only a frame or an object was missing, until that arrives.
@@ -48,8 +48,8 @@ class SceneModel:
         self._allowed = AllowedCollisions()
         self._padding: dict[str, float] = {}
         self._faults: dict[tuple[str, str], _Fault] = {}
-        self._scene: Scene | None = None
-        self._whole: tuple[Scene, tuple[SceneObject, ...], Scene] | None = None
+        self._scene: KnownObjects | None = None
+        self._whole: tuple[KnownObjects, tuple[SceneObject, ...], KnownObjects] | None = None
         self._changed = True
 
     @property
@@ -57,14 +57,14 @@ class SceneModel:
         """The joint positions that the messages gave, by name."""
         return dict(self._frames.positions)
 
-    def scene(self) -> Scene:
+    def scene(self) -> KnownObjects:
         """Return the scene, the same object until something changes, or raise `SceneError`."""
         still, moving = self.still_scene(), self._world.moving_objects()
         if self._whole is None or self._whole[:2] != (still, moving):
             self._whole = still, moving, replace(still, objects=still.objects + moving)
         return self._whole[2]
 
-    def still_scene(self) -> Scene:
+    def still_scene(self) -> KnownObjects:
         """Like `scene`, without the octomap and what other arms hold, which a camera must track."""
         self._retry()
         for (kind, name), (error, _, _) in self._faults.items():
@@ -75,7 +75,7 @@ class SceneModel:
         if self._changed or self._scene is None:
             self._changed = False
             held = [grip.held for grip in self._world.grips.values()]
-            scene = Scene(
+            scene = KnownObjects(
                 objects=tuple(
                     SceneObject(name, x.placed) for name, x in self._world.bodies.items()
                 ),

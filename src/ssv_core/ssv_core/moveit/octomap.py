@@ -16,7 +16,7 @@ from ssv_core.arrays import Array
 from ssv_core.errors import SceneError
 from ssv_core.jit import kernel
 from ssv_core.moveit.fields import Fields
-from ssv_core.scene import SceneObject
+from ssv_core.objects import SceneObject
 from ssv_core.shapes import Box
 
 NAME = "<octomap>"  # MoveIt's, so that its allowed collisions apply

@@ -67,7 +67,7 @@ def read_problem(
         if not len(goals):
             raise goals.error("is empty")
         return Problem(
-            scene=model.scene(),
+            scene=Scene().with_known(model.scene()),
             start=start,
             goals=tuple(_read_goal(goal, robot, model) for goal in goals.items()),
             time_limit=request["allowed_planning_time"].number() or None,

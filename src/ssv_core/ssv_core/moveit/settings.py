@@ -2,7 +2,7 @@
 
 from ssv_core.errors import SceneError
 from ssv_core.moveit.fields import Fields
-from ssv_core.scene import AllowedCollisions
+from ssv_core.objects import AllowedCollisions
 
 
 def read_allowed(matrix: Fields) -> AllowedCollisions:

@@ -12,7 +12,7 @@ from ssv_core.moveit.bodies import Body
 from ssv_core.moveit.frames import KnownFrames
 from ssv_core.moveit.octomap import NODE_BYTES, Octomap
 from ssv_core.moveit.world import Grip
-from ssv_core.scene import AllowedCollisions, HeldObject
+from ssv_core.objects import AllowedCollisions, HeldObject
 from ssv_core.shapes import Box, Cylinder, Mesh, Plane, Sphere
 
 FORMAT_VERSION = 1

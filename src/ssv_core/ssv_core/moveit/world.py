@@ -12,7 +12,7 @@ from ssv_core.moveit.bodies import Body, read_body, read_operation
 from ssv_core.moveit.fields import Fields
 from ssv_core.moveit.frames import Frames, MissingError
 from ssv_core.moveit.octomap import Octomap, is_filled, read_octomap
-from ssv_core.scene import HeldObject, SceneObject
+from ssv_core.objects import HeldObject, SceneObject
 
 _STILL = 1e-4  # m or rad that another arm's link may move before its load follows
 

@@ -17,6 +17,7 @@ from ssv_core.moveit.combining import joined
 from ssv_core.moveit.files import blaming
 from ssv_core.moveit.joints import check_live_joints
 from ssv_core.moveit.snapshot import Snapshot, from_json
+from ssv_core.objects import KnownObjects
 from ssv_core.robot import Robot
 from ssv_core.ros import health
 from ssv_core.ros.joint_states import JointStates
@@ -52,7 +53,7 @@ class SceneFollower:
         self._snapshot: Any = None  # the owner's last
         self._inherited = self._problem = ""
         self._offered_at = -float("inf")
-        self._parts: tuple[Scene, Scene] | None = None
+        self._parts: tuple[KnownObjects, KnownObjects] | None = None
         self._scene = Scene()
         node.create_timer(_PERIOD, self._read, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -85,7 +86,7 @@ class SceneFollower:
             fixtures = self._replica.fixtures.scene()
         parts = fixtures, self._replica.model.scene()
         if parts != self._parts:
-            self._parts, self._scene = parts, joined(*parts)
+            self._parts, self._scene = parts, Scene().with_known(joined(*parts))
         return self._scene
 
     def still_scene(self) -> Scene:
@@ -93,7 +94,7 @@ class SceneFollower:
         self._check()
         with blaming(self._replica.file or "The fixtures"):
             fixtures = self._replica.fixtures.still_scene()
-        return joined(fixtures, self._replica.model.still_scene())
+        return Scene().with_known(joined(fixtures, self._replica.model.still_scene()))
 
     def refusal(self) -> str:
         """Return why there is no scene, or "" if there is one."""

@@ -5,10 +5,10 @@ from enum import Enum
 from functools import cached_property
 
 from ssv_core.arrays import Array
-from ssv_planner.field.certify import Certificate
+from ssv_planner.collision.certificate import Certificate
+from ssv_planner.collision.chance import survey
+from ssv_planner.collision.margins import full_margins
 from ssv_planner.mpc.ramps import Knots
-from ssv_planner.trajopt.chance import survey
-from ssv_planner.trajopt.margins import full_margins
 
 
 class Mode(Enum):

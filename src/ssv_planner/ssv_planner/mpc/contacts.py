@@ -6,9 +6,9 @@ from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel
 from ssv_core.kinematics import Vector, add_point_gradient, place_bodies, vector
 from ssv_core.vectors import between, length, minus, nearest_share, scaled
-from ssv_planner.geometry.arm import Arm
-from ssv_planner.geometry.chords import Capsule, Step, capsule_gap, place_part, placed_capsule
-from ssv_planner.geometry.solids import segment_distance, solid_distance
+from ssv_planner.collision.arm import Arm
+from ssv_planner.collision.chords import Capsule, Step, capsule_gap, place_part, placed_capsule
+from ssv_planner.collision.solids import segment_distance, solid_distance
 from ssv_planner.mpc.hazards import Outlook
 
 Touch = tuple[float, int, float, Vector]  # gap, arm sphere, share of the piece, normal to the arm

@@ -10,7 +10,7 @@ from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel
 from ssv_core.kinematics import Vector, add_point_gradient, body_poses, to_base, vector
 from ssv_core.vectors import length, minus, scaled
-from ssv_planner.geometry.arm import Arm
+from ssv_planner.collision.arm import Arm
 
 GAIN = 2.5  # m/s of speed for each metre of room
 CREEP = 0.02  # m/s towards a person that is always allowed, or no move away could be exact enough

@@ -8,11 +8,11 @@ import numpy as np
 
 from ssv_core import Robot, Scene, SsvError
 from ssv_core.arrays import Array
+from ssv_planner.collision.certificate import Certificate, certify
 from ssv_planner.field.base import Field
-from ssv_planner.field.certify import Certificate, certify
 from ssv_planner.motion import Motion
 from ssv_planner.mpc.padding import padded_world, with_base_excused
-from ssv_planner.trajopt.planner import Planner
+from ssv_planner.planning.planner import Planner
 
 _STILL = 0.1  # m: a sphere that will move less in a second, as a root mean square, stands still
 _BERTH = 0.06  # m: the MPC likes room, so the way round keeps this much if both its ends do

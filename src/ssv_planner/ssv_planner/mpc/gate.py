@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssv_planner.field.certify import Certificate, certify
-from ssv_planner.geometry.world import World
+from ssv_planner.collision.certificate import Certificate, certify
+from ssv_planner.collision.world import World
 from ssv_planner.mpc.command import Mode
 from ssv_planner.mpc.hazards import judge
 from ssv_planner.mpc.horizon import Envelope

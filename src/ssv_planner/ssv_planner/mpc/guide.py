@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_planner.trajopt.polyline import thin
+from ssv_planner.planning.polyline import thin
 
 _WINDOW = np.linspace(-0.2, 0.2, 41)  # rad along the path in which the arm's place is sought
 _PROGRESS = 0.05  # rad nearer than before that count as progress

@@ -16,9 +16,9 @@ from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.kinematics import Vector, place_bodies, vector
 from ssv_core.vectors import between, dot, length, minus, nearest_point, scaled
-from ssv_planner.geometry.arm import Arm
-from ssv_planner.geometry.chords import Step, capsule_of, own_gap, place_part, world_gap
-from ssv_planner.geometry.obstacles import Obstacles
+from ssv_planner.collision.arm import Arm
+from ssv_planner.collision.chords import Step, capsule_of, own_gap, place_part, world_gap
+from ssv_planner.collision.obstacles import Obstacles
 
 LEAST_SPREAD = 0.025  # m: even a sharply seen obstacle is given room
 MOST_SPREAD = 0.10  # m: a vaguer prediction will sharpen before the arm gets there

@@ -8,9 +8,9 @@ from ssv_core import InvalidArgumentError, Robot, Scene
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel
 from ssv_core.kinematics import body_poses
-from ssv_planner.geometry.arm import Arm
-from ssv_planner.geometry.chords import Step, own_gap
-from ssv_planner.geometry.world import World
+from ssv_planner.collision.arm import Arm
+from ssv_planner.collision.chords import Step, own_gap
+from ssv_planner.collision.world import World
 
 _OUT_OF_REACH = -1e3  # m of padding
 _SAMPLES = 63  # states from which a pair's usual gap is taken

@@ -8,7 +8,7 @@ from ssv_core.arrays import Array
 from ssv_core.kinematics import body_poses
 from ssv_planner.mpc.hazards import INFEASIBLE
 from ssv_planner.mpc.horizon import COMMITTED
-from ssv_planner.trajopt.polyline import divide, thin
+from ssv_planner.planning.polyline import divide, thin
 
 _SPACING = 0.02  # rad between the states at which the tool is placed
 _HEADROOM = 0.97  # of the bound, for the arm's lag and for what lies between knots

@@ -21,6 +21,11 @@ class Stream:
         """Forget what was sent."""
         self._knots = None
 
+    def shift(self, seconds: float) -> None:
+        """Move what was sent onto a clock that has jumped by so much."""
+        if self._knots is not None:
+            self._knots = self._knots._replace(times=self._knots.times + seconds)
+
     def is_moving(self, now: float) -> bool:
         """Tell whether the reference has yet to come to rest."""
         return self._knots is not None and now < self._knots.times[-1]

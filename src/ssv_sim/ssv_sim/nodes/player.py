@@ -23,13 +23,14 @@ from ssv_sim.bags.reader import Bag
 from ssv_sim.bags.routing import CLOUD, Routes
 from ssv_sim.nodes.bag_messages import message_class, messages
 from ssv_sim.nodes.client import Client
-from ssv_sim.nodes.viewer_inputs import STATES
+from ssv_sim.nodes.viewer.inputs import STATES
 
 _TICK = 0.01  # s between messages on /clock
 _GAP = 5.0  # s of silence in a bag beyond which the clock jumps
 _PATIENCE = 3.0  # s of real time for which the clock stands while a node works
 _LATENCY = 0.015  # s within which a cloud should have become tracks
 _STEP = 0.1  # s within which the MPC should have stepped again
+_LAST_WORD = 1.2  # s of real time in which each node reports once more
 _RETRY = 0.5  # s before a goal that failed is sent again
 
 
@@ -94,9 +95,9 @@ class Player:
             if topic in self._routes.clouds:
                 self._note_cloud(topic)
         self._wait_for("tracks", lambda: self._outcome.updates, self._expected[1])
-        self._client.wait(lambda: False, 0.1)
+        self._client.wait(lambda: False, _LAST_WORD if self._gave_up else 0.1)
         if self._gave_up:  # Otherwise an error only says that the clock stood for a while.
-            self._outcome.complaints.update(self._errors)
+            self._outcome.complaints = self._errors | self._outcome.complaints
 
     def _connect(self) -> None:
         """Wait for the nodes. Static transforms go first, wherever in the bag they stand."""
@@ -175,7 +176,7 @@ class Player:
 
     def _on_health(self, message: DiagnosticArray) -> None:
         for status in message.status:
-            if status.level == health.ERROR:
-                self._errors[status.name] = status.message
-            elif status.level == health.WARN and self._outcome.duration > _RETRY:
+            if status.level == health.WARN and self._outcome.duration > _RETRY:
                 self._outcome.complaints[status.name] = status.message
+            elif status.level != health.OK:
+                self._errors[status.name] = status.message

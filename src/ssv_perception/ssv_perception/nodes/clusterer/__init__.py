@@ -1,0 +1,1 @@
+"""The clusterer node. Only `parameters` can be imported without ROS."""

@@ -1,0 +1,1 @@
+"""The tracker node. Only `parameters` can be imported without ROS."""

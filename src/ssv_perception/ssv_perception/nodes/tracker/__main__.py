@@ -1,0 +1,5 @@
+"""`python -m ssv_perception.nodes.tracker`."""
+
+from ssv_perception.nodes.tracker.node import main
+
+main()

@@ -1,0 +1,119 @@
+"""Between the planner's arrays and ROS messages."""
+
+import array
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import DisplayTrajectory, RobotTrajectory
+from trajectory_msgs.msg import JointTrajectoryPoint
+
+from ssv_core.arrays import Array
+from ssv_core.errors import InvalidArgumentError
+from ssv_core.moveit.joints import arm_columns, check_other_joints
+from ssv_core.robot import Robot
+from ssv_core.ros.stamps import to_duration, to_seconds
+from ssv_planner.motion import Motion
+from ssv_planner.planning.timing.trajectory import Trajectory
+
+
+def read_state(robot: Robot, message: Any, name: str) -> Array:
+    """Return (joints,) from a `JointState`. `name` is what errors call it."""
+    return _row(robot, arm_columns(robot, message.name), message.name, message.position, name)
+
+
+def read_waypoints(robot: Robot, message: Any) -> Array:
+    """Return (points, joints) from a `RobotTrajectory`."""
+    path = message.joint_trajectory
+    if message.multi_dof_joint_trajectory.points:
+        raise InvalidArgumentError("The trajectory moves multi-DOF joints; SSV has a fixed base")
+    if len(path.points) < 2:
+        fault = "has only one point" if path.points else "is empty"
+        raise InvalidArgumentError(f"The trajectory {fault}; it needs at least two points")
+    return _table(robot, path, "positions", np.ones(len(path.points), bool))
+
+
+def read_motion(robot: Robot, message: Any) -> Motion | Array:
+    """Return the curve that the trajectory controller would follow, or waypoints if untimed.
+
+    It joins two points by a line, by a cubic if both have velocities, and by a quintic if both
+    have accelerations as well.
+    """
+    positions, path = read_waypoints(robot, message), message.joint_trajectory
+    times = np.array([to_seconds(point.time_from_start) for point in path.points])
+    if not times.any():
+        return positions
+    if (late := np.flatnonzero(np.diff(times) <= 0)).size:
+        raise InvalidArgumentError(f"time_from_start does not rise at point {late[0] + 1}")
+    moving = np.array([len(point.velocities) > 0 for point in path.points])
+    pushed = np.array([len(point.accelerations) > 0 for point in path.points])
+    if (odd := np.flatnonzero(pushed & ~moving)).size:
+        raise InvalidArgumentError(f"Point {odd[0]} has accelerations but no velocities")
+    rates = _table(robot, path, "velocities", moving), _table(robot, path, "accelerations", pushed)
+    orders = np.minimum(*(np.add(moving[x], pushed[x], dtype=int) for x in (np.s_[1:], np.s_[:-1])))
+    controls = Motion.through(positions, times).controls
+    for order in range(1, orders.max() + 1):
+        richer = Motion.through(positions, times, *rates[:order]).controls
+        controls = np.where(orders[:, None, None] >= order, richer, _raised(_raised(controls)))
+    return Motion(times, controls)
+
+
+def to_message(robot: Robot, trajectory: Trajectory, with_efforts: bool = False) -> Any:
+    """Return a `RobotTrajectory`. Its stamp is zero, which a controller takes as "now"."""
+    message = RobotTrajectory()
+    message.joint_trajectory.header.frame_id = robot.base_link
+    message.joint_trajectory.joint_names = list(robot.joint_names)
+    message.joint_trajectory.points = [
+        JointTrajectoryPoint(
+            positions=array.array("d", trajectory.positions[i].tobytes()),
+            velocities=array.array("d", trajectory.velocities[i].tobytes()),
+            accelerations=array.array("d", trajectory.accelerations[i].tobytes()),
+            time_from_start=to_duration(time),
+        )
+        for i, time in enumerate(trajectory.times)
+    ]
+    if with_efforts and trajectory.efforts is not None:
+        for point, effort in zip(message.joint_trajectory.points, trajectory.efforts, strict=True):
+            point.effort = array.array("d", effort.tobytes())
+    return message
+
+
+def to_display(robot: Robot, trajectory: Any) -> Any:
+    """Return the `DisplayTrajectory` for a `RobotTrajectory`."""
+    display = DisplayTrajectory(model_id=robot.name, trajectory=[trajectory])
+    display.trajectory_start.is_diff = True  # RViz keeps the fingers and what they hold
+    display.trajectory_start.joint_state.name = trajectory.joint_trajectory.joint_names
+    display.trajectory_start.joint_state.position = trajectory.joint_trajectory.points[0].positions
+    return display
+
+
+def _table(robot: Robot, path: Any, field: str, present: Array) -> Array:
+    columns = arm_columns(robot, path.joint_names)
+    table = np.zeros((len(path.points), len(columns)))
+    for i in np.flatnonzero(present):
+        values = getattr(path.points[i], field)
+        table[i] = _row(robot, columns, path.joint_names, values, f"Point {i}", field)
+    return table
+
+
+def _row(
+    robot: Robot, columns: list[int], names: Any, values: Any, owner: str, field: str = "positions"
+) -> Array:
+    if len(values) != len(names):
+        raise InvalidArgumentError(f"{owner} has {len(values)} {field} for {len(names)} joints")
+    if field == "positions":
+        check_other_joints(robot, dict(zip(names, values, strict=True)), owner)
+    row = np.asarray(values, np.float64)[columns]
+    if not np.isfinite(row).all():
+        joint = int(np.isfinite(row).argmin())
+        fault = "NaN" if np.isnan(row[joint]) else "infinity"
+        raise InvalidArgumentError(
+            f"{owner} has {fault} in its {field}, for {robot.joint_names[joint]}"
+        )
+    return row
+
+
+def _raised(controls: Array) -> Array:
+    """Return the same Bezier curves, one degree higher."""
+    padded = np.pad(controls, ((0, 0), (1, 1), (0, 0)))
+    share = np.linspace(0, 1, controls.shape[1] + 1)[:, None]
+    return np.asarray(share * padded[:, :-1] + (1 - share) * padded[:, 1:])

@@ -1,0 +1,1 @@
+"""The mpc node. Only `parameters` can be imported without ROS."""

@@ -1,0 +1,5 @@
+"""`python -m ssv_planner.nodes.mpc`."""
+
+from ssv_planner.nodes.mpc.node import main
+
+main()

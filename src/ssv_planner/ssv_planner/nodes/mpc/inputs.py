@@ -1,0 +1,110 @@
+"""What the MPC node knows. Whatever is missing, stale or wrong raises `RefusalError`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from franka_msgs.msg import FrankaRobotState
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from ssv_msgs.msg import ObstacleArray
+
+from ssv_core import Robot, Scene, SsvError
+from ssv_core.ros.joint_history import JointSample, JointStateError
+from ssv_core.ros.joint_states import JointStates
+from ssv_core.ros.node import SsvNode
+from ssv_core.ros.obstacles import from_message
+from ssv_core.ros.polling import Poller
+from ssv_core.ros.scene import SceneFollower
+from ssv_core.ros.stamps import to_seconds
+from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_planner.nodes.outcome import RefusalError, refusing
+
+_SILENT = (
+    "Franka's driver falls silent after a reflex and after a user stop: remove the cause, then "
+    "call the service recover"
+)
+_HALTED = {
+    FrankaRobotState.ROBOT_MODE_GUIDING: "is being guided by hand",
+    FrankaRobotState.ROBOT_MODE_REFLEX: "has stopped in a reflex",
+    FrankaRobotState.ROBOT_MODE_USER_STOPPED: "is held by the user stop",
+    FrankaRobotState.ROBOT_MODE_AUTOMATIC_ERROR_RECOVERY: "is recovering from an error",
+}
+
+
+class Inputs:
+    """`on_obstacles` is called whenever obstacles have come."""
+
+    def __init__(
+        self, node: SsvNode[MpcParameters], robot: Robot, on_obstacles: Callable[[], None]
+    ) -> None:
+        settings = node.settings
+        self._node, self._robot, self._on_obstacles = node, robot, on_obstacles
+        self._joints = JointStates(node, settings.joint_states_topic, robot.joint_names)
+        self.follower = SceneFollower(node, robot, self._joints)
+        self._state: Poller[Any] | None = None
+        if settings.robot_state_topic:
+            self._state = Poller(node, FrankaRobotState, settings.robot_state_topic)
+        self._obstacles = node.create_subscription(ObstacleArray, "obstacles", self._receive, 1)
+        self._topic = self._obstacles.topic_name
+        self._spheres: Scene | None = None
+        self._revision = 0  # of the scene whose objects were cut out of them
+        self._problem = ""
+        self.sensed = 0.0  # the stamp of the newest good obstacles
+        self.last_scene = Scene()  # the last that was whole; enough to brake by
+
+    def joints(self) -> JointSample:
+        """Return the arm's state, if the arm is fit to move."""
+        state = self._state and self._state.newest()
+        if state and state.robot_mode in _HALTED:
+            errors = state.current_errors
+            names = [x for x in errors.get_fields_and_field_types() if getattr(errors, x)]
+            cause = f" ({', '.join(names)})" if names else ""
+            raise RefusalError(Codes.CONTROL_FAILED, f"The arm {_HALTED[state.robot_mode]}{cause}")
+        try:
+            return self._joints.latest(max_age=self._node.settings.joint_timeout)
+        except JointStateError as error:
+            message = f"{error}. {_SILENT}" if self._state else str(error)
+            raise RefusalError(Codes.ROBOT_STATE_STALE, message) from None
+
+    def spheres(self, now: float) -> Scene:
+        """Return the tracked obstacles, if they are fresh."""
+        timeout = self._node.settings.obstacle_timeout
+        if now - self.sensed > timeout:  # newer ones may be waiting for the executor
+            with self._obstacles.handle:
+                if waiting := self._obstacles.handle.take_message(ObstacleArray, False):
+                    self._take(waiting[0])
+        age = now - self.sensed
+        if self._spheres is None:
+            fault = f"No obstacles have come on {self._topic}"
+        elif abs(age) > timeout:
+            when = f"{age:.2f} s old" if age > 0 else f"stamped {-age:.2f} s in the future"
+            fault = f"The obstacles on {self._topic} are stale ({when})"
+        else:
+            return self._spheres
+        self.joints()  # without them the clusterer stops too, and they are the cause to name
+        hint = self._problem or "is the camera, the clusterer or the tracker down?"
+        raise RefusalError(Codes.SENSOR_INFO_STALE, f"{fault}: {hint}")
+
+    def scene(self, now: float) -> Scene:
+        """Return the known objects and the tracked obstacles."""
+        spheres = self.spheres(now)
+        with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
+            objects = self.follower.scene(self._revision)
+        self.last_scene = objects.with_spheres_of(spheres)
+        return self.last_scene
+
+    def _receive(self, message: Any) -> None:
+        self._take(message)
+        self._on_obstacles()
+
+    def _take(self, message: Any) -> None:
+        frame, base = message.header.frame_id, self._robot.base_link
+        try:
+            if frame != base:
+                raise SsvError(f"they are in the frame '{frame}', not in '{base}'")
+            self._spheres = from_message(message)
+        except SsvError as error:
+            self._problem = str(error)
+            self._node.health.complain(f"Dropped obstacles: {error}")
+            return
+        self.sensed, self._problem = to_seconds(message.header.stamp), ""
+        self._revision = message.scene_revision

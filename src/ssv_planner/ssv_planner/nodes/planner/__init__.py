@@ -1,0 +1,1 @@
+"""The planner node. Only `parameters` can be imported without ROS."""

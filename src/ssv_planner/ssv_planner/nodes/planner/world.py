@@ -1,0 +1,140 @@
+"""What the planner node knows of the arm and its surroundings. For the executor's thread."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from ssv_msgs.msg import ObstacleArray
+
+from ssv_core.arrays import Array
+from ssv_core.errors import SceneError
+from ssv_core.moveit.fields import Fields
+from ssv_core.robot import Robot
+from ssv_core.ros.joint_states import JointStates
+from ssv_core.ros.node import SsvNode
+from ssv_core.ros.obstacles import from_message
+from ssv_core.ros.polling import Poller
+from ssv_core.ros.scene import SceneFollower
+from ssv_core.ros.stamps import to_seconds
+from ssv_core.scene import Scene
+from ssv_planner.nodes.outcome import RefusalError, refusing
+from ssv_planner.nodes.planner.parameters import PlannerParameters
+
+_FEW = 2000  # spheres that are checked on arrival; more would hold up the executor
+
+
+class Surroundings:
+    """Each method raises `RefusalError` if its answer is unknown or too old."""
+
+    def __init__(self, node: SsvNode[PlannerParameters], robot: Robot) -> None:
+        self._node, self._max_age = node, node.settings.max_age
+        self._joints = JointStates(node, node.settings.joint_states_topic, robot.joint_names)
+        self._follower = SceneFollower(node, robot, self._joints)
+        self._tracks: Poller[Any] = Poller(node, ObstacleArray, "obstacles")
+
+    def now(self) -> float:
+        """Return the time on the tracks' clock."""
+        return self._node.now()
+
+    def state(self) -> Array:
+        """Return where the arm is."""
+        with refusing(Codes.ROBOT_STATE_STALE):
+            return self._joints.latest(max_age=self._max_age).position
+
+    def objects(self, revision: int = 0) -> Scene:
+        """Return the fixtures and MoveIt's scene, which must include `revision`."""
+        with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
+            return self._follower.scene(revision)
+
+    def pose(self, message: Any) -> Array:
+        """Return a `PoseStamped` in the base's frame."""
+        try:
+            pose = Fields(message.pose, "pose_goal").pose()
+        except SceneError as error:
+            raise RefusalError(Codes.INVALID_GOAL_CONSTRAINTS, str(error)) from None
+        return np.asarray(self.base_from(message.header.frame_id) @ pose)
+
+    def base_from(self, frame: str) -> Array:
+        """Return a frame's pose. No name means the base."""
+        with refusing(Codes.FRAME_TRANSFORM_FAILURE):
+            return self._follower.base_from(frame) if frame else np.eye(4)
+
+    def tracks(self) -> Any:
+        """Return the tracker's newest `ObstacleArray`."""
+        message, topic = self._tracks.newest(), self._tracks.topic
+        if message is None:
+            raise RefusalError(
+                Codes.SENSOR_INFO_STALE,
+                f"No tracks have come on {topic}; to plan without a camera, set the goal's "
+                "ignore_tracked_obstacles, or the parameter use_tracks to false",
+            )
+        age = self._node.now() - to_seconds(message.header.stamp)
+        if abs(age) > self._max_age:
+            when = f"{age:.2f} s old" if age > 0 else f"stamped {-age:.2f} s in the future"
+            raise RefusalError(
+                Codes.SENSOR_INFO_STALE,
+                f"The tracks on {topic} are stale: {when}, and max_age is {self._max_age:g} s",
+            )
+        return message
+
+
+class View:
+    """What one request sees: the known objects, and its own or the tracked spheres."""
+
+    def __init__(self, around: Surroundings, options: Any, *, use_tracks: bool) -> None:
+        self._around = around
+        # The action server keeps a goal for as long as its result, so take the bulk out of it.
+        own, options.obstacles = options.obstacles, ObstacleArray()
+        brings_own = len(own.radii) or len(own.centers) or options.ignore_tracked_obstacles
+        self._is_tracked = use_tracks and not brings_own
+        pose = around.base_from(own.header.frame_id)
+        self._unpack: Callable[[], Scene] = partial(
+            _read_spheres, own, pose, Codes.INVALID_GOAL_CONSTRAINTS
+        )
+        self.is_large = len(own.radii) > _FEW
+        if not self.is_large:
+            self._own()
+        self._objects: Scene | None = None
+
+    def look(self) -> tuple[Callable[[], Scene], float | None]:
+        """Return the scene as of now, for the worker to unpack, and when the arm sets off."""
+        objects = self._objects = self._around.objects()
+        if not self._is_tracked:
+            return lambda: objects.with_spheres_of(self._own()), None
+        tracks = self._around.tracks()
+        objects = self._objects = self._around.objects(tracks.scene_revision)
+        pose = self._around.base_from(tracks.header.frame_id)
+        spheres = partial(_read_spheres, tracks, pose, Codes.UNABLE_TO_AQUIRE_SENSOR_DATA)
+        return lambda: objects.with_spheres_of(spheres()), self._around.now()
+
+    def has_changed(self) -> bool:
+        """Tell whether another look would see something else. Tracks always move on."""
+        return self._is_tracked or self._around.objects() is not self._objects
+
+    def _own(self) -> Scene:
+        spheres = self._unpack()
+        self._unpack = lambda: spheres  # which lets go of the message
+        return spheres
+
+
+def _read_spheres(message: Any, base_from_frame: Array, code: int) -> Scene:
+    """Return an `ObstacleArray` in the base's frame, or refuse with `code`. For any thread."""
+    with refusing(code):
+        scene = from_message(message)
+    if np.array_equal(base_from_frame, np.eye(4)):
+        return scene
+    turn, shift = base_from_frame[:3, :3], base_from_frame[:3, 3]
+    forecast, both = scene.forecast, np.kron(np.eye(2), turn)
+    if forecast is not None:
+        forecast = replace(
+            forecast,
+            centers=forecast.centers @ turn.T + shift,
+            covariances=turn @ forecast.covariances @ turn.T,
+            velocities=forecast.velocities @ turn.T,
+            state_covariances=both @ forecast.state_covariances @ both.T,
+        )
+    centers, covariances = scene.centers @ turn.T + shift, turn @ scene.covariances @ turn.T
+    return replace(scene, centers=centers, covariances=covariances, forecast=forecast)

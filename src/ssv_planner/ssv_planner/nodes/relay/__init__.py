@@ -1,0 +1,1 @@
+"""The relay node. Only `parameters` can be imported without ROS."""

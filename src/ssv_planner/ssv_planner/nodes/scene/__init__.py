@@ -1,0 +1,1 @@
+"""The scene node. Only `parameters` can be imported without ROS."""

@@ -1,0 +1,86 @@
+"""Candidates for the optimiser: a route with a detour round each stretch that is blocked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ssv_core.arrays import Array
+from ssv_planner.planning.connect import connect
+from ssv_planner.planning.polyline import divide, shorten, step_lengths
+from ssv_planner.planning.space import Space, free_moves
+
+VIA_POINTS = 48
+BEST = 2  # candidates that go on to the optimiser
+_SHORTCUTS = 24
+_STRETCH = 0.2  # rad: how finely a route is cut into free and blocked stretches
+_BATCH = 16  # moves between two polls
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Draws paths through a space, within `bounds`: (2, joints)."""
+
+    space: Space
+    bounds: Array
+    rng: np.random.Generator
+    poll: Callable[[], None]
+
+    def between(self, ends: Array, work: float) -> list[Array]:
+        """Return the shortest few free paths between two states; none if `work` finds none."""
+        if self._free(ends[:1], ends[1:])[0]:
+            return [ends]
+        if paths := self._through_via_points(ends):
+            return paths
+        path = connect(self.space, ends, self.bounds, work, self.rng, self.poll)
+        if path is None:
+            return []
+        for _ in range(2):
+            self.poll()
+            path = shorten(self.space, path, self.rng.random((_SHORTCUTS // 2, 2)))
+        return [path]
+
+    def along(self, route: Array, work: float) -> list[Array]:
+        """Return free paths that leave `route` only round its blocked stretches."""
+        path = divide(route, _STRETCH)
+        blocked = ~self._free(path[:-1], path[1:])
+        # A detour starts and ends a little way off, at a state that a free move has reached.
+        usable = np.ones(len(path), np.bool_)
+        usable[1:-1] = ~blocked[:-1] & ~blocked[1:]
+        stops = np.flatnonzero(usable)
+        candidates = [[path[:1]] for _ in range(BEST)]
+        for first, last in pairwise(stops):
+            ways = [path[first : last + 1]]
+            if blocked[first:last].any() and not (ways := self.between(path[[first, last]], work)):
+                return []
+            for index, candidate in enumerate(candidates):
+                candidate.append(ways[index % len(ways)][1:])
+        paths = [np.concatenate(candidate) for candidate in candidates]
+        return list({path.tobytes(): path for path in paths}.values())
+
+    def _through_via_points(self, ends: Array) -> list[Array]:
+        """Sample states ever further from the straight line, and try them by rising length."""
+        start, goal = ends
+        span = min(step_lengths(ends)[0], 4.0)
+        scales = np.minimum((self.bounds[1] - self.bounds[0]) / 3, 1.0)
+        spreads = np.linspace(0.03, 0.2, VIA_POINTS)[:, None] * (span + 0.5) * scales
+        vias = start + self.rng.uniform(0.15, 0.85, (VIA_POINTS, 1)) * (goal - start)
+        vias = np.clip(vias + self.rng.normal(size=vias.shape) * spreads, *self.bounds)
+        vias = vias[np.argsort(np.linalg.norm(vias[:, None] - ends, axis=2).sum(axis=1))]
+        paths: list[Array] = []
+        for batch in vias.reshape(-1, _BATCH, len(start)):
+            for end in (goal, start):
+                batch = batch[self._free(np.tile(end, (len(batch), 1)), batch)]
+            paths += [np.array([start, via, goal]) for via in batch]
+            if paths:
+                break
+        return paths[:BEST]
+
+    def _free(self, starts: Array, ends: Array) -> Array:
+        free = np.empty(len(starts), np.bool_)
+        for first in range(0, len(starts), _BATCH):
+            self.poll()
+            batch = slice(first, first + _BATCH)
+            free[batch] = free_moves(self.space, starts[batch], ends[batch])
+        return free

@@ -1,0 +1,142 @@
+"""A request's options, checked at the boundary, and the watch kept on it while it runs."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ssv_core import InvalidArgumentError, Robot
+from ssv_core.arrays import Array, as_array, as_number, as_positive
+from ssv_planner.motion import Motion
+from ssv_planner.planning.result import Status
+
+TURN_TOLERANCE = 0.01  # rad that an encoder may read beyond a limit
+SLIDE_TOLERANCE = 0.002  # m
+
+
+class LimitError(InvalidArgumentError):
+    """A state lies beyond the joint limits; `where` is "start" or "goal"."""
+
+    def __init__(self, message: str, where: str = "start") -> None:
+        super().__init__(message)
+        self.where = where
+
+
+class Interrupted(Exception):
+    """Unwinds a request that was cancelled or ran out of time. It never leaves the planner."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The options of `Planner.plan`, which documents them."""
+
+    delta: float = 0.02
+    max_risk: float | None = None
+    time_limit: float | None = None
+    seed: int = 0
+    timed: bool = False
+    velocity_scaling: float = 1.0
+    acceleration_scaling: float = 1.0
+    start_time: float | None = None
+    cancelled: Callable[[], bool] | None = None
+    progress: Callable[[str, float], None] | None = None
+    began: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        self._check_share("delta", 0.5)
+        self._check_share("velocity_scaling", 1.0)
+        self._check_share("acceleration_scaling", 1.0)
+        if self.max_risk is not None:
+            self._check_share("max_risk", 1.0)
+        if self.time_limit is not None:
+            object.__setattr__(self, "time_limit", as_positive("time_limit", self.time_limit))
+        if self.start_time is not None:
+            object.__setattr__(self, "start_time", as_number("start_time", self.start_time))
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InvalidArgumentError(f"seed must be a whole number from 0 up, not {self.seed!r}")
+        for name in ("cancelled", "progress"):
+            if (hook := getattr(self, name)) is not None and not callable(hook):
+                raise InvalidArgumentError(f"{name} must be a function or None, not {hook!r}")
+
+    def _check_share(self, name: str, most: float) -> None:
+        value = as_number(name, getattr(self, name))
+        if not 0 < value <= most:
+            raise InvalidArgumentError(f"{name} must lie in (0, {most:g}], not {value:g}")
+        object.__setattr__(self, name, value)
+
+    @property
+    def alpha(self) -> float:
+        """The margin in standard deviations: the normal quantile of `1 - delta`."""
+        return abs(NormalDist().inv_cdf(self.delta))
+
+    def poll(self) -> None:
+        """Raise `Interrupted` if the request should stop."""
+        if self.cancelled is not None and self.cancelled():
+            raise Interrupted(Status.CANCELLED, "The request was cancelled.")
+        if self.time_limit is not None and time.monotonic() - self.began > self.time_limit:
+            raise Interrupted(
+                Status.TIMED_OUT, f"No safe path was found within {self.time_limit:g} s."
+            )
+
+    def report(self, phase: str, fraction: float) -> None:
+        """Tell the caller what is being done, and poll."""
+        if self.progress is not None:
+            self.progress(phase, fraction)
+        self.poll()
+
+
+def as_waypoints(robot: Robot, waypoints: ArrayLike) -> Array:
+    """Copy a path of two or more states."""
+    path = as_array("waypoints", waypoints, (None, len(robot.joint_names)))
+    if len(path) < 2:
+        raise InvalidArgumentError(f"A path needs at least two waypoints, not {len(path)}")
+    return path
+
+
+def beyond_limits(
+    robot: Robot, states: Array, bounds: Array | None = None
+) -> tuple[int, str] | None:
+    """Return the first of (states, joints) that is more than a hair beyond a limit, and how."""
+    lower, upper = (robot.limits.lower, robot.limits.upper) if bounds is None else bounds
+    tolerance = np.full(len(lower), TURN_TOLERANCE)
+    tolerance[robot.chain.drivers[robot.chain.prismatic]] = SLIDE_TOLERANCE
+    beyond = (states < lower - tolerance) | (states > upper + tolerance)
+    if not beyond.any():
+        return None
+    index, joint = np.argwhere(beyond)[0].tolist()
+    return index, (
+        f"{robot.joint_names[joint]} is at {states[index, joint]:.4g}, "
+        f"beyond its limits of {lower[joint]:.4g} to {upper[joint]:.4g}"
+    )
+
+
+def require_within_limits(robot: Robot, where: str, state: Array) -> None:
+    """Raise `LimitError` unless the arm can be at a start or goal, give or take a hair.
+
+    One that is only beyond a soft limit is a problem without a solution, not a bad argument.
+    """
+    if fault := beyond_limits(robot, state[None], robot.hard_range):
+        raise LimitError(f"At the {where}, {fault[1]}", where)
+
+
+def as_motion(robot: Robot, motion: Motion) -> Motion:
+    """Copy a motion whose pieces join up and whose times rise."""
+    controls = as_array(
+        "The motion's controls", motion.controls, (None, None, len(robot.joint_names))
+    )
+    if min(controls.shape[:2]) < 1:
+        raise InvalidArgumentError("A trajectory needs at least two points")
+    times = as_array("The motion's times", motion.times, (len(controls) + 1,))
+    if (stalls := np.diff(times) <= 0).any():
+        raise InvalidArgumentError(f"Time does not rise from point {stalls.argmax()} to the next")
+    if (jumps := np.abs(controls[1:, 0] - controls[:-1, -1]).max(axis=1) > 1e-6).any():
+        raise InvalidArgumentError(f"The motion jumps at point {jumps.argmax() + 1}")
+    return Motion(times, controls)

@@ -1,0 +1,74 @@
+"""What the planner answers."""
+
+from __future__ import annotations
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ssv_planner.planning.timing.trajectory import Trajectory
+
+
+class Status(enum.Enum):
+    """How a request ended. Only the first two are ok."""
+
+    SUCCESS = "success"
+    """Certified clear, and every chance constraint holds."""
+    ENDPOINT_LIMITED = "endpoint_limited"
+    """As SUCCESS, but near the start or goal a margin eased to what that state allows."""
+    START_IN_COLLISION = "start_in_collision"
+    GOAL_IN_COLLISION = "goal_in_collision"
+    COLLISION = "collision"
+    """The path touches an obstacle or the arm itself."""
+    TOO_CLOSE = "too_close"
+    """The path is clear as seen, but nearer to an uncertain obstacle than `delta` allows."""
+    RISK_TOO_HIGH = "risk_too_high"
+    """All constraints hold, but `risk` is above `max_risk`."""
+    OUT_OF_LIMITS = "out_of_limits"
+    """A checked path leaves the joint limits."""
+    NO_IK_SOLUTION = "no_ik_solution"
+    NO_PATH = "no_path"
+    """The search used up its budget of work."""
+    TIMED_OUT = "timed_out"
+    CANCELLED = "cancelled"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """The outcome of `Planner.plan`, `refine` or `check`.
+
+    `risk` and `clearance` hold for `waypoints` and, when there is one, for `trajectory` too. Among
+    moving obstacles they hold for `trajectory` alone, since only it says when the arm is where.
+
+    Attributes:
+        status: How the request ended.
+        message: One sentence for a person; it names the link and the object at fault.
+        waypoints: (k, joints), joined by straight lines. When not ok, the best attempt or None.
+        trajectory: The timed curve of an ok result, if it was asked for or obstacles move.
+        risk: An upper bound on the chance that the whole motion collides.
+        clearance: A lower bound in metres on the distance to the obstacles as seen and between
+            links; negative in a collision, NaN if nothing was measured.
+        segment: The first offending segment, from waypoint `segment` to the next. When ok, the
+            segment with the least clearance.
+        link: The link or held object that offends there.
+        obstacle: What it comes too near: an obstacle, or another link.
+    """
+
+    status: Status
+    message: str
+    waypoints: np.ndarray | None = None
+    trajectory: Trajectory | None = None
+    risk: float = 1.0
+    clearance: float = math.nan
+    segment: int | None = None
+    link: str | None = None
+    obstacle: str | None = None
+
+    @property
+    def ok(self) -> bool:
+        """Whether the motion may be run."""
+        return self.status in (Status.SUCCESS, Status.ENDPOINT_LIMITED)

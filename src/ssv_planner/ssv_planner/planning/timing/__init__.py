@@ -1,0 +1,1 @@
+"""From a polyline to a trajectory within the arm's limits."""

@@ -1,0 +1,174 @@
+"""Turns a certified polyline into a smooth trajectory within the joints' limits.
+
+Corners are rounded, the rounded path is timed as fast as velocity and acceleration allow, and
+samples of that motion become the controls of a B-spline, which bounds the jerk. Wherever the
+spline fails the caller's certificate, the corner shrinks. The last resort is to stop at the
+corner, and then the spline lies exactly on the polyline.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ssv_core import Robot
+from ssv_core.arrays import Array, as_array, as_number
+from ssv_core.errors import InvalidArgumentError
+from ssv_core.limits import JointLimits
+from ssv_planner.motion import Motion
+from ssv_planner.planning.polyline import divide
+from ssv_planner.planning.timing.path import cut, legs, widest_blends
+from ssv_planner.planning.timing.speed import fastest_speeds
+from ssv_planner.planning.timing.spline import Trajectory, needed_slowdown, spline
+from ssv_planner.torque import feed_forward, overloads, too_heavy, usable_limits
+
+__all__ = ["TimingError", "Trajectory", "time_path", "time_with_efforts"]
+
+_DEVIATION = 0.1  # rad: the most by which a blend cuts its corner
+_SHRINK = 0.5  # of a blend that offends; each further time, the square root of two less
+_SHRINKS = 4  # before the arm stops at a corner
+_STEP = 0.02  # s between points at full speed
+_MOST_POINTS = 2000
+_HEADROOM = 0.999  # of each limit: libfranka keeps a little for itself
+_LOAD_SPACING = 0.25  # rad between the states at which a path's inertia and weight are taken
+_MOST_SLOWDOWN = 50.0
+_SAME = 1e-9  # rad between waypoints that count as one
+
+
+class TimingError(InvalidArgumentError):
+    """A path leads where a joint can give no speed. `waypoint` and `joint` are indices."""
+
+    def __init__(self, message: str, waypoint: int, joint: int) -> None:
+        super().__init__(message)
+        self.waypoint, self.joint = waypoint, joint
+
+
+def time_with_efforts(
+    waypoints: Array, robot: Robot, offends: Callable[[Motion], Array] | None, **scalings: float
+) -> Trajectory:
+    """As `time_path`, also within the robot's torque and torque-rate limits."""
+
+    def overload(trajectory: Trajectory) -> float:
+        factors = overloads(robot, trajectory)
+        for point, joint in np.argwhere(factors > _MOST_SLOWDOWN):
+            segment = int(trajectory.segments[max(point - 1, 0)])
+            fault = too_heavy(robot, trajectory.positions[point])
+            fault = fault or f"{robot.joint_names[joint]} has no torque to spare"
+            raise TimingError(f"On segment {segment}, {fault}", segment + 1, int(joint))
+        return float(factors.max())
+
+    limits = usable_limits(robot, divide(waypoints, _LOAD_SPACING))
+    trajectory = time_path(waypoints, limits, offends, overload=overload, **scalings)
+    return replace(trajectory, efforts=feed_forward(robot, trajectory))
+
+
+def time_path(
+    waypoints: Array,
+    limits: JointLimits,
+    offends: Callable[[Motion], Array] | None = None,
+    *,
+    velocity_scaling: float = 1.0,
+    acceleration_scaling: float = 1.0,
+    overload: Callable[[Trajectory], float] = lambda _: 0.0,
+) -> Trajectory:
+    """Time `waypoints`: (k, joints), from rest to rest.
+
+    `offends` tells for each piece of a motion whether it comes too near to something. What is
+    returned was the last motion that it saw, and offends only where it lies on the polyline.
+    Time is stretched by what `overload` returns, until that is at most 1.
+    """
+    waypoints = as_array("waypoints", waypoints, (None, len(limits.lower)))
+    velocity_scaling = _HEADROOM * _as_scale("velocity_scaling", velocity_scaling)
+    acceleration = (
+        _HEADROOM * _as_scale("acceleration_scaling", acceleration_scaling) * limits.acceleration
+    )
+    _check_reachable(waypoints, limits)
+    moves = np.flatnonzero(np.abs(np.diff(waypoints, axis=0)).max(axis=1) > _SAME)
+    if len(moves) == 0:
+        return spline(np.repeat(waypoints[:1], 4, axis=0), _STEP, np.zeros(1, np.int64))
+    path = waypoints[np.append(moves, -1)]
+    marks = np.append(0.0, np.cumsum(legs(path)[0]))  # how far along each waypoint is
+    blends, shrinks = widest_blends(path, _DEVIATION), np.zeros(len(path))
+    while True:
+        controls, progress, step = _sample(
+            path, marks, blends, limits, velocity_scaling, acceleration
+        )
+        middles = (progress[1:-2] + progress[2:-1]) / 2
+        segments = moves[np.searchsorted(marks[1:-1], middles, side="right")]
+        trajectory = spline(controls, step, segments)
+        slowdown = needed_slowdown(trajectory.motion, limits, velocity_scaling, acceleration).max()
+        if slowdown > 1:  # by a hair, where a velocity peaks within a cell
+            trajectory = spline(controls, trajectory.times[1] * slowdown, segments)
+        while (slowdown := overload(trajectory)) > 1:
+            trajectory = spline(controls, trajectory.times[1] * slowdown * 1.01, segments)
+        if offends is None:
+            return trajectory
+        guilty = _guilty_corners(
+            np.flatnonzero(offends(trajectory.motion)), progress, marks, blends
+        )
+        if not guilty.any():
+            return trajectory
+        blends[guilty] *= _SHRINK * np.sqrt(0.5) ** shrinks[guilty] * (shrinks[guilty] < _SHRINKS)
+        shrinks += guilty
+
+
+def _as_scale(name: str, value: float) -> float:
+    if not 0 < (scale := as_number(name, value)) <= 1:
+        raise InvalidArgumentError(f"{name} must be in (0, 1], not {scale:g}")
+    return scale
+
+
+def _check_reachable(waypoints: Array, limits: JointLimits) -> None:
+    steps = np.diff(waypoints, axis=0)
+    down, up = limits.velocity_bounds(waypoints[1:])
+    for segment, joint in np.argwhere(
+        (np.abs(steps) > _SAME) & (np.where(steps > 0, up, down) == 0)
+    ):
+        raise TimingError(
+            f"Waypoint {segment + 1} takes joint {joint + 1} to "
+            f"{waypoints[segment + 1, joint]:.4f}, so near its limit that the arm allows no "
+            "speed towards it",
+            int(segment + 1),
+            int(joint),
+        )
+
+
+def _sample(
+    path: Array,
+    marks: Array,
+    blends: Array,
+    limits: JointLimits,
+    velocity_scaling: float,
+    acceleration: Array,
+) -> tuple[Array, Array, float]:
+    """Return the fastest motion at even steps, how far along each sample is, and the step."""
+    runs = []
+    for first, last in pairwise(np.flatnonzero(blends == 0)):
+        cells = cut(path[first : last + 1], blends[first : last + 1])
+        speeds = fastest_speeds(cells, limits, velocity_scaling, acceleration)
+        times = np.append(0.0, np.cumsum(2 * cells.lengths / (speeds[:-1] + speeds[1:])))
+        runs.append((first, last, cells, speeds, times))
+    step = max(
+        _STEP / np.sqrt((acceleration / limits.acceleration).max()) * np.sqrt(_HEADROOM),
+        2 * (acceleration / limits.jerk).max(),  # the time in which acceleration may reverse
+        sum(times[-1] for *_, times in runs) / _MOST_POINTS,
+    )
+    controls, progress = [path[[0, 0, 0]]], [np.zeros(3)]
+    for first, last, cells, speeds, times in runs:
+        samples = np.linspace(0, times[-1], int(np.ceil(times[-1] / step)) + 1)[1:-1]
+        cell = np.searchsorted(times, samples, side="right") - 1
+        spent = samples - times[cell]
+        offsets = spent * (speeds[cell] + np.diff(speeds)[cell] * spent / np.diff(times)[cell] / 2)
+        before = marks[first] + np.cumsum(cells.lengths) - cells.lengths
+        # Three equal controls make the spline pass through them, at rest.
+        controls += [cells.at(cell, offsets), path[[last] * 3]]
+        progress += [before[cell] + offsets, marks[[last] * 3]]
+    return np.concatenate(controls), np.concatenate(progress), float(step)
+
+
+def _guilty_corners(pieces: Array, progress: Array, marks: Array, blends: Array) -> Array:
+    """Return (waypoints,): whose blends hold a control of one of `pieces`, or lie between two."""
+    begins, ends = progress[pieces, None], progress[pieces + 3, None]
+    touched = (begins < marks + blends) & (ends > marks - blends)
+    return np.asarray(touched.any(axis=0) & (blends > 0))

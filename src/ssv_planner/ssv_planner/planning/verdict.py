@@ -1,0 +1,163 @@
+"""The verdict on a path: its certificate, its chance constraints, its risk, and its timing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssv_core.arrays import Array
+from ssv_planner.collision.certificate import Certificate, Contact, certify
+from ssv_planner.collision.chance import Survey, survey
+from ssv_planner.collision.margins import Margins, margins_between
+from ssv_planner.collision.world import World
+from ssv_planner.motion import Motion
+from ssv_planner.planning.request import Request
+from ssv_planner.planning.result import Result, Status
+from ssv_planner.planning.timing.trajectory import TimingError, Trajectory, time_with_efforts
+
+_RISK_FLOOR = 1e-7
+_BLEND_LOSS = 0.7  # of a path's clearance that rounding its corners must leave
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Judges paths in one world, by one request's rules. It never asks a learned field."""
+
+    world: World
+    request: Request
+
+    @property
+    def moving(self) -> bool:
+        """Whether it matters when the arm is where."""
+        return len(self.world.obstacles.times) > 1
+
+    @property
+    def start_time(self) -> float:
+        """When the arm sets off, on the scene's clock. A still scene has no clock."""
+        given = self.request.start_time
+        return float(self.world.obstacles.times[0] if given is None or not self.moving else given)
+
+    def time(
+        self, waypoints: Array, pace: float = 1.0, offends: Callable[[Motion], Array] | None = None
+    ) -> Trajectory:
+        """Time a path at a share of the speed asked for."""
+        return time_with_efforts(
+            waypoints,
+            self.world.robot,
+            offends,
+            velocity_scaling=self.request.velocity_scaling * pace,
+            acceleration_scaling=self.request.acceleration_scaling * pace**2,
+        )
+
+    def path(self, waypoints: Array, pace: float = 1.0) -> Result:
+        """Judge a polyline, and its trajectory if one was asked for or obstacles move."""
+        line = None if self.moving else self.motion(Motion.through(waypoints), waypoints)
+        if line is not None and not (line.ok and self.request.timed):
+            return line
+        keep = 0.0 if line is None else min(_BLEND_LOSS * line.clearance, 0.01)
+        try:
+            trajectory = self.time(waypoints, pace, lambda motion: self._offends(motion, keep))
+        except TimingError as error:
+            segment = error.waypoint - 1
+            return Result(
+                status=Status.OUT_OF_LIMITS,
+                message=f"{error}.",
+                waypoints=waypoints,
+                segment=segment,
+            )
+        curve = self.motion(trajectory.motion, waypoints, trajectory.segments)
+        if line is not None:
+            curve = _both(line, curve)
+        return replace(curve, trajectory=trajectory if curve.ok else None)
+
+    def motion(self, motion: Motion, waypoints: Array, segments: Array | None = None) -> Result:
+        """Judge a motion as it stands, set off at `start_time`. `segments` numbers its pieces."""
+        self.request.poll()
+        motion = self._on_scene_clock(motion)
+        segments = np.arange(len(motion.controls)) if segments is None else segments
+        certificate = certify(self.world, motion)
+        contact, clearance = certificate.contact(), certificate.clearance
+        result = Result(
+            status=Status.COLLISION, message="", waypoints=waypoints, clearance=clearance
+        )
+        if clearance <= 0:
+            return self._blame(result, contact, segments, "{contact} on segment {segment}.")
+        floor = min(_RISK_FLOOR, (self.request.max_risk or 1.0) / 100)
+        found = survey(
+            self.world, self._margins(motion), motion, floor=floor, poll=self.request.poll
+        )
+        result = replace(result, risk=found.risk)
+        if found.chances.shortfalls.any():
+            return self._too_close(result, found, segments)
+        status, text = Status.SUCCESS, "Clear"
+        if found.risk > 0:
+            text += f", with a risk of at most {found.risk:.2g}"
+        if found.chances.eased.any():
+            status = Status.ENDPOINT_LIMITED
+            text += ", though the start or goal is nearer to an obstacle than delta asks"
+        if self.request.max_risk is not None and found.risk > self.request.max_risk:
+            status = Status.RISK_TOO_HIGH
+            text = f"The risk may be {found.risk:.2g}, above max_risk {self.request.max_risk:g}"
+        text += "; {contact} on segment {segment}." if contact else "."
+        return self._blame(replace(result, status=status), contact, segments, text)
+
+    def state(self, q: Array, time: float, reach: float = 1e-3) -> Certificate:
+        """Certify the arm standing at `q`, looking no further than `reach`."""
+        still = Motion(np.array([time, time + 1e-6]), np.array([[q, q]]))
+        return certify(self.world, still, reach=reach)
+
+    def _on_scene_clock(self, motion: Motion) -> Motion:
+        return Motion(motion.times - motion.times[0] + self.start_time, motion.controls)
+
+    def _margins(self, motion: Motion) -> Margins:
+        ends = np.array([motion.controls[0, 0], motion.controls[-1, -1]])
+        return margins_between(self.world, self.request.alpha, ends, motion.times[[0, -1]])
+
+    def _offends(self, motion: Motion, keep: float) -> Array:
+        """Tell which pieces come within `keep` of anything, or break a chance constraint."""
+        self.request.poll()
+        motion = self._on_scene_clock(motion)
+        offends = certify(self.world, motion, reach=keep + 1e-3, detail=keep + 1e-3).bounds <= keep
+        found = survey(
+            self.world, self._margins(motion), motion, floor=None, poll=self.request.poll
+        )
+        offends[found.pieces[found.chances.shortfalls > 0]] = True
+        return np.asarray(offends)
+
+    def _too_close(self, result: Result, found: Survey, segments: Array) -> Result:
+        """Blame the worst constraint of the first segment that breaks one."""
+        chances, owners = found.chances, segments[found.pieces]
+        chord = np.argmax(
+            chances.shortfalls * (owners == owners[np.argmax(chances.shortfalls > 0)])
+        )
+        (part, obstacle), margin = chances.culprits[chord], chances.margins[chord]
+        contact = Contact(
+            found.pieces[chord],
+            self.world.part_names[part],
+            self.world.obstacle_name(obstacle),
+            max(margin - chances.shortfalls[chord], result.clearance),
+        )
+        needs = f"delta {self.request.delta:g} asks for {margin * 1e3:.1f} mm"
+        text = "{contact} on segment {segment}, where " + needs + "."
+        return self._blame(replace(result, status=Status.TOO_CLOSE), contact, segments, text)
+
+    @staticmethod
+    def _blame(result: Result, contact: Contact | None, segments: Array, text: str) -> Result:
+        if contact is None:
+            return replace(result, message=text)
+        segment = int(segments[contact.piece])
+        message = text.format(contact=contact, segment=segment)
+        return replace(
+            result, message=message, segment=segment, link=contact.link, obstacle=contact.other
+        )
+
+
+def _both(line: Result, curve: Result) -> Result:
+    """Join the verdicts on a polyline and on the curve that rounds it, so that it covers both."""
+    worse = max(
+        curve,
+        line,
+        key=lambda x: (not x.ok, x.status is Status.ENDPOINT_LIMITED, x.risk, -x.clearance),
+    )
+    risk, clearance = max(line.risk, curve.risk), min(line.clearance, curve.clearance)
+    return replace(worse, risk=risk, clearance=clearance)

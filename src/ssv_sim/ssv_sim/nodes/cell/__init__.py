@@ -1,0 +1,1 @@
+"""The cell node. Only `parameters` can be imported without ROS."""

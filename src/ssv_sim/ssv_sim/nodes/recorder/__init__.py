@@ -1,0 +1,1 @@
+"""The recorder node. Only `parameters` can be imported without ROS."""

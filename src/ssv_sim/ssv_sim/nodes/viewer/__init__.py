@@ -1,0 +1,1 @@
+"""The viewer node. Only `parameters` can be imported without ROS."""

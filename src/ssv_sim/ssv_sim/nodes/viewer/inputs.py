@@ -1,0 +1,138 @@
+"""Gathers what the graph says into a `Moment`."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import DisplayTrajectory
+from sensor_msgs.msg import PointCloud2
+from ssv_msgs.msg import MpcStatus, ObstacleArray
+from trajectory_msgs.msg import JointTrajectory
+
+from ssv_core import Robot, Scene, SsvError
+from ssv_core.arrays import Array, as_array
+from ssv_core.ros import obstacles
+from ssv_core.ros.joint_states import JointStates
+from ssv_core.ros.node import SsvNode
+from ssv_core.ros.polling import Poller
+from ssv_core.ros.scene import SceneFollower
+from ssv_core.ros.stamps import to_seconds
+from ssv_core.ros.transforms import TransformBuffer
+from ssv_perception.cloud.decode import decode_cloud
+from ssv_sim.nodes.viewer.parameters import ViewerParameters
+from ssv_sim.viewer.drawing import Moment
+
+STATES = {
+    getattr(MpcStatus, k): k.lower() for k in ["IDLE", "MOVING", "HOLDING", "EVADING", "BRAKING"]
+}
+_STALE = 1.0  # s after which a thing is no longer drawn: an old picture would pass for a live one
+_RATE_WINDOW = 2.0  # s
+_PATH_SHOWN = 5.0  # s for which an answer of the planner stays
+_RANGE = 3.0  # m from the base, beyond which points are not drawn
+
+
+class Inputs:
+    """Nothing is decoded until `moment` is called."""
+
+    def __init__(self, node: SsvNode[ViewerParameters], robot: Robot) -> None:
+        self._node, self._robot = node, robot
+        settings = node.settings
+        self._joints = JointStates(node, settings.joint_states_topic, robot.joint_names)
+        self._transforms = TransformBuffer(node)
+        self._known = SceneFollower(node, robot, self._joints, self._transforms)
+        self._clouds = [Poller(node, PointCloud2, topic) for topic in settings.cloud_topics]
+        self._tracks = Poller(node, ObstacleArray, "obstacles")
+        self._status_input = Poller(node, MpcStatus, "mpc_status", depth=40)
+        self._path_input = Poller(node, DisplayTrajectory, "/display_planned_path")
+        self._statuses: list[MpcStatus] = []
+        self._path, self._path_time = JointTrajectory(), -math.inf
+
+    def moment(self, *, with_cloud: bool) -> Moment:
+        """Return the present. A part that cannot be read is left out, and the message says why."""
+        problems: list[str] = []
+
+        def attempt(read: Any, *arguments: Any, otherwise: Any = None) -> Any:
+            try:
+                return read(*arguments)
+            except SsvError as error:
+                problems.append(str(error))
+                return otherwise
+
+        self._statuses += self._status_input.take()
+        self._statuses = [s for s in self._statuses if self._age(s) < _RATE_WINDOW]
+        live = self._statuses if self._statuses and self._age(self._statuses[-1]) < _STALE else []
+        state = attempt(lambda: self._joints.latest(max_age=_STALE).position)
+        tracks = attempt(self._tracked, otherwise=Scene())
+        clouds = [attempt(self._cloud, poller) for poller in self._clouds if with_cloud]
+        return Moment(
+            state=state,
+            cloud=np.concatenate([np.zeros((0, 3)), *(c for c in clouds if c is not None)]),
+            scene=attempt(self._known.scene, otherwise=Scene()).with_spheres_of(tracks),
+            plan=attempt(self._plan, live),
+            readings=readings(live, tracks),
+            message=(problems or [live[-1].message if live else ""])[0],
+        )
+
+    def _age(self, message: Any) -> float:
+        return abs(self._node.now() - to_seconds(message.header.stamp))
+
+    def _fresh(self, poller: Poller[Any]) -> Any:
+        if (message := poller.newest()) is None or self._age(message) > _STALE:
+            raise SsvError(f"Nothing fresh on {poller.topic}")
+        return message
+
+    def _tracked(self) -> Scene:
+        return obstacles.from_message(self._fresh(self._tracks))
+
+    def _cloud(self, poller: Poller[PointCloud2]) -> Array:
+        message = self._fresh(poller)
+        frame, stamp = message.header.frame_id, to_seconds(message.header.stamp)
+        pose = self._transforms.lookup(self._robot.base_link, frame, stamp, tolerance=_STALE)
+        return cloud_points(message, pose, self._node.settings.max_points)
+
+    def _plan(self, statuses: Sequence[MpcStatus]) -> Array | None:
+        """The MPC's horizon while it travels, or else the planner's last answer for a while."""
+        for display in self._path_input.take():
+            with suppress(IndexError):
+                self._path = display.trajectory[0].joint_trajectory
+                self._path_time = self._node.now()
+        travelling = statuses and statuses[-1].state not in (MpcStatus.IDLE, MpcStatus.HOLDING)
+        if not travelling and abs(self._node.now() - self._path_time) < _PATH_SHOWN:
+            return positions(self._robot, self._path)
+        return positions(self._robot, statuses[-1].plan) if statuses else None
+
+
+def cloud_points(message: PointCloud2, base_from_camera: Array, most: int) -> Array:
+    """Return at most `most` valid points near the arm, in the base's frame."""
+    points = decode_cloud(message)
+    if len(points) > most:  # The golden ratio picks the same pixels each time, without stripes.
+        points = points[(np.arange(most) * 0.6180339887498949 % 1 * len(points)).astype(np.int64)]
+    points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+    points = points @ base_from_camera[:3, :3].T + base_from_camera[:3, 3]
+    return np.asarray(points[abs(points).max(axis=1) < _RANGE])
+
+
+def positions(robot: Robot, trajectory: JointTrajectory) -> Array | None:
+    """Return a trajectory's (knots, joints), if it has any."""
+    if not trajectory.points:
+        return None
+    rows = [point.positions for point in trajectory.points]
+    knots = as_array("The plan", rows, (None, len(trajectory.joint_names)))
+    return knots[:, robot.columns(trajectory.joint_names)]
+
+
+def readings(statuses: Sequence[MpcStatus], tracks: Scene) -> dict[str, str]:
+    """Put the MPC's last few steps into words."""
+    rows = {"MPC": "silent", "Rate": "0.0 Hz", "Step": "-", "Risk": "-", "Clearance": "-"}
+    if statuses:
+        last = statuses[-1]
+        span = to_seconds(last.header.stamp) - to_seconds(statuses[0].header.stamp)
+        rows["MPC"] = STATES.get(last.state, "unknown")
+        rows["Rate"] = f"{(len(statuses) - 1) / span if span > 0 else 0:.1f} Hz"
+        if last.state != MpcStatus.IDLE:
+            rows["Step"] = f"{1e3 * last.step_time:.0f} ms"
+            rows["Risk"] = "< 0.01 %" if last.risk < 1e-4 else f"{100 * last.risk:.2f} %"
+            rows["Clearance"] = "> 1 m" if last.clearance > 1 else f"{1e3 * last.clearance:.0f} mm"
+    return rows | {"Tracked spheres": str(len(tracks.radii))}
