@@ -53,7 +53,7 @@ def test_set_up_installs_all_that_any_command_but_train_needs():
 def test_every_node_of_the_table_is_an_executable():
     for name, package in table.PACKAGES.items():
         setup = (ROOT / "src" / package / "setup.py").read_text()
-        assert f'"{name} = {table.node(name).module}:main"' in setup
+        assert f'"{name} = {table.node(name).module}.node:main"' in setup
 
 
 def test_versions_agree():

@@ -46,7 +46,7 @@ def test_an_interrupted_build_is_taken_up_again_and_a_finished_one_is_not(state)
     [(name, files, fingerprint)] = interfaces.outdated()
     assert (name, sorted(files)) == (
         "tf2_msgs",
-        ["CMakeLists.txt", "msg/TFMessage.msg", "package.xml"],
+        ["CMakeLists.txt", "msg/TFMessage.msg", "package.xml", "python_only.cmake"],
     )
     with steps.recorded(name, fingerprint):
         pass

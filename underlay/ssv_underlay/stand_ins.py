@@ -29,9 +29,10 @@ project({package})
 foreach(package ament_cmake rosidl_default_generators {dependencies})
   find_package(${{package}} REQUIRED)
 endforeach()
+include(python_only.cmake)
 rosidl_generate_interfaces({package} {files} DEPENDENCIES {dependencies})
 ament_export_dependencies(rosidl_default_runtime)
-ament_package()
+ament_package(CONFIG_EXTRAS python_only.cmake)
 """
 
 
@@ -48,14 +49,13 @@ def sources(package: str) -> dict[str, str]:
     for name, entry in _types_of(package).items():
         _, kind, short_name = name.split("/")
         lines = [*entry.get("constants", []), *entry.get("fields", [])]
-        if kind == "action":
-            lines += ["---", "---"]
         files[f"{kind}/{short_name}.{kind}"] = "\n".join(lines) + "\n"
     dependencies = _dependencies(package)
     files["CMakeLists.txt"] = _CMAKE.format(
         package=package, files=" ".join(files), dependencies=" ".join(dependencies)
     )
     depends = "\n".join(f"  <depend>{name}</depend>" for name in dependencies)
+    files["python_only.cmake"] = Path(__file__).with_name("python_only.cmake").read_text()
     files["package.xml"] = _MANIFEST.format(package=package, depends=depends)
     return files
 

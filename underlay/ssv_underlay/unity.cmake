@@ -1,5 +1,5 @@
 # Compiles each generated library as one file, so that ROS's headers are parsed once.
-# The sources of two libraries clash with each other, and stay apart.
+# The sources of some libraries clash with each other, and stay apart.
 function(ssv_unify_targets)
   get_directory_property(targets BUILDSYSTEM_TARGETS)
   list(FILTER targets EXCLUDE REGEX "(generator_c|introspection_cpp)$")
