@@ -55,7 +55,7 @@ def main():
     robot = Robot.load(args.robot)
     planner, rows = Planner(robot, field="exact"), []
     for problem in problems(args.archive, robot, args.count):
-        result = planner.plan(problem.start, problem.goals[0], problem.scene, seed=args.seed)
+        result = planner.plan(problem.start, problem.goal_state, problem.scene, seed=args.seed)
         if result.ok:
             rows.append(measure(robot, problem.scene, result.waypoints))
     spent, rounds, stops, duration, halting = np.array(rows).T

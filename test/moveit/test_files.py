@@ -164,7 +164,7 @@ def test_a_second_frame_needs_the_robot(save, robot):
 
 def test_a_request(robot):
     problem = read_problem(DATA / "scene.yaml", DATA / "request.yaml", robot)
-    assert (problem.start.tolist(), problem.goals[0].tolist()) == (START.tolist(), GOAL.tolist())
+    assert (problem.start.tolist(), problem.goal_state.tolist()) == (START.tolist(), GOAL.tolist())
     assert (problem.time_limit, problem.velocity_scaling, problem.acceleration_scaling) == (
         30,
         0.5,
@@ -179,21 +179,6 @@ def test_the_start_states_virtual_joint_moves_the_base(save, robot):
     assert problem.scene.objects[1].shapes[0].pose[0, 3] == pytest.approx(0.4)
 
 
-def test_a_pose_goal_for_a_link_beside_the_tip(save, robot):
-    goal = """goal_constraints:
-  - position_constraints:
-      - link_name: fr3_link7
-        target_point_offset: [0, 0, 0.1]
-        constraint_region: {primitive_poses: [{position: [0.4, 0.3, 0.5]}]}
-    orientation_constraints: [{link_name: fr3_link7, orientation: [1, 0, 0, 0]}]
-"""
-    request = save(REQUEST.partition("goal_constraints")[0] + goal)
-    (tip,) = read_problem(DATA / "scene.yaml", request, robot).goals
-    link = tip @ np.linalg.inv(robot.link_pose(START)) @ robot.link_pose(START, "fr3_link7")
-    expected = [[1, 0, 0, 0.4], [0, -1, 0, 0.3], [0, 0, -1, 0.6]]
-    assert link[:3] == pytest.approx(np.array(expected))
-
-
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
@@ -201,7 +186,7 @@ def test_a_pose_goal_for_a_link_beside_the_tip(save, robot):
         (REQUEST.replace(": fr3_joint3", ": elbow"), "Unknown joint 'elbow'"),
         (REQUEST.replace(", position: 0.9", ""), "position is missing"),
         (REQUEST.partition("goal_constraints")[0], "goal_constraints is empty"),
-        (REQUEST + "path_constraints: {orientation_constraints: [{}]}", "path constraints"),
+        (REQUEST + "path_constraints: {visibility_constraints: [{}]}", "visibility_constraints"),
     ],
     ids=["start", "goal", "position", "empty", "path"],
 )

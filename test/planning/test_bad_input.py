@@ -18,8 +18,7 @@ def changed(state, joint, value):
 @pytest.mark.parametrize(
     ("waypoints", "cause"),
     [
-        ([], "at least two waypoints, not 0"),
-        ([LEFT], "at least two waypoints, not 1"),
+        ([], "at least one waypoint"),
         (LEFT, "shape"),
         (SWING[:, :6], "shape"),
         ([LEFT, RIGHT[:5]], "array of numbers"),

@@ -142,7 +142,7 @@ def test_a_mimic_joint_limits_its_leader_and_may_stand_in_a_goal(tmp_path):
     )
     assert (ours.limits.lower[1], ours.limits.upper[1], ours.limits.acceleration[1]) == (-0.5, 1, 2)
     for goal in (ARM | {"copy": 0.6}, {"shoulder": 0.1, "copy": 0.6, "wrist": 0.3}):
-        assert problem(tmp_path, ours, goal=goal).goals[0] == pytest.approx([0.1, 0.2, 0.3])
+        assert problem(tmp_path, ours, goal=goal).goal_state == pytest.approx([0.1, 0.2, 0.3])
     for role in ("start", "goal"):
         with pytest.raises(SsvError, match=r"'copy' at 0, but it mimics 'elbow'.* 0\.6"):
             problem(tmp_path, ours, **{role: ARM | {"copy": 0.0}})
@@ -163,21 +163,28 @@ def test_a_single_jaw_is_not_the_tip(tmp_path, name, child, frame, is_jaw):
     assert (ours.tip_link, name in ours.held_joints) == (frame if is_jaw else child, is_jaw)
 
 
-def test_a_joint_off_the_chain_must_be_where_the_model_holds_it(tmp_path):
+def test_a_joint_off_the_chain_stands_where_the_state_has_it(tmp_path):
+    parts = link("head"), joint("neck", "base", "head"), link("pad"), joint("finger", "palm", "pad")
+    ours = stored(tmp_path, arm(BALL, *parts), tip="palm", hold={"neck": 0.5, "finger": 0.4})
+    state = ARM | {"neck": 0.0, "finger": 0.4}
+    names, values = list(state), list(state.values())
+    in_scene = {"robot_state": {"joint_state": {"name": names, "position": values}}}
+    for read in problem(tmp_path, ours, state, state), problem(tmp_path, ours, scene=in_scene):
+        assert read.start.tolist() == [0.1, 0.2, 0.3]
+        assert read.scene.joint_positions == {"neck": 0.0}
+    for name, value in (("neck", 0.5), ("finger", 0.3)):
+        with pytest.raises(SsvError, match=f"would move '{name}'"):
+            problem(tmp_path, ours, state, state | {name: value})
+
+
+def test_a_trajectory_must_keep_joints_off_the_chain_where_the_model_holds_them(tmp_path):
     parts = link("head"), joint("neck", "base", "head"), link("pad"), joint("finger", "palm", "pad")
     ours = stored(tmp_path, arm(BALL, *parts), tip="palm", hold={"neck": 0.5, "finger": 0.4})
     fine = ARM | {"neck": 0.501, "finger": 0.1}
-    assert problem(tmp_path, ours, fine, fine).start.tolist() == [0.1, 0.2, 0.3]
-    with pytest.raises(SsvError, match="would move 'finger'"):
-        problem(tmp_path, ours, fine, fine | {"finger": 0.3})
     for name, value in (("neck", 0.0), ("finger", 0.6)):
         wrong = fine | {name: value}
         names, values = list(wrong), list(wrong.values())
-        in_scene = {"robot_state": {"joint_state": {"name": names, "position": values}}}
         for function, *arguments in [
-            (problem, tmp_path, ours, wrong),
-            (problem, tmp_path, ours, ARM, wrong),
-            (problem, tmp_path, ours, ARM, ARM, in_scene),
             (read_state, ours, JointState(name=names, position=values), "The start"),
             (read_waypoints, ours, path(fine.values(), values, names=names)),
         ]:

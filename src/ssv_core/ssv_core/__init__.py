@@ -5,6 +5,12 @@ from typing import TYPE_CHECKING
 from ssv_core import lazy
 
 if TYPE_CHECKING:
+    from ssv_core.constraints import (
+        Constraints,
+        JointConstraint,
+        OrientationConstraint,
+        PositionConstraint,
+    )
     from ssv_core.errors import InvalidArgumentError, RobotError, SceneError, SsvError
     from ssv_core.forecast import Forecast
     from ssv_core.objects import AllowedCollisions, HeldObject, SceneObject
@@ -17,12 +23,16 @@ else:
 __all__ = [
     "AllowedCollisions",
     "Box",
+    "Constraints",
     "Cylinder",
     "Forecast",
     "HeldObject",
     "InvalidArgumentError",
+    "JointConstraint",
     "Mesh",
+    "OrientationConstraint",
     "Plane",
+    "PositionConstraint",
     "Robot",
     "RobotError",
     "Scene",

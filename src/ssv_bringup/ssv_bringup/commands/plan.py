@@ -37,21 +37,18 @@ def run(args: argparse.Namespace) -> int:
     planner = Planner(robot, field=args.field)
     time_limit = (problem.time_limit or 10.0) if args.time_limit is None else args.time_limit
     began = time.perf_counter()
-    for index, goal in enumerate(problem.goals):
-        result = planner.plan(
-            problem.start,
-            goal,
-            problem.scene,
-            time_limit=time_limit / len(problem.goals),
-            seed=args.seed,
-            timed=True,
-            velocity_scaling=problem.velocity_scaling,
-            acceleration_scaling=problem.acceleration_scaling,
-        )
-        which = f" (goal {index + 1})" if len(problem.goals) > 1 else ""
-        print(f"{result.status.name}{which}: {result.message}")
-        if result.ok:
-            break
+    result = planner.plan(
+        problem.start,
+        problem.goals,
+        problem.scene,
+        path_constraints=problem.path_constraints,
+        time_limit=time_limit,
+        seed=args.seed,
+        timed=True,
+        velocity_scaling=problem.velocity_scaling,
+        acceleration_scaling=problem.acceleration_scaling,
+    )
+    print(f"{result.status.name}: {result.message}")
     if not result.ok or result.waypoints is None or result.trajectory is None:
         return 1
     length = np.linalg.norm(np.diff(result.waypoints, axis=0), axis=1).sum()

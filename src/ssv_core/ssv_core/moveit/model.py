@@ -43,6 +43,7 @@ class SceneModel:
     """
 
     def __init__(self, robot: Robot | None = None, live: Live | None = None) -> None:
+        self._robot, self.live = robot, live
         self._frames = Frames(robot, live)
         self._world = World(self._frames, self._forget_allowed)
         self._allowed = AllowedCollisions()
@@ -111,6 +112,13 @@ class SceneModel:
         self._faults = {
             (kind, name): _Fault(SceneError(reason), []) for kind, name, reason in snapshot.faults
         }
+
+    def copy(self) -> "SceneModel":
+        """Return a model that knows the same, and can be changed without touching this one."""
+        other = SceneModel(self._robot, self.live)
+        other.restore(self.snapshot())
+        other._frames.positions = self.positions
+        return other
 
     def base_from(self, frame: str) -> Array:
         """Return the pose of a link, an object, a subframe or another frame, or raise."""

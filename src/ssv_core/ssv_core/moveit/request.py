@@ -1,24 +1,40 @@
-"""A `MotionPlanRequest` and its scene, from YAML files."""
+"""A `MotionPlanRequest` and its parts, from messages or from YAML."""
 
+import math
 import os
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_core.errors import SceneError
+from ssv_core.constraints import (
+    PARAMETERIZATIONS,
+    Constraints,
+    JointConstraint,
+    OrientationConstraint,
+    PositionConstraint,
+)
+from ssv_core.errors import SceneError, SsvError
 from ssv_core.moveit.documents import read_documents
 from ssv_core.moveit.fields import Fields
 from ssv_core.moveit.files import apply_file, blaming
-from ssv_core.moveit.frames import joint_positions
-from ssv_core.moveit.joints import TOLERANCE, arm_columns, check_other_joints, with_leaders
+from ssv_core.moveit.frames import FrameError, joint_positions
+from ssv_core.moveit.joints import (
+    check_mimic_joints,
+    is_gripper,
+    joint_ranges,
+    names_a_gripper,
+    with_leaders,
+)
 from ssv_core.moveit.model import SceneModel
+from ssv_core.moveit.solids import read_primitive
 from ssv_core.robot import Robot
 from ssv_core.scene import Scene
+from ssv_core.shapes import Box, Cylinder, Sphere
 
-_CONSTRAINTS = [
-    f"{kind}_constraints" for kind in ("joint", "position", "orientation", "visibility")
-]
 _REQUEST = (
     "workspace_parameters start_state goal_constraints path_constraints trajectory_constraints "
     "reference_trajectories pipeline_id planner_id group_name num_planning_attempts "
@@ -26,18 +42,102 @@ _REQUEST = (
     "cartesian_speed_limited_link cartesian_speed_end_effector_link max_cartesian_speed "
     "smoothness_level"
 )
+_TOLERANCES = [f"absolute_{axis}_axis_tolerance" for axis in "xyz"]
+
+
+class RequestError(SceneError):
+    """A request cannot be honoured. `code` is the name of a constant of `MoveItErrorCodes`."""
+
+    def __init__(self, message: str, code: str = "INVALID_GOAL_CONSTRAINTS") -> None:
+        super().__init__(message)
+        self.code = code
+
+
+@dataclass(frozen=True, eq=False)
+class RobotState:
+    """The robot as a request describes it. Get one from `read_state`."""
+
+    robot: Robot
+    q: Array  # (joints,)
+    model: SceneModel  # a copy of the scene, with the robot in this state
+    changed: frozenset[str]  # the objects that the state attaches, detaches or moves
+
+    def applied_to(self, scene: Scene) -> Scene:
+        """Return a scene with this state's held objects and joints off the chain, or itself."""
+        held = self.robot.held_joints
+        moved = {
+            name: position
+            for name, position in self.model.positions.items()
+            if name in held and position != scene.joint_positions.get(name, held[name])
+        }
+        if moved:
+            scene = replace(scene, joint_positions={**scene.joint_positions, **moved})
+        if not self.changed:
+            return scene
+        own, changed = self.model.scene(), self.changed
+
+        def merged(old: tuple[Any, ...], new: tuple[Any, ...]) -> tuple[Any, ...]:
+            return (
+                *(x for x in old if x.name not in changed),
+                *(x for x in new if x.name in changed),
+            )
+
+        return replace(
+            scene, objects=merged(scene.objects, own.objects), held=merged(scene.held, own.held)
+        )
+
+    def link(self, name: str) -> tuple[str, Array]:
+        """Return a link and `link_from_frame`, for a link, a held object or `object/subframe`."""
+        name = name.lstrip("/")
+        if name in self.robot.links:
+            return name, np.eye(4)
+        grips = self.model.snapshot().grips
+        for thing, subframe in (name, ""), name.rpartition("/")[::2]:
+            if thing in grips and grips[thing].held.link in self.robot.links:
+                body, held = grips[thing]
+                if subframe in ("", *body.subframes):
+                    return held.link, body.pose @ body.subframes.get(subframe, np.eye(4))
+        raise RequestError(
+            f"'{name}' is no link of {self.robot.name}, no held object and no subframe of one",
+            "INVALID_LINK_NAME",
+        )
+
+    def base_from(self, frame: str) -> Array:
+        """Return the pose of any frame, with the arm in this state."""
+        with _coded("FRAME_TRANSFORM_FAILURE"):
+            return self.model.base_from(frame)
+
+    def moves_with_arm(self, frame: str) -> bool:
+        """Tell whether the arm carries a frame."""
+        try:
+            return self.robot.link(self.link(frame)[0]).body > 0
+        except RequestError:
+            return bool(frame and self.model.live and self.model.live.moves_with_arm(frame))
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What to plan. Any one of `goals` will do; each is (joints,) or a (4, 4) pose of the tip."""
+    """What to plan. Any one of `goals` will do."""
 
-    scene: Scene
-    start: Array
-    goals: tuple[Array, ...]
+    state: RobotState
+    goals: tuple[Constraints, ...]
+    path_constraints: Constraints  # perhaps empty
     time_limit: float | None
     velocity_scaling: float
     acceleration_scaling: float
+    scene: Scene  # the model's objects; for any other scene see `RobotState.applied_to`
+
+    @property
+    def start(self) -> Array:
+        """Where the arm sets off, (joints,)."""
+        return self.state.q
+
+    @property
+    def goal_state(self) -> Array:
+        """The joint positions that the first goal names, and the start's for the others."""
+        robot, others = self.state.robot, self.state.model.positions
+        wanted = joint_ranges(robot, self.goals[0].joints, self.start, others)[1]
+        return np.where(np.isnan(wanted), self.start, wanted)
 
 
 def read_problem(
@@ -52,85 +152,181 @@ def read_problem(
         request, *others = read_documents(request_path)
         if others:
             raise SceneError(f"holds {len(others) + 1} requests; keep one")
+        return read_request(request, robot, model)
+
+
+def read_request(
+    message: Any,
+    robot: Robot,
+    model: SceneModel,
+    current: Mapping[str, float] | None = None,
+    groups: Collection[str] = (),
+) -> Problem:
+    """Read a `MotionPlanRequest`. See `read_state` for `current`, `check_group` for `groups`.
+
+    Raises:
+        RequestError: For all that is wrong with the request, or not honoured.
+    """
+    request = _as_fields(message)
+    with _coded("INVALID_GOAL_CONSTRAINTS"):
         request.expect(_REQUEST)
-        _refuse_path_constraints(request)
-        state = request["start_state"]
-        model.apply_state(state)
-        positions = joint_positions(state["joint_state"])
-        if not positions:  # MoveIt then starts from the state in the scene
-            positions = model.positions
-        positions = with_leaders(robot, positions)
-        start = _ordered(robot, positions, state["joint_state"])
-        held = {name: x for name, x in model.positions.items() if name in robot.held_joints}
-        check_other_joints(robot, held | positions, "The start state")
-        goals = request["goal_constraints"]
-        if not len(goals):
-            raise goals.error("is empty")
-        return Problem(
-            scene=Scene().with_known(model.scene()),
-            start=start,
-            goals=tuple(_read_goal(goal, robot, model) for goal in goals.items()),
-            time_limit=request["allowed_planning_time"].number() or None,
-            velocity_scaling=request["max_velocity_scaling_factor"].number() or 1.0,
-            acceleration_scaling=request["max_acceleration_scaling_factor"].number() or 1.0,
+        check_group(request["group_name"].text(), robot, groups)
+        for field in (
+            request["trajectory_constraints"]["constraints"],
+            request["reference_trajectories"],
+        ):
+            if len(field):
+                raise field.error("is set, but SSV does not honour it")
+        if request["max_cartesian_speed"].number() > 0:
+            raise request["max_cartesian_speed"].error("is set, but SSV limits joint speeds only")
+        state = read_state(request["start_state"], robot, model, current)
+        goals = [read_constraints(goal, state) for goal in request["goal_constraints"].items()]
+        if not any(goals):
+            raise request["goal_constraints"].error("is empty, or names no joint of the arm")
+        if request["allowed_planning_time"].number() < 0:
+            raise request["allowed_planning_time"].error("is negative")
+        path_constraints = read_constraints(request["path_constraints"], state, along_path=True)
+        scalings = read_scalings(request)
+    with _coded("COLLISION_CHECKING_UNAVAILABLE"):
+        scene = state.applied_to(Scene().with_known(state.model.scene()))
+    time_limit = request["allowed_planning_time"].number() or None
+    return Problem(
+        state, tuple(filter(None, goals)), path_constraints, time_limit, *scalings, scene
+    )
+
+
+def read_scalings(message: Any) -> tuple[float, float]:
+    """Read a request's scaling factors for velocity and acceleration. Zero means full speed."""
+    factors = []
+    for kind in ("velocity", "acceleration"):
+        field = _as_fields(message)[f"max_{kind}_scaling_factor"]
+        with _coded("INVALID_GOAL_CONSTRAINTS"):
+            if not 0 <= field.number() <= 1:
+                raise field.error(f"must lie from 0 to 1, not at {field.number():g}")
+        factors.append(field.number() or 1.0)
+    return factors[0], factors[1]
+
+
+def check_group(name: str, robot: Robot, groups: Collection[str] = ()) -> None:
+    """Refuse a group that is not among the arm's `groups` or, if none are known, a gripper's."""
+    if name and (name not in groups if groups else names_a_gripper(name)):
+        known = f" ({', '.join(groups)})" if groups else ""
+        raise RequestError(
+            f"SSV moves only {robot.name}'s arm{known}, not the group '{name}'",
+            "INVALID_GROUP_NAME",
         )
 
 
-def _refuse_path_constraints(request: Fields) -> None:
-    limits = [request["path_constraints"][kind] for kind in _CONSTRAINTS]
-    for limit in (*limits, request["trajectory_constraints"]["constraints"]):
-        if len(limit):
-            raise limit.error("is set, but SSV cannot plan under path constraints")
-    if request["max_cartesian_speed"].number() > 0:
-        raise request["max_cartesian_speed"].error("is set, but SSV limits joint speeds only")
+def read_state(
+    message: Any, robot: Robot, model: SceneModel, current: Mapping[str, float] | None = None
+) -> RobotState:
+    """Read a `RobotState`, leaving `model` as it is.
+
+    Joints that it does not name stand as in `current`, or else as in the model. Its attached
+    objects add to those already held, with or without `is_diff`: some clients never list them.
+    """
+    state, own = _as_fields(message), model.copy()
+    with _coded("INVALID_ROBOT_STATE"):
+        given = with_leaders(robot, joint_positions(state["joint_state"]))
+        check_mimic_joints(robot, given, "The state")
+        known = {name: x for name, x in (current or {}).items() if math.isfinite(x)}
+        positions = with_leaders(robot, model.positions | known) | given
+        joints = {*robot.joint_names, *robot.held_joints, *robot.mimic_joints}
+        is_strange = any(name not in joints and not is_gripper(name) for name in given)
+        named = given if is_strange else positions  # a misspelt joint must not pass for a diff
+        if missing := [name for name in robot.joint_names if name not in named]:
+            raise state["joint_state"].error(
+                f"lacks {robot.name}'s {', '.join(missing)}; it has {', '.join(given) or 'none'}"
+            )
+        own.apply_state({"joint_state": {"name": [*positions], "position": [*positions.values()]}})
+        before = own.snapshot()
+        own.apply_state(state)
+        after = own.snapshot()
+        for kind, name, why in set(after.faults) - set(before.faults):
+            raise SceneError(f"{kind} '{name}' cannot be used: {why}")
+    old, new = ({**x.bodies, **x.grips} for x in (before, after))
+    changed = frozenset(name for name in old | new if old.get(name) is not new.get(name))
+    return RobotState(robot, np.array([positions[x] for x in robot.joint_names]), own, changed)
 
 
-def _ordered(robot: Robot, positions: dict[str, float], source: Fields) -> Array:
-    """Pick the arm's joints out of a state that may cover the whole robot."""
-    if missing := [name for name in robot.joint_names if name not in positions]:
-        found = ", ".join(positions) or "none"
-        raise source.error(f"lacks {robot.name}'s {', '.join(missing)}; it has {found}")
-    return np.array([positions[name] for name in robot.joint_names])
+def read_constraints(message: Any, state: RobotState, *, along_path: bool = False) -> Constraints:
+    """Read `Constraints`. A goal's frame that the arm carries counts where it is in `state`."""
+    fields = _as_fields(message)
+    with _coded("INVALID_GOAL_CONSTRAINTS"):
+        fields.expect(
+            "name joint_constraints position_constraints orientation_constraints "
+            "visibility_constraints"
+        )
+        if len(fields["visibility_constraints"]):
+            raise fields["visibility_constraints"].error("is set, but SSV does not honour it")
+        positions = fields["position_constraints"].items()
+        orientations = fields["orientation_constraints"].items()
+        for item in positions + orientations:
+            if along_path and state.moves_with_arm(item.frame()):
+                raise item.error(f"is in '{item.frame()}', which moves with the arm")
+        return Constraints(
+            _read_joints(fields["joint_constraints"].items(), state),
+            [_read_position(item, state) for item in positions],
+            [_read_orientation(item, state) for item in orientations],
+        )
 
 
-def _read_goal(goal: Fields, robot: Robot, model: SceneModel) -> Array:
-    goal.expect(" ".join(["name", *_CONSTRAINTS]))
-    joints, positions, orientations, sights = (goal[kind].items() for kind in _CONSTRAINTS)
-    if joints and not (positions or orientations or sights):
-        return _read_joint_goal(joints, robot, model.positions)
-    if len(positions) == len(orientations) == 1 and not (joints or sights):
-        return _read_pose_goal(positions[0], orientations[0], robot, model)
-    raise goal.error("must hold joint constraints, or one position and one orientation constraint")
+def _read_joints(items: list[Fields], state: RobotState) -> list[JointConstraint]:
+    """Keep the constraints on joints that the arm moves. The others must hold already."""
+    robot, joints = state.robot, []
+    for item in items:
+        item.expect("joint_name position tolerance_above tolerance_below weight")
+        tolerances = item["tolerance_above"].number(), item["tolerance_below"].number()
+        name, position = item["joint_name"].text(), item["position"].number(None)
+        joints.append(JointConstraint(name, position, *tolerances))
+    joint_ranges(robot, joints, state.q, state.model.positions)
+    return [x for x in joints if x.joint in robot.joint_names or x.joint in robot.mimic_joints]
 
 
-def _read_joint_goal(joints: list[Fields], robot: Robot, start: dict[str, float]) -> Array:
-    names = [joint["joint_name"].text() for joint in joints]
-    given = {name: x["position"].number(None) for name, x in zip(names, joints, strict=True)}
-    positions = with_leaders(robot, given)
-    arm_columns(robot, [*names, *(positions.keys() - given.keys())])  # refuses wrong names
-    check_other_joints(robot, positions, "The goal")
-    for name, joint in zip(names, joints, strict=True):
-        is_moved = name in robot.joint_names or name in robot.mimic_joints
-        if not is_moved and abs(given[name] - start.get(name, given[name])) > TOLERANCE:
-            raise joint.error(f"would move '{name}', which is no joint of the arm")
-    return np.array([positions[name] for name in robot.joint_names])
+def _read_position(item: Fields, state: RobotState) -> PositionConstraint:
+    item.expect("header link_name target_point_offset constraint_region weight")
+    link, link_from_frame = state.link(item["link_name"].text())
+    volume, regions = item["constraint_region"], []
+    volume.expect("primitives primitive_poses meshes mesh_poses")
+    if len(volume["meshes"]):
+        raise volume["meshes"].error("is set, but a region must be a box, sphere or cylinder")
+    primitives, poses = volume["primitives"].items(), volume["primitive_poses"].items()
+    if not poses or len(primitives) not in (0, len(poses)):
+        raise volume.error(f"has {len(primitives)} primitives and {len(poses)} primitive_poses")
+    base_from_header = state.base_from(item.frame())
+    for index, pose in enumerate(poses):
+        shape = read_primitive(primitives[index]) if primitives else Sphere(0.0)
+        if not isinstance(shape, Box | Sphere | Cylinder):
+            raise primitives[index].error("must be a box, a sphere or a cylinder")
+        regions.append(replace(shape, pose=base_from_header @ pose.pose()))
+    offset = link_from_frame[:3] @ [*item["target_point_offset"].vector(), 1.0]
+    return PositionConstraint(link, regions, offset)
 
 
-def _read_pose_goal(
-    position: Fields, orientation: Fields, robot: Robot, model: SceneModel
-) -> Array:
-    """Aim for the middle of the allowed region."""
-    name, tip = position["link_name"].text(), robot.link(robot.tip_link)
-    link = robot.link(name)
-    if link.body != tip.body or orientation["link_name"].text() != name:
-        raise position.error(f"and its orientation must be for one link fixed to {robot.tip_link}")
-    regions = position["constraint_region"]["primitive_poses"]
-    if not len(regions):
-        raise regions.error("is empty")
-    point = (model.base_from(position.frame()) @ regions.items()[0].pose())[:3, 3]
-    pose = np.eye(4)
-    pose[:3, :3] = (
-        model.base_from(orientation.frame())[:3, :3] @ orientation["orientation"].rotation()
+def _read_orientation(item: Fields, state: RobotState) -> OrientationConstraint:
+    item.expect(" ".join(["header link_name orientation parameterization weight", *_TOLERANCES]))
+    link, link_from_frame = state.link(item["link_name"].text())
+    parameterization: Any = item["parameterization"].constant(PARAMETERIZATIONS)
+    return OrientationConstraint(
+        link,
+        state.base_from(item.frame())[:3, :3] @ item["orientation"].rotation(),
+        np.abs([item[name].number() for name in _TOLERANCES]),
+        parameterization,
+        link_from_frame[:3, :3],
     )
-    pose[:3, 3] = point - pose[:3, :3] @ position["target_point_offset"].vector()
-    return np.asarray(pose @ np.linalg.inv(link.body_from_link) @ tip.body_from_link)
+
+
+def _as_fields(message: Any) -> Fields:
+    return message if isinstance(message, Fields) else Fields(message)
+
+
+@contextmanager
+def _coded(code: str) -> Iterator[None]:
+    """Give errors a code, unless their kind has one."""
+    try:
+        yield
+    except RequestError:
+        raise
+    except SsvError as error:
+        own = "FRAME_TRANSFORM_FAILURE" if isinstance(error, FrameError) else code
+        raise RequestError(str(error), own) from None

@@ -1,34 +1,34 @@
 """One call of the planner, from checked arguments to a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from ssv_core import Constraints
 from ssv_core.arrays import Array
-from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.motion import Motion
-from ssv_planner.planning.ik import free_solutions
+from ssv_planner.planning.goals import goal_states, windings
+from ssv_planner.planning.line import Line
+from ssv_planner.planning.manifold import constrained_paths
 from ssv_planner.planning.polyline import thin
-from ssv_planner.planning.request import Interrupted, Request, beyond_limits
+from ssv_planner.planning.request import Interrupted, beyond_limits, sample_pieces, too_quick
 from ssv_planner.planning.result import Result, Status
 from ssv_planner.planning.search import ATTEMPTS, Search
 from ssv_planner.planning.verdict import Judge
 
-_MOST_GOALS = 4  # of a pose's solutions
 _DETAIL = 2e-3  # rad: a given path's finer wiggles are not worth a knot each
-_SAMPLES = 17  # of each piece of a given curve, against the joint limits
 _ASTRAY = 1.0  # rad beyond a limit, past which a path is not worth measuring
 
 
 class Job:
     """Runs searches until one succeeds, and keeps the best attempt in case none does."""
 
-    def __init__(self, world: World, request: Request, learned: Field, exact: Field) -> None:
-        self._world, self._request, self._fields = world, request, (learned, exact)
-        self._judge = Judge(world, request)
-        self._rng = np.random.default_rng(request.seed)
+    def __init__(self, judge: Judge, learned: Field, exact: Field) -> None:
+        self._judge, self._fields = judge, (learned, exact)
+        self._world, self._request = judge.world, judge.request
+        self._rng = np.random.default_rng(judge.request.seed)
         self._best: Result | None = None
 
     def run(self, work: Callable[[], Result]) -> Result:
@@ -41,24 +41,28 @@ class Job:
             message = f"{stop} In the best attempt: {self._best.message}"
             return replace(self._best, status=stop.status, message=message, trajectory=None)
 
-    def plan(self, start: Array, goal: Array) -> Result:
-        """Plan to a state, or to a (4, 4) pose."""
+    def plan(self, start: Array, goal: Array | list[Constraints]) -> Result:
+        """Plan to a state, or to any state that meets one of several goals."""
         self._request.report("checking the ends", 0.0)
         if refusal := self._start_refusal(start):
             return refusal
-        goals = goal[None]
-        if goal.ndim == 2:
-            goals, blocked = self._solve_pose(goal, start)
-            if not len(goals) and not len(blocked):
-                tool, where = self._world.robot.tip_link, goal[:3, 3].round(3).tolist()
-                message = f"No state within the joint limits puts {tool} at the pose at {where}."
-                return Result(status=Status.NO_IK_SOLUTION, message=message)
-            goals = goals[:_MOST_GOALS] if len(goals) else blocked[:1]
+        judge = self._judge
+        goals = goal_states(judge, goal, start, self._rng) if isinstance(goal, list) else goal[None]
+        if isinstance(goals, Result):
+            return goals
+        goals = windings(self._world.robot, start, goals, judge.constraints)
         refusals = [self._goal_refusal(state) for state in goals]
         if refusals[0] and all(refusals):
             return refusals[0]
-        routes = [np.array([start, x]) for x, no in zip(goals, refusals, strict=True) if not no]
-        return self._solve([self._search(route, tethered=False) for route in routes])
+        goals = goals[[refusal is None for refusal in refusals]]
+        if judge.constraints is not None:
+            return self._first_ok(constrained_paths(judge, start, goals, self._rng), len(goals))
+        return self._solve([self._search(np.array([start, x]), tethered=False) for x in goals])
+
+    def line(self, start: Array, line: Line) -> Result:
+        """Follow a straight line for as far as that is safe."""
+        self._request.report("checking the ends", 0.0)
+        return self._start_refusal(start) or line.follow(self._judge, start)
 
     def refine(self, path: Array) -> Result:
         """Mend a path. If an end collides, which may be noise, the best attempt still returns."""
@@ -67,12 +71,17 @@ class Job:
         route[1:-1] = np.clip(route[1:-1], limits.lower, limits.upper)
         search = self._search(thin(route, _DETAIL), tethered=True)
         if refusal := self._start_refusal(path[0]) or self._goal_refusal(path[-1]):
-            if refusal.status is Status.OUT_OF_LIMITS:
+            if refusal.status is Status.OUT_OF_LIMITS or self._judge.constraints is not None:
                 return refusal
             self._best = replace(refusal, waypoints=route, clearance=np.nan)
             self._request.report("searching", 0.1)
             best = self._judge.path(search.salvage())
             return replace(refusal, waypoints=best.waypoints, clearance=best.clearance)
+        if self._judge.constraints is not None:
+            if (given := self._judge.path(route)).ok:
+                return given
+            mended = constrained_paths(self._judge, route[0], route[-1:], self._rng, route)
+            return self._first_ok(mended, 1)
         if search.is_roomy():
             given = self._judge.path(route)
             if given.ok and not search.grazes(given):
@@ -83,19 +92,21 @@ class Job:
         """Judge a polyline, or the motion through its waypoints if there is one."""
         if fault := beyond_limits(self._world.robot, path[:1]):
             return Result(status=Status.OUT_OF_LIMITS, message=f"At the start, {fault[1]}.")
-        states, samples = path[1:], 1
-        if motion is not None:  # a curve may overshoot between its points
-            samples, spans = _SAMPLES, np.diff(motion.times)[:, None]
-            times = motion.times[1:, None] - np.linspace(1, 0, samples) * spans
-            states = motion.at(times.ravel())
-        limits, fault = self._world.robot.limits, beyond_limits(self._world.robot, states)
-        if np.abs(states - np.clip(states, limits.lower, limits.upper)).max() > _ASTRAY:
+        robot = self._world.robot
+        # A curve may overshoot between its points.
+        samples = path[1:, None] if motion is None else sample_pieces(motion)
+        states = samples.reshape(-1, path.shape[1])
+        if np.abs(states - np.clip(states, robot.limits.lower, robot.limits.upper)).max() > _ASTRAY:
             result = Result(status=Status.OUT_OF_LIMITS, message="")
         else:
             result = self._judge.path(path) if motion is None else self._judge.motion(motion, path)
+        if fault := beyond_limits(robot, states):
+            fault = fault[0] // samples.shape[1], fault[1]
+        elif motion is not None and result.ok:
+            fault = too_quick(robot, motion)
         if fault is None:
             return result
-        segment = fault[0] // samples
+        segment = fault[0]
         if not result.ok and result.segment is not None and result.segment < segment:
             return result
         return Result(
@@ -111,27 +122,27 @@ class Job:
         return Search(self._judge, *self._fields, route, tethered, self._rng)
 
     def _solve(self, searches: list[Search]) -> Result:
+        return self._first_ok(self._attempts(searches), len(searches))
+
+    def _attempts(self, searches: list[Search]) -> Iterator[Result]:
         for index, attempt in enumerate(ATTEMPTS):
             if self._best and self._best.clearance > 0 and attempt.strictness < 1 < index:
                 continue  # a clear path is known; only one that keeps the margins would be news
             for search in searches:
                 self._request.report("searching", 0.1 + 0.9 * index / len(ATTEMPTS))
-                for result in search.attempt(attempt):
-                    if result.ok or _cannot_arrive(result, searches):
-                        return result
-                    self._best = min(self._best or result, result, key=_badness)
+                yield from search.attempt(attempt)
+
+    def _first_ok(self, results: Iterable[Result], goals: int) -> Result:
+        for result in results:
+            if result.ok or (goals == 1 and _cannot_arrive(result)):
+                return result
+            self._best = min(self._best or result, result, key=_badness)
         if self._best is None:
             return Result(status=Status.NO_PATH, message="No way from start to goal was found.")
-        status = Status.NO_PATH if self._best.status is Status.COLLISION else self._best.status
+        is_blocked = self._best.status in (Status.COLLISION, Status.VIOLATES_CONSTRAINTS)
+        status = Status.NO_PATH if is_blocked else self._best.status
         message = f"No safe path was found. In the best attempt: {self._best.message}"
         return replace(self._best, status=status, message=message)
-
-    def _solve_pose(self, pose: Array, near: Array) -> tuple[Array, Array]:
-        self._request.report("solving the pose", 0.05)
-        request, last = self._request, self._world.obstacles.times[-1]
-        return free_solutions(
-            self._world, pose, near, self._rng, alpha=request.alpha, time=last, poll=request.poll
-        )
 
     def _start_refusal(self, state: Array) -> Result | None:
         return self._refusal(Status.START_IN_COLLISION, "start", state, self._judge.start_time)
@@ -145,6 +156,9 @@ class Job:
     def _refusal(self, status: Status, where: str, state: Array, time: float) -> Result | None:
         if fault := beyond_limits(self._world.robot, state[None]):
             return Result(status=Status.OUT_OF_LIMITS, message=f"At the {where}, {fault[1]}.")
+        if self._judge.constraints and (breach := self._judge.constraints.fault(state)):
+            status = Status[f"{where.upper()}_VIOLATES_CONSTRAINTS"]
+            return Result(status=status, message=f"At the {where}, {breach}.")
         contact = self._judge.state(state, time).contact()
         if contact is None or contact.clearance > 0:
             return None
@@ -157,9 +171,9 @@ class Job:
         )
 
 
-def _cannot_arrive(result: Result, searches: list[Search]) -> bool:
-    """Tell whether the only goal lies so near a limit that the arm allows no speed towards it."""
-    if result.status is not Status.OUT_OF_LIMITS or len(searches) > 1 or result.waypoints is None:
+def _cannot_arrive(result: Result) -> bool:
+    """Tell whether the goal lies so near a limit that the arm allows no speed towards it."""
+    if result.status is not Status.OUT_OF_LIMITS or result.waypoints is None:
         return False
     return result.segment == len(result.waypoints) - 2
 

@@ -1,21 +1,36 @@
 """Plans, refines and checks paths, with a stated risk."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssv_core import InvalidArgumentError, Robot, Scene
-from ssv_core.arrays import Array, as_pose
+from ssv_core import Constraints, InvalidArgumentError, Robot, Scene
+from ssv_core.arrays import Array, as_array, as_pose, as_positive
+from ssv_core.moveit.joints import endless_joints
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
 from ssv_planner.motion import Motion
+from ssv_planner.planning.constraints import ConstraintSet
+from ssv_planner.planning.goals import Goal, as_goals
+from ssv_planner.planning.ik import free_solutions
 from ssv_planner.planning.job import Job
-from ssv_planner.planning.request import Request, as_motion, as_waypoints, require_within_limits
+from ssv_planner.planning.line import Line
+from ssv_planner.planning.polyline import fractions
+from ssv_planner.planning.request import (
+    Request,
+    as_motion,
+    as_waypoints,
+    beyond_limits,
+    limits_around,
+    require_within_limits,
+)
 from ssv_planner.planning.result import Result
 from ssv_planner.planning.timing.trajectory import Trajectory
+from ssv_planner.planning.verdict import Judge
 from ssv_planner.planning.warm_up import warm_up
 
 
@@ -41,9 +56,10 @@ class Planner:
     def plan(
         self,
         start: ArrayLike,
-        goal: ArrayLike,
+        goal: Goal,
         scene: Scene,
         *,
+        path_constraints: Constraints | None = None,
         delta: float = 0.02,
         max_risk: float | None = None,
         time_limit: float | None = 10.0,
@@ -59,8 +75,10 @@ class Planner:
 
         Args:
             start: (joints,).
-            goal: (joints,), or a (4, 4) `base_from_tool` pose for the robot's tip link.
+            goal: (joints,), a (4, 4) `base_from_tool` pose for the robot's tip link,
+                `Constraints`, or a list of `Constraints` of which any one will do.
             scene: What is around the arm, and what it holds.
+            path_constraints: What must hold all the way, on the waypoints and the trajectory.
             delta: The chance, in (0, 0.5], allowed to one segment of meeting one obstacle.
             max_risk: Refuse a path whose bound on the risk of the whole motion is above this.
             time_limit: Give up after so many seconds. A search also ends when its work is spent.
@@ -84,16 +102,100 @@ class Planner:
             cancelled=cancelled,
             progress=progress,
         )
-        first, last = self.robot.state("start", start), self._as_goal(goal)
+        first, last = self.robot.state("start", start), as_goals(self.robot, goal)
         require_within_limits(self.robot, "start", first)
-        job = self._job(scene, request)
-        return job.run(lambda: job.plan(first, last))
+        job = self._job(scene, request, first[None], path_constraints)
+        return self._unambiguous(job.run(lambda: job.plan(first, last)))
+
+    def line(
+        self,
+        start: ArrayLike,
+        poses: ArrayLike,
+        scene: Scene,
+        *,
+        link: str | None = None,
+        link_from_tool: ArrayLike | None = None,
+        max_step: float = 0.01,
+        path_constraints: Constraints | None = None,
+        delta: float = 0.02,
+        max_risk: float | None = None,
+        time_limit: float | None = 10.0,
+        timed: bool = False,
+        velocity_scaling: float = 1.0,
+        acceleration_scaling: float = 1.0,
+        start_time: float | None = None,
+        cancelled: Callable[[], bool] | None = None,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> Result:
+        """Move a tool in straight lines through `poses`: (k, 4, 4) or (4, 4), `base_from_tool`.
+
+        The line ends early before a collision, a limit or a jump of the joints. The result is
+        then still ok: look at its `fraction`. The tool is `link_from_tool` on `link`, by default
+        the tip link itself. Waypoints are at most `max_step` metres apart. The other options are
+        those of `plan`.
+        """
+        request = Request(
+            delta=delta,
+            max_risk=max_risk,
+            time_limit=time_limit,
+            timed=timed,
+            velocity_scaling=velocity_scaling,
+            acceleration_scaling=acceleration_scaling,
+            start_time=start_time,
+            cancelled=cancelled,
+            progress=progress,
+        )
+        first = self.robot.state("start", start)
+        require_within_limits(self.robot, "start", first)
+        shape = (4, 4) if np.array(poses, object).ndim == 2 else (None, 4, 4)
+        corners = as_array("poses", poses, shape).reshape(-1, 4, 4)
+        if not len(corners):
+            raise InvalidArgumentError("A line needs at least one pose")
+        self.robot.link(link := link or self.robot.tip_link)
+        line = Line(
+            link,
+            np.eye(4) if link_from_tool is None else as_pose("link_from_tool", link_from_tool),
+            np.array([as_pose(f"poses[{i}]", pose) for i, pose in enumerate(corners)]),
+            as_positive("max_step", max_step),
+        )
+        job = self._job(scene, request, first[None], path_constraints, math.tau * len(corners))
+        result = job.run(lambda: job.line(first, line))
+        return result if result.ok else replace(result, fraction=0.0)
+
+    def solve_ik(
+        self,
+        goal: ArrayLike | Constraints,
+        near: ArrayLike,
+        scene: Scene | None = None,
+        *,
+        constraints: Constraints | None = None,
+        seed: int = 0,
+    ) -> Array:
+        """Return (solutions, joints) that meet `goal`, the nearest to the state `near` first.
+
+        `goal` is a (4, 4) pose of the tip link, or `Constraints`, whose middle is preferred. The
+        solutions also meet `constraints`. With a `scene` they touch neither it nor the arm itself;
+        without one nothing is checked. There may be none.
+        """
+        state, rng = self.robot.state("near", near), np.random.default_rng(Request(seed=seed).seed)
+        if not isinstance(goal, Constraints):
+            goal = Constraints.from_pose(self.robot.tip_link, as_pose("goal", goal))
+        world = None if scene is None else self._world_of(scene)
+        robot = limits_around(world.robot if world else self.robot, state[None])
+        others = world.scene.joint_positions if world else {}
+        packed = ConstraintSet.of(robot, goal, state, others)
+        within = (
+            None if constraints is None else ConstraintSet.of(robot, constraints, state, others)
+        )
+        found = free_solutions(world, packed, state, rng, within=within)[0]
+        return np.asarray(found[[not beyond_limits(robot, q[None]) for q in found]])
 
     def refine(
         self,
         waypoints: ArrayLike,
         scene: Scene,
         *,
+        path_constraints: Constraints | None = None,
         delta: float = 0.02,
         max_risk: float | None = None,
         time_limit: float | None = 10.0,
@@ -124,14 +226,15 @@ class Planner:
         path = as_waypoints(self.robot, waypoints)
         require_within_limits(self.robot, "start", path[0])
         require_within_limits(self.robot, "goal", path[-1])
-        job = self._job(scene, request)
-        return job.run(lambda: job.refine(path))
+        job = self._job(scene, request, path, path_constraints)
+        return self._unambiguous(job.run(lambda: job.refine(path)))
 
     def check(
         self,
         waypoints: ArrayLike | Trajectory | Motion,
         scene: Scene,
         *,
+        path_constraints: Constraints | None = None,
         delta: float = 0.02,
         max_risk: float | None = None,
         time_limit: float | None = None,
@@ -143,7 +246,8 @@ class Planner:
     ) -> Result:
         """Judge `waypoints`: (k, joints), or a trajectory with its own timing, and change nothing.
 
-        The options are those of `plan`.
+        A trajectory must also keep the arm's velocity and acceleration limits, unscaled. The
+        options are those of `plan`.
         """
         request = Request(
             delta=delta,
@@ -162,20 +266,45 @@ class Planner:
         else:
             path = np.vstack([motion.controls[:, 0], motion.controls[-1, -1]])
         require_within_limits(self.robot, "start", path[0])
-        job = self._job(scene, request)
+        job = self._job(scene, request, path, path_constraints)
         return job.run(lambda: job.check(path, motion))
 
-    def _as_goal(self, goal: ArrayLike) -> Array:
-        if np.array(goal, object).ndim == 2:
-            return as_pose("goal", goal)
-        state = self.robot.state("goal", goal)
-        require_within_limits(self.robot, "goal", state)
-        return state
+    def _unambiguous(self, result: Result) -> Result:
+        """Divide segments on which an endless joint turns so far that the other way is shorter."""
+        if not self.robot.continuous_joints or (path := result.waypoints) is None:
+            return result
+        steps = np.diff(path, axis=0)
+        turns = np.abs(steps[:, endless_joints(self.robot)]).max(axis=1, initial=0.0)
+        segments, shares = fractions((turns / 3.0).astype(np.int64) + 1)
+        path = np.vstack([path[segments] + shares[:, None] * steps[segments], path[-1]])
+        if (trajectory := result.trajectory) is not None:
+            trajectory = replace(
+                trajectory, segments=np.searchsorted(segments, trajectory.segments)
+            )
+        segment = result.segment and int(np.searchsorted(segments, result.segment))
+        return replace(result, waypoints=path, trajectory=trajectory, segment=segment)
 
-    def _job(self, scene: Scene, request: Request) -> Job:
+    def _job(
+        self,
+        scene: Scene,
+        request: Request,
+        states: Array,
+        constraints: Constraints | None,
+        reach: float = math.tau,
+    ) -> Job:
+        """Set up a request from `states[0]`. Endless joints get `reach` around all `states`."""
+        world, packed = self._world_of(scene), None
+        if self.robot.continuous_joints:
+            world = replace(world, robot=limits_around(world.robot, states, reach))
+        if constraints is not None:
+            packed = ConstraintSet.of(world.robot, constraints, states[0], scene.joint_positions)
+        judge = Judge(world, request, packed if constraints else None)
+        return Job(judge, self._field, self._exact)
+
+    def _world_of(self, scene: Scene) -> World:
         last = self._world
         if last.scene is not scene:  # let go of a large cloud before the next is indexed
             bare = last.scene.with_spheres_of(Scene())
             self._world = last = replace(last, scene=bare, obstacles=self._no_obstacles)
         self._world = world = World.of(self.robot, scene, last)
-        return Job(world, request, self._field, self._exact)
+        return world

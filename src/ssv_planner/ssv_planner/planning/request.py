@@ -1,8 +1,9 @@
 """A request's options, checked at the boundary, and the watch kept on it while it runs."""
 
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from statistics import NormalDist
 
@@ -11,11 +12,14 @@ from numpy.typing import ArrayLike
 
 from ssv_core import InvalidArgumentError, Robot
 from ssv_core.arrays import Array, as_array, as_number, as_positive
+from ssv_core.moveit.joints import endless_joints, unwound
 from ssv_planner.motion import Motion
 from ssv_planner.planning.result import Status
 
 TURN_TOLERANCE = 0.01  # rad that an encoder may read beyond a limit
 SLIDE_TOLERANCE = 0.002  # m
+_RATE_TOLERANCE = 1.01  # of a limit, for rounded times
+_SAMPLES = 17  # of each piece of a given curve
 
 
 class LimitError(InvalidArgumentError):
@@ -94,11 +98,11 @@ class Request:
 
 
 def as_waypoints(robot: Robot, waypoints: ArrayLike) -> Array:
-    """Copy a path of two or more states."""
+    """Copy a path, unwound. A single state becomes a path that stays there."""
     path = as_array("waypoints", waypoints, (None, len(robot.joint_names)))
-    if len(path) < 2:
-        raise InvalidArgumentError(f"A path needs at least two waypoints, not {len(path)}")
-    return path
+    if len(path) == 0:
+        raise InvalidArgumentError("A path needs at least one waypoint")
+    return unwound(robot, path) if len(path) > 1 else path[[0, 0]]
 
 
 def beyond_limits(
@@ -108,6 +112,8 @@ def beyond_limits(
     lower, upper = (robot.limits.lower, robot.limits.upper) if bounds is None else bounds
     tolerance = np.full(len(lower), TURN_TOLERANCE)
     tolerance[robot.chain.drivers[robot.chain.prismatic]] = SLIDE_TOLERANCE
+    if robot.continuous_joints:
+        tolerance[endless_joints(robot)] = np.inf
     beyond = (states < lower - tolerance) | (states > upper + tolerance)
     if not beyond.any():
         return None
@@ -118,13 +124,63 @@ def beyond_limits(
     )
 
 
-def require_within_limits(robot: Robot, where: str, state: Array) -> None:
+def require_within_limits(robot: Robot, where: str, states: Array, *, soft: bool = False) -> None:
     """Raise `LimitError` unless the arm can be at a start or goal, give or take a hair.
 
-    One that is only beyond a soft limit is a problem without a solution, not a bad argument.
+    One that is only beyond a soft limit is a problem without a solution, not a bad argument,
+    unless `soft` limits are to count.
     """
-    if fault := beyond_limits(robot, state[None], robot.hard_range):
+    if fault := beyond_limits(robot, np.atleast_2d(states), None if soft else robot.hard_range):
         raise LimitError(f"At the {where}, {fault[1]}", where)
+
+
+def limits_around(robot: Robot, states: Array, reach: float = math.tau) -> Robot:
+    """Return the robot with the range of each endless joint set to `reach` around some states."""
+    if not robot.continuous_joints:
+        return robot
+    lower, upper, joints = (
+        robot.limits.lower.copy(),
+        robot.limits.upper.copy(),
+        endless_joints(robot),
+    )
+    lower[joints], upper[joints] = (
+        states.min(axis=0)[joints] - reach,
+        states.max(axis=0)[joints] + reach,
+    )
+    return replace(robot, limits=replace(robot.limits, lower=lower, upper=upper))
+
+
+def sample_pieces(motion: Motion) -> Array:
+    """Return (pieces, samples, joints), from the beginning to the end of each piece."""
+    degree, shares = motion.controls.shape[1] - 1, np.linspace(0, 1, _SAMPLES)[:, None]
+    powers = np.arange(degree + 1)
+    weights = [math.comb(degree, k) for k in powers] * shares**powers * (1 - shares) ** powers[::-1]
+    return np.asarray(weights @ motion.controls)
+
+
+def too_quick(robot: Robot, motion: Motion) -> tuple[int, str] | None:
+    """Return the first piece that is beyond a velocity or an acceleration limit, and how.
+
+    A jump in velocity, as between two straight pieces, counts as spread over half of each.
+    """
+    rates = motion.derivative()
+    speeds, pushes = sample_pieces(rates), np.abs(sample_pieces(rates.derivative()))
+    down, up = robot.limits.velocity_bounds(sample_pieces(motion))
+    spans = np.diff(motion.times)[:, None]
+    jumps = np.abs(speeds[1:, 0] - speeds[:-1, -1]) / ((spans[1:] + spans[:-1]) / 2)
+    pushes[1:, 0] = np.maximum(pushes[1:, 0], jumps)
+    faults = []
+    for kind, values, limits in (
+        ("velocity", np.abs(speeds), np.where(speeds > 0, up, -down)),
+        ("acceleration", pushes, np.broadcast_to(robot.limits.acceleration, pushes.shape)),
+    ):
+        excess = values - _RATE_TOLERANCE * limits - 1e-4
+        for piece in np.flatnonzero(excess.max(axis=(1, 2)) > 0)[:1]:
+            sample, joint = np.unravel_index(excess[piece].argmax(), excess.shape[1:])
+            value, limit = values[piece, sample, joint], limits[piece, sample, joint]
+            how = f"'s {kind} is {value:.3g}, beyond its limit of {limit:.3g}"
+            faults.append((int(piece), robot.joint_names[joint] + how))
+    return min(faults, key=lambda fault: fault[0], default=None)
 
 
 def as_motion(robot: Robot, motion: Motion) -> Motion:

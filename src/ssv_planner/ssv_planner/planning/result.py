@@ -29,7 +29,11 @@ class Status(enum.Enum):
     RISK_TOO_HIGH = "risk_too_high"
     """All constraints hold, but `risk` is above `max_risk`."""
     OUT_OF_LIMITS = "out_of_limits"
-    """A checked path leaves the joint limits."""
+    """A path or one of its ends leaves the joint limits, or a trajectory is too quick for them."""
+    START_VIOLATES_CONSTRAINTS = "start_violates_constraints"
+    GOAL_VIOLATES_CONSTRAINTS = "goal_violates_constraints"
+    VIOLATES_CONSTRAINTS = "violates_constraints"
+    """The path breaks its path constraints."""
     NO_IK_SOLUTION = "no_ik_solution"
     NO_PATH = "no_path"
     """The search used up its budget of work."""
@@ -39,7 +43,7 @@ class Status(enum.Enum):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """The outcome of `Planner.plan`, `refine` or `check`.
+    """The outcome of `Planner.plan`, `line`, `refine` or `check`.
 
     `risk` and `clearance` hold for `waypoints` and, when there is one, for `trajectory` too. Among
     moving obstacles they hold for `trajectory` alone, since only it says when the arm is where.
@@ -56,6 +60,8 @@ class Result:
             segment with the least clearance.
         link: The link or held object that offends there.
         obstacle: What it comes too near: an obstacle, or another link.
+        fraction: How much of a `line` the waypoints follow, each pose counting alike. It is 1 for
+            all other requests.
     """
 
     status: Status
@@ -67,6 +73,7 @@ class Result:
     segment: int | None = None
     link: str | None = None
     obstacle: str | None = None
+    fraction: float = 1.0
 
     @property
     def ok(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from ssv_planner.collision.chance import Survey, survey
 from ssv_planner.collision.margins import Margins, margins_between
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
+from ssv_planner.planning.constraints import ConstraintSet
 from ssv_planner.planning.request import Request
 from ssv_planner.planning.result import Result, Status
 from ssv_planner.planning.timing.trajectory import TimingError, Trajectory, time_with_efforts
 
 _RISK_FLOOR = 1e-7
+_GENTLER = 0.5, 0.25  # of the acceleration asked for
 _BLEND_LOSS = 0.7  # of a path's clearance that rounding its corners must leave
 
 
@@ -25,6 +28,7 @@ class Judge:
 
     world: World
     request: Request
+    constraints: ConstraintSet | None = None  # that hold along the path
 
     @property
     def moving(self) -> bool:
@@ -56,7 +60,7 @@ class Judge:
             return line
         keep = 0.0 if line is None else min(_BLEND_LOSS * line.clearance, 0.01)
         try:
-            trajectory = self.time(waypoints, pace, lambda motion: self._offends(motion, keep))
+            trajectory = self._quickest(waypoints, pace, keep)
         except TimingError as error:
             segment = error.waypoint - 1
             return Result(
@@ -80,6 +84,10 @@ class Judge:
         result = Result(
             status=Status.COLLISION, message="", waypoints=waypoints, clearance=clearance
         )
+        breach = self._breach(motion, segments)
+        if breach and (clearance > 0 or contact is None or breach[0] < segments[contact.piece]):
+            status, message = Status.VIOLATES_CONSTRAINTS, "On segment {}, {}.".format(*breach)
+            return replace(result, status=status, message=message, segment=breach[0])
         if clearance <= 0:
             return self._blame(result, contact, segments, "{contact} on segment {segment}.")
         floor = min(_RISK_FLOOR, (self.request.max_risk or 1.0) / 100)
@@ -106,6 +114,34 @@ class Judge:
         still = Motion(np.array([time, time + 1e-6]), np.array([[q, q]]))
         return certify(self.world, still, reach=reach)
 
+    def _quickest(self, waypoints: Array, pace: float, keep: float) -> Trajectory:
+        """Time a path so that it does not offend.
+
+        A constrained path has many slight corners. Smoothing cuts them less at a lower
+        acceleration, which is often quicker than to stop at each.
+        """
+        offends = partial(self._offends, keep=keep)
+        best = self.time(waypoints, pace, offends)
+        for share in _GENTLER if self.constraints else ():
+            if best.velocities[1:-1].any(axis=1).all():
+                break
+            scaling = share * self.request.acceleration_scaling
+            gentler = replace(self, request=replace(self.request, acceleration_scaling=scaling))
+            if (other := gentler.time(waypoints, pace, offends)).duration >= best.duration:
+                break
+            best = other
+        return best
+
+    def _breach(self, motion: Motion, segments: Array) -> tuple[int, str] | None:
+        """Return the first segment that breaks a path constraint, and how."""
+        if self.constraints is None:
+            return None
+        times = self.constraints.breaches(motion)
+        for piece in np.flatnonzero(~np.isnan(times))[:1]:
+            fault = self.constraints.fault(motion.at(times[piece]))
+            return int(segments[piece]), fault or "the path constraints cannot be shown to hold"
+        return None
+
     def _on_scene_clock(self, motion: Motion) -> Motion:
         return Motion(motion.times - motion.times[0] + self.start_time, motion.controls)
 
@@ -114,7 +150,7 @@ class Judge:
         return margins_between(self.world, self.request.alpha, ends, motion.times[[0, -1]])
 
     def _offends(self, motion: Motion, keep: float) -> Array:
-        """Tell which pieces come within `keep` of anything, or break a chance constraint."""
+        """Tell which pieces come within `keep` of anything, or break a constraint of any kind."""
         self.request.poll()
         motion = self._on_scene_clock(motion)
         offends = certify(self.world, motion, reach=keep + 1e-3, detail=keep + 1e-3).bounds <= keep
@@ -122,6 +158,8 @@ class Judge:
             self.world, self._margins(motion), motion, floor=None, poll=self.request.poll
         )
         offends[found.pieces[found.chances.shortfalls > 0]] = True
+        if self.constraints is not None:
+            offends |= ~np.isnan(self.constraints.breaches(motion))
         return np.asarray(offends)
 
     def _too_close(self, result: Result, found: Survey, segments: Array) -> Result:

@@ -11,7 +11,7 @@ from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.motion import Motion
 from ssv_planner.planning.connect import connect
-from ssv_planner.planning.ik import free_solutions
+from ssv_planner.planning.ik import solve_ik
 from ssv_planner.planning.particles import ROUGH, Optimiser, Particle
 from ssv_planner.planning.polyline import shorten, thin
 from ssv_planner.planning.request import Request
@@ -31,7 +31,7 @@ def warm_up(empty: World, *fields: Field) -> None:
     space = make_space(world, margins, ends, times, 0.1)
     connect(space, ends, bounds, 1, rng, request.poll)
     shorten(space, thin(path, 0.0), rng.random((1, 2)))
-    free_solutions(empty, tool, path[0], rng)
+    solve_ik(robot, tool, path[0], empty.scene)
     for field in fields:
         particle = Particle(path, np.zeros(3), bounds, tethered=False)
         Optimiser(world, field, margins, request.poll).run([particle], ROUGH)
