@@ -19,8 +19,8 @@ from ssv_core import (
 )
 from ssv_planner import Planner, Status
 from ssv_planner.motion import Motion
+from support import descriptions
 from support.constraints import DOWN, tilt, upright
-from support.descriptions import LIMIT, imported, inertial, joint, link, robot
 from support.paths import FR3, LEFT, READY, RIGHT, assert_safe, balls, box, planner, shifted
 
 TIP = FR3.tip_link
@@ -146,19 +146,7 @@ def test_bad_constraints(make, cause):
 
 @pytest.fixture(scope="module")
 def turret(tmp_path_factory):
-    """Two joints; the first turns without end."""
-    parts = (
-        link("base", ""),
-        link("arm", xyz="0.2 0 0", more=inertial()),
-        link("tip", more=inertial()),
-    )
-    turn = joint(
-        "turn", "base", "arm", "continuous", axis="0 0 1", more='<limit velocity="2" effort="50"/>'
-    )
-    text = robot(
-        *parts, turn, joint("nod", "arm", "tip", xyz="0.3 0 0", more=LIMIT.replace('1"', '50"'))
-    )
-    return Planner(imported(tmp_path_factory.mktemp("turret"), text).robot, "exact")
+    return Planner(descriptions.turret(tmp_path_factory.mktemp("turret")), "exact")
 
 
 def test_a_short_arm_meets_a_pose_within_its_tolerances(turret):

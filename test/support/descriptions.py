@@ -43,6 +43,19 @@ def arm(shape=BALL, *more):
     )
 
 
+def turret(folder):
+    """Import an arm of two joints, of which the first turns without end."""
+    rates = '<limit velocity="2" effort="50"/>'
+    text = robot(
+        link("base", ""),
+        link("arm", xyz="0.2 0 0", more=inertial()),
+        link("tip", more=inertial()),
+        joint("turn", "base", "arm", "continuous", axis="0 0 1", more=rates),
+        joint("nod", "arm", "tip", xyz="0.3 0 0", more=LIMIT.replace('"1"', '"50"')),
+    )
+    return imported(folder, text).robot
+
+
 def imported(folder, text, **options):
     file = folder / "toy.urdf"
     file.write_bytes(text if isinstance(text, bytes) else text.encode())

@@ -7,8 +7,9 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssv_core import InvalidArgumentError, Robot, Scene, SceneObject, Sphere
+from ssv_core import Constraints, InvalidArgumentError, Robot, Scene, SceneObject, Sphere
 from ssv_core.arrays import Array, as_array, as_number, as_positive
+from ssv_core.moveit.joints import unwound, wound
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
 from ssv_planner.mpc import dampers, gate
@@ -26,11 +27,15 @@ from ssv_planner.mpc.horizon import (
     shifted,
 )
 from ssv_planner.mpc.outlook import Surroundings
+from ssv_planner.mpc.pacing import Pacer
 from ssv_planner.mpc.people import People
 from ssv_planner.mpc.program import solve
+from ssv_planner.mpc.rail import joined
 from ssv_planner.mpc.ramps import Knots, State
 from ssv_planner.mpc.route import Route
 from ssv_planner.mpc.search import NEVER, Candidate, Task, search
+from ssv_planner.planning.constraints import ConstraintSet
+from ssv_planner.planning.request import limits_around, require_within_limits
 from ssv_planner.torque import too_heavy, usable_limits
 
 _STUCK = 0.5  # s without progress before the planner is asked, and between two such requests
@@ -38,7 +43,11 @@ _PATIENCE = 1.5  # s without progress that halve the room kept beyond the constr
 _LEAST_CAUTION = 1e-3  # so that a free way can still be told from one without that room
 _PATH_SPEED = 0.85  # of the limit: an arm that cannot keep up with its reference cuts corners
 _FOLLOWING = 0.05  # rad/s from its command, within which an arm is taken to follow it
-_HAIR = 0.01  # rad that a goal may lie beyond a limit; it is then reached as nearly as allowed
+_STANDING = 0.02  # rad/s
+_RAIL_CAUTION = 0.1  # an arm that keeps to a path can gain room only by waiting
+_RAIL_ROOM = 0.005  # m that it wants from solids
+_STALE_DETOUR = 0.1  # rad from the arm, beyond which it would not go back to a detour's start
+_ENDLESS = 1e4  # rad either way
 
 
 class Mpc:
@@ -78,10 +87,13 @@ class Mpc:
             max_acceleration = robot.limits.acceleration.max()
         self._max_velocity = as_positive("max_velocity", max_velocity)
         self._max_acceleration = as_positive("max_acceleration", max_acceleration)
-        self._range = envelope_of(robot.limits, self._max_velocity, self._max_acceleration)[:2]
+        self._unbounded = limits_around(robot, robot.limits.lower[None], _ENDLESS)
+        self._widest = envelope_of(
+            self._unbounded.limits, self._max_velocity, self._max_acceleration
+        )
         self._alpha = NormalDist().inv_cdf(1 - delta)
         deadline = as_positive("deadline", deadline)
-        self._surroundings = Surroundings(robot, padding)
+        self._surroundings = Surroundings(self._unbounded, padding)
         self._detours = Detours(robot, self._field, delta, padding)
         self._max_deviation = (
             np.inf if max_deviation is None else as_positive("max_deviation", max_deviation)
@@ -95,6 +107,8 @@ class Mpc:
         """Take the next goal as new, even if it equals the last: a path starts from its start."""
         self._given: Array | None = None
         self._guide: Guide | None = None
+        self._rules = False, False  # whether that goal has path constraints, and is to be kept to
+        self._awaits_detour = False
         self._asked = -np.inf
         self._detours.drop()
 
@@ -102,6 +116,7 @@ class Mpc:
         self._rng = np.random.default_rng(self._seed)
         self._plan: Array | None = None
         self._sent: Knots | None = None
+        self._pacer: Pacer | None = None  # it outlasts its goal, to brake along the path
         self._people = People()
         self.forget_goal()
 
@@ -115,45 +130,69 @@ class Mpc:
         *,
         ddq: ArrayLike | None = None,
         velocity_scaling: float = 1.0,
+        path_constraints: Constraints | None = None,
+        keep_to_path: bool = False,
     ) -> Command:
         """Return the command for an arm that is at `q`, `dq` at the time `now`.
 
         `now` is on the scene's clock. To allow for delay, give the time at which the command
         will take effect, and the state expected then. `goal` is a state, (waypoints, joints) to
         follow, or None to come to rest.
+
+        With `keep_to_path` the arm stays on the path, and waits for whatever is in its way. So it
+        does with `path_constraints`, but it may then take a detour that keeps them. Its stops keep
+        to the path as well, also after the goal has become None.
         """
         deadline, robot = time.perf_counter() + self._deadline, self.robot
         now, q, dq = as_number("now", now), robot.state("q", q), robot.state("dq", dq)
+        given = q
+        if self._sent is not None:  # a driver may wrap the angle of an endless joint
+            q = wound(robot, q, self._sent.positions[0])
         ddq = self._acceleration(now, dq) if ddq is None else robot.state("ddq", ddq)
         start = State(now, q, dq, ddq)
         if not 0 < as_number("velocity_scaling", velocity_scaling) <= 1:
             raise InvalidArgumentError(
                 f"velocity_scaling must lie in (0, 1], not {velocity_scaling}"
             )
-        limits = usable_limits(robot, q[None])
+        limits = usable_limits(self._unbounded, q[None])
         envelope = envelope_of(limits, self._max_velocity, self._max_acceleration)
         envelope = envelope._replace(velocity=velocity_scaling * envelope.velocity)
         waypoints = None if goal is None else self.waypoints(goal)
         self._surroundings.update(scene)
+        packed = None
+        if path_constraints is not None:
+            packed = ConstraintSet.of(self._unbounded, path_constraints, q, scene.joint_positions)
         if self._sent is not None and abs(now - self._sent.times[0]) > KNOTS[-1]:
             has_paused = now > self._sent.times[0] and np.allclose(q, self._sent.positions[-1])
             if not (has_paused and self._guide and self._guide.ahead > 0):
                 self._reset()
 
         stale, verdict = self._surroundings.staleness(now), None
+        why = "There is no goal" if waypoints is None else "No motion can be certified"
+        if self._pacer:
+            self._pacer.rail.locate(start)
         if waypoints is not None and not stale:
-            verdict = self._steer(self._task(start, envelope, waypoints, scene), deadline)
+            constraints = path_constraints or None
+            task = self._task(start, envelope, waypoints, scene, constraints, bool(keep_to_path))
+            if self._pacer is None:
+                verdict = self._steer(task, deadline)
+            else:
+                self._pacer.constrain(packed if constraints else None)
+                verdict, why = self._pace(self._pacer, task)
         if verdict is None or verdict.certificate.clearance <= 0:
-            why = "There is no goal" if waypoints is None else "No motion can be certified"
-            why = stale or too_heavy(robot, q) or why
-            stop = gate.stop(start, envelope, self._surroundings, self._sent, why)
+            stop = self._stop(start, envelope, stale or too_heavy(robot, q) or why)
             verdict = stop if verdict is None or stop.certificate.clearance > 0 else verdict
+        if self._pacer:
+            self._pacer.commit(verdict.trajectory)
         trajectory, self._sent = verdict.trajectory, verdict.trajectory
         self._plan = verdict.candidate.plan if verdict.candidate else None
         if self._plan is None:
             horizon = trajectory.motion.at(now + TIMES)
         else:
             horizon = np.vstack([q, start.unsmoothed[0] + POSITIONS[1:] @ self._plan])
+        if given is not q:
+            trajectory = trajectory._replace(positions=trajectory.positions + (given - q))
+            horizon += given - q
         return Command(
             velocity=trajectory.state(start.time + PERIOD).dq,
             trajectory=trajectory,
@@ -164,51 +203,98 @@ class Mpc:
             _certificate=None if stale else verdict.certificate,
         )
 
-    def waypoints(self, goal: ArrayLike) -> Array:
-        """Check a goal or a path; return it as (waypoints, joints), within the limits."""
-        limits, joints = self.robot.limits, len(self.robot.joint_names)
+    def waypoints(self, goal: ArrayLike, near: Array | None = None) -> Array:
+        """Check a goal or a path; return it as (waypoints, joints), within the limits.
+
+        A goal a hair beyond a limit is reached as nearly as allowed. Endless joints take the short
+        way from point to point, and to the first from the state `near`.
+        """
+        robot, joints = self.robot, len(self.robot.joint_names)
         is_path = np.asarray(goal, object).ndim == 2
         path = np.atleast_2d(as_array("goal", goal, (None, joints) if is_path else (joints,)))
         if len(path) == 0:
             raise InvalidArgumentError("goal has no waypoints")
-        beyond = (path < limits.lower - _HAIR) | (path > limits.upper + _HAIR)
-        if beyond.any():
-            row, j = np.argwhere(beyond)[0]
-            raise InvalidArgumentError(
-                f"goal puts {self.robot.joint_names[j]} at {path[row, j]:.4f}, beyond its limits "
-                f"[{limits.lower[j]:.4f}, {limits.upper[j]:.4f}]"
-            )
-        return np.asarray(np.clip(path, *self._range))
+        require_within_limits(robot, "goal", path, soft=True)
+        path = unwound(robot, path) if near is None else unwound(robot, np.vstack([near, path]))[1:]
+        return np.asarray(np.clip(path, self._widest.lower, self._widest.upper))
 
-    def _task(self, start: State, envelope: Envelope, waypoints: Array, scene: Scene) -> Task:
+    def _task(
+        self,
+        start: State,
+        envelope: Envelope,
+        waypoints: Array,
+        scene: Scene,
+        constraints: Constraints | None,
+        keep_to_path: bool,
+    ) -> Task:
         now = start.time
         places = self._people.update(now, scene if self._separation else Scene())
         if len(places):  # parts of a person may seem to stand still, and are no reason for a detour
             scene = scene.with_spheres_of(Scene())
-        if self._guide is None or self._given is None or not np.array_equal(waypoints, self._given):
-            self._given, self._guide = waypoints, Guide(waypoints, now)
-            self._route = Route(self.robot, np.vstack([start.q, waypoints]), self._max_deviation)
-            self._detours.drop()
-            if len(waypoints) == 1:
-                self._ask_for_detour(start, self._guide, scene)
-        if (detour := self._detours.take()) is not None:
-            self._guide = self._guide.by_way_of(*detour, now)
-            self._route.add(detour.waypoints)
-        guide = self._guide
-        guide.advance(now, start.q, start.dq)
-        if guide.stalled > _STUCK and not guide.is_there:
-            self._ask_for_detour(start, guide, scene)
+        guide, is_new = self._guide_for(start, waypoints, (bool(constraints), keep_to_path))
+        is_single = len(waypoints) == 1
+        is_stuck = guide.stalled > _STUCK and not guide.is_there
+        may_leave = not keep_to_path and (is_single or not (self._pacer and self._pacer.fault))
+        # A goal may change in every step.
+        if (is_stuck or (is_new and is_single)) and may_leave and now - self._asked > _STUCK:
+            self._asked, self._awaits_detour = now, is_new
+            self._detours.ask(start.q, guide.rejoining(), scene, constraints)
         caution = max(0.5 ** (guide.stalled / _PATIENCE) ** 2, _LEAST_CAUTION)
+        caution = min(caution, _RAIL_CAUTION) if self._pacer else caution
         outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha, caution)
+        if self._pacer:  # no wait gains room from what stands still
+            outlook = outlook._replace(rooms=np.minimum(outlook.rooms, _RAIL_ROOM))
         speed = _PATH_SPEED * float(np.sort(envelope.velocity)[len(start.q) // 2])
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
         damped = dampers.towards(outlook.arm, start.unsmoothed[0], places, self._separation)
         return Task(start, envelope, outlook, reference, targets, damped, self._route)
 
-    def _ask_for_detour(self, start: State, guide: Guide, scene: Scene) -> None:
-        if start.time - self._asked > _STUCK:  # a goal may change in every step
-            self._asked = start.time
-            self._detours.ask(start.q, guide.rejoining(), scene)
+    def _guide_for(
+        self, start: State, waypoints: Array, rules: tuple[bool, bool]
+    ) -> tuple[Guide, bool]:
+        """Bring the guide up to date, and the pacer if there are rules; tell if the goal is new."""
+        now, q, guide, on_rail = start.time, start.q, self._guide, any(rules)
+        is_new = (
+            rules != self._rules
+            or self._given is None
+            or not np.array_equal(waypoints, self._given)
+        )
+        if guide is None or is_new:
+            path = self.waypoints(waypoints, q)
+            self._given, self._rules, self._pacer = waypoints, rules, None
+            self._route = Route(self.robot, np.vstack([q, path]), self._max_deviation)
+            self._detours.drop()
+            guide = Guide(joined(path, q) if on_rail else path, now)
+        detour = self._detours.take()
+        if detour and not (on_rail and np.abs(detour.waypoints[0] - q).max() > _STALE_DETOUR):
+            guide = guide.by_way_of(*detour, now)
+            self._route.add(detour.waypoints)
+        elif self._pacer and self._pacer.is_off and np.abs(start.dq).max() < _STANDING:
+            guide = guide.by_way_of(np.vstack([q, guide.reference(np.zeros(1))]), guide.ahead, now)
+        if on_rail and (self._pacer is None or self._pacer.waypoints is not guide.waypoints):
+            self._pacer = Pacer(guide.waypoints, self._widest.velocity)
+            self._pacer.rail.locate(start)
+        self._guide = guide
+        guide.advance(now, q, start.dq)
+        return guide, is_new
+
+    def _pace(self, pacer: Pacer, task: Task) -> tuple[gate.Verdict | None, str]:
+        """Choose a speed along the path, and say why the arm stops if there is none."""
+        self._awaits_detour &= self._detours.is_busy
+        if pacer.fault:
+            return None, self._detours.failure or pacer.fault
+        if self._awaits_detour and np.abs(task.start.dq).max() < _STANDING:
+            return None, "A way that keeps the path constraints is being sought"
+        verdict = gate.choose(task, pacer.candidates(task), self._surroundings)
+        if verdict and self._guide and not pacer.is_hindered:
+            self._guide.stalled = 0.0
+        return verdict, "No motion along the path can be certified"
+
+    def _stop(self, start: State, envelope: Envelope, why: str) -> gate.Verdict:
+        if self._pacer is None:
+            return gate.stop(start, envelope, self._surroundings, self._sent, why)
+        options = self._pacer.stops(start, envelope, self._sent)
+        return gate.safest_stop(options, self._surroundings, why)
 
     def _acceleration(self, now: float, dq: Array) -> Array:
         """Return the last command's acceleration if the arm seems to follow it, or else none."""

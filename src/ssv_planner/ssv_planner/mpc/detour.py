@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssv_core import Robot, Scene, SsvError
+from ssv_core import Constraints, Robot, Scene, SsvError
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Certificate, certify
 from ssv_planner.field.base import Field
@@ -38,11 +38,17 @@ class Detours:
         self._job: tuple[Future[Detour | None], threading.Event] | None = None
         self.failure = ""  # why the last job found no way
 
-    def ask(self, q: Array, ends: Ends, scene: Scene) -> None:
+    @property
+    def is_busy(self) -> bool:
+        """Whether a job's result is yet to be taken."""
+        return self._job is not None
+
+    def ask(self, q: Array, ends: Ends, scene: Scene, constraints: Constraints | None) -> None:
         """Start a job, unless one is under way."""
         if self._job is None:
             self._job = Future(), threading.Event()
-            threading.Thread(target=self._work, args=(q, ends, scene, *self._job)).start()
+            arguments = q, ends, scene, constraints, *self._job
+            threading.Thread(target=self._work, args=arguments).start()
 
     def take(self) -> Detour | None:
         """Return the detour of a job that has just ended with one."""
@@ -62,18 +68,26 @@ class Detours:
         q: Array,
         ends: Ends,
         scene: Scene,
+        constraints: Constraints | None,
         future: Future[Detour | None],
         dropped: threading.Event,
     ) -> None:
         try:
-            future.set_result(self._plan(q, ends, _still_part(scene), dropped))
+            future.set_result(self._plan(q, ends, _still_part(scene), constraints, dropped))
         except SsvError as error:
             self.failure = str(error)
             future.set_result(None)
         except Exception as error:  # a bug: it surfaces in the step that takes the result
             future.set_exception(error)
 
-    def _plan(self, q: Array, ends: Ends, scene: Scene, dropped: threading.Event) -> Detour | None:
+    def _plan(
+        self,
+        q: Array,
+        ends: Ends,
+        scene: Scene,
+        constraints: Constraints | None,
+        dropped: threading.Event,
+    ) -> Detour | None:
         world = padded_world(self._robot, scene, self._padding)
 
         def check(*states: Array) -> Certificate:
@@ -86,14 +100,23 @@ class Detours:
             where = "next via point" if ends[0][0] else "goal"
             self.failure = f"At the {where}, {there.contact()}"
             return None
-        if check(q, goal).clearance > 0:
+        if check(q, goal).clearance > 0 and (
+            not constraints
+            or self._planner.check([q, goal], Scene(), path_constraints=constraints).ok
+        ):
             self.failure = ""
             return None  # whatever hinders the arm is small, or may pass
         room = max(min(check(q, q).outer.bounds[0], there.outer.bounds[0]), 0.0)
         for share, time_limit in _ATTEMPTS:
             padded = with_base_excused(self._robot, scene, self._padding + share * room)
             result = self._planner.plan(
-                q, goal, padded, delta=self._delta, time_limit=time_limit, cancelled=dropped.is_set
+                q,
+                goal,
+                padded,
+                path_constraints=constraints,
+                delta=self._delta,
+                time_limit=time_limit,
+                cancelled=dropped.is_set,
             )
             if dropped.is_set():
                 break

@@ -42,7 +42,7 @@ def choose(
     for candidate in candidates:
         if not candidate.feasible and any(x.certificate.clearance > 0 for x in evasions):
             continue
-        trajectory = follow(task.start, candidate.plan, task.envelope)
+        trajectory = candidate.trajectory or follow(task.start, candidate.plan, task.envelope)
         if not trajectory.respects(robot.limits) or overloads(robot, trajectory)[1:].max() > 1:
             continue
         certificate = _certify(trajectory, surroundings)
@@ -62,6 +62,11 @@ def stop(
 ) -> Verdict:
     """Brake at once, or along the rest of the `last` trajectory: whichever is shown safer."""
     options = [brake(start, envelope), *([last.after(start)] if last and last.holds(start) else [])]
+    return safest_stop(options, surroundings, why)
+
+
+def safest_stop(options: list[Knots], surroundings: Surroundings, why: str) -> Verdict:
+    """Return the first of some ways to rest that is certified, or else the least bad."""
     verdicts = []
     for trajectory in options:
         certificate = _certify(trajectory, surroundings)

@@ -88,21 +88,21 @@ class Knots(NamedTuple):
 
 def follow(start: State, plan: Array, envelope: Envelope) -> Knots:
     """Follow a plan for `CRUISE` periods, then brake."""
-    return _smoothed(start, VELOCITIES[1 : CRUISE + 1] @ plan, envelope.acceleration)
+    return smoothed(start, VELOCITIES[1 : CRUISE + 1] @ plan, envelope.acceleration)
 
 
 def brake(start: State, envelope: Envelope) -> Knots:
     """Come to rest as soon as the envelope allows."""
-    return _smoothed(start, np.empty((0, len(start.q))), envelope.acceleration)
+    return smoothed(start, np.empty((0, len(start.q))), envelope.acceleration)
 
 
 def glide(start: State, q: Array) -> Knots:
     """Go a short way from rest to rest at `q`, at an even speed."""
     velocity = (q - start.q) / (_GLIDE * PERIOD)
-    return _smoothed(start, np.tile(velocity, (_GLIDE, 1)), np.inf)
+    return smoothed(start, np.tile(velocity, (_GLIDE, 1)), np.inf)
 
 
-def _smoothed(start: State, velocities: Array, deceleration: Array | float) -> Knots:
+def smoothed(start: State, velocities: Array, deceleration: Array | float) -> Knots:
     """Reach `velocities` a period apart and then rest, with each change of acceleration a ramp."""
     rest = np.zeros_like(start.q)
     velocities = np.vstack([start.unsmoothed[1], velocities, rest])

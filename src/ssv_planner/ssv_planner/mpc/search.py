@@ -18,7 +18,7 @@ from ssv_planner.mpc.horizon import (
     ends_at_once,
     roll_out,
 )
-from ssv_planner.mpc.ramps import State
+from ssv_planner.mpc.ramps import Knots, State
 from ssv_planner.mpc.route import Route
 
 # cost = sum_k DISTANCE_WEIGHTS[k] sqrt(|q_k - reference_k|^2 + ROUNDING^2)
@@ -39,6 +39,7 @@ class Candidate(NamedTuple):
     cost: float
     nearness: float  # the part of the cost that obstacles cause
     feasible: bool  # it meets every hard constraint
+    trajectory: Knots | None = None  # what to send, if not the plan with a straight stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +75,20 @@ class Task:
         own_costs = (
             distances @ DISTANCE_WEIGHTS + changes @ CHANGE_WEIGHTS + self.route.costs(states)
         )
-        costs, budget = own_costs.copy(), rival.cost if rival else np.inf
-        violations = judge(self.outlook, self.findings, states, costs, budget, 1.0)
+        costs, violations = self.judged(states, own_costs, rival.cost if rival else np.inf)
         best = int(costs.argmin())
         if rival and rival.cost <= costs[best]:
             return rival
         cost = float(costs[best])
         return Candidate(plans[best], cost, cost - own_costs[best], bool(violations[best] <= 0))
+
+    def judged(
+        self, states: Array, own_costs: Array, budget: float = np.inf
+    ) -> tuple[Array, Array]:
+        """Return costs with those of nearness, and violations. Only the least cost is exact."""
+        costs = own_costs.copy()
+        violations = judge(self.outlook, self.findings, states, costs, budget, 1.0)
+        return costs, violations
 
     def straight(self) -> Candidate:
         """Return the plan that heads for the targets at once.

@@ -87,6 +87,11 @@ class ConstraintSet:
             self.robot, Regions(firsts, *columns), ranges, self.names + other.names
         )
 
+    def equals(self, other: "ConstraintSet") -> bool:
+        """Tell whether two sets ask for the same."""
+        pairs = zip((*self.regions, self.ranges), (*other.regions, other.ranges), strict=True)
+        return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+
     def project(self, states: Array, bounds: Array, iterations: int) -> tuple[Array, Array]:
         """Move `states` in place; return each one's least slack, and how far it is from its aim."""
         slacks, misses = project(self.robot.chain, self.regions, bounds, states, iterations)

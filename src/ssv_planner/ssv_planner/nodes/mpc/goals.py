@@ -75,7 +75,7 @@ def read_goal(
     if path is None:
         path = _solve_pose(request.pose_goal, mpc, inputs, q, world.scene)
     with refusing(Codes.GOAL_STATE_INVALID):
-        waypoints = mpc.waypoints(path)
+        waypoints = mpc.waypoints(path, q)
     if len(waypoints) > 1 and (away := np.abs(waypoints[0] - q).max()) > _PATH_START:
         raise RefusalError(
             Codes.START_STATE_INVALID, f"The trajectory starts {away:.2f} rad from the arm"

@@ -1,0 +1,136 @@
+"""A path that the arm does not leave: all that is left to choose is its speed.
+
+Velocities that are linear from one period to the next trace a quadratic B-spline, with the
+controls q + dq PERIOD / 2. Here those are put on the path, so the arm leaves it by no more than
+a sixth of their second difference. It slows down wherever that would be too much.
+"""
+
+import numpy as np
+
+from ssv_core.arrays import Array
+from ssv_planner.mpc.dampers import CREEP, GAIN, Dampers
+from ssv_planner.mpc.horizon import COMMITTED, KNOTS, PERIOD, Envelope
+from ssv_planner.mpc.ramps import State
+from ssv_planner.planning.polyline import divide, step_lengths, thin
+
+NEAR = 0.01  # rad from a path, within which an arm is on it
+_SPACING = 0.05  # rad between the points at which speed is limited
+_BEND = 0.012  # rad, the largest second difference that the path's shape may cause
+_ACROSS, _ALONG, _BRAKING = 0.35, 0.5, 0.6  # shares of the acceleration
+_LADDER = 0.85 ** np.arange(32)[::-1]  # shares of the top speed that are tried at each point
+_SEARCH = 0.1, 0.6  # s of the path, behind and ahead of the arm's last place, to seek it in
+
+
+def nearest_on(path: Array, states: Array) -> tuple[Array, Array]:
+    """Return (states, segments): the distance to each, and the share of it that is nearest."""
+    steps, offsets = np.diff(path, axis=0), states[:, None] - path[:-1]
+    shares = np.clip((offsets * steps).sum(axis=2) / (np.square(steps).sum(axis=1) + 1e-30), 0, 1)
+    return np.linalg.norm(offsets - shares[..., None] * steps, axis=2), shares
+
+
+def joined(path: Array, q: Array) -> Array:
+    """Return a path from where it first passes the arm, or else with a lead-in from the arm."""
+    if len(path) > 1:
+        [distances], [shares] = nearest_on(path, q[None])
+        for first in np.flatnonzero(distances < NEAR)[:1]:
+            there = path[first] + shares[first] * (path[first + 1] - path[first])
+            return np.vstack([there, path[first + 1 :]])
+    return np.vstack([q, path])
+
+
+class Rail:
+    """A *place* on it is the time that it takes to get there at the joints' top `speeds`."""
+
+    def __init__(self, waypoints: Array, speeds: Array) -> None:
+        lengths = np.append(0.0, np.cumsum(step_lengths(waypoints)))  # they keep a way back apart
+        corners = thin(np.column_stack([waypoints, lengths]), 1e-5)[:, :-1]
+        self._points, self._speeds = divide(corners, _SPACING), speeds
+        steps = np.diff(self._points, axis=0)
+        spans = np.maximum((np.abs(steps) / speeds).max(axis=1), 1e-9)
+        self._marks, self._rates = np.append(0.0, np.cumsum(spans)), steps / spans[:, None]
+        self.place = self._step = 0.0  # of the spline's current control, and since the last one
+        self.offset = np.zeros_like(speeds)  # of that control from the path
+        self._expected = np.zeros(1), np.zeros(1)  # times and places
+
+    @property
+    def stretch(self) -> Array:
+        """The part of the path that one command may run on, (points, joints)."""
+        reach = self._step / PERIOD * KNOTS[-1] + _SEARCH[1]
+        return np.asarray(self._points[self._window(self.place - _SEARCH[0], self.place + reach)])
+
+    def at(self, places: Array) -> Array:
+        """Return (..., joints). The path runs straight on beyond its ends."""
+        index = np.searchsorted(self._marks[1:-1], places, side="right")
+        beyond = (places - self._marks[index])[..., None]
+        return np.asarray(self._points[index] + beyond * self._rates[index])
+
+    def locate(self, start: State) -> None:
+        """Find the arm on the path. Where that doubles back, the last command decides."""
+        q, dq = start.unsmoothed
+        control, expected = q + dq * PERIOD / 2, np.interp(start.time, *self._expected)
+        window = self._window(min(self.place, expected) - _SEARCH[0], expected + _SEARCH[1])
+        [distances], [shares] = nearest_on(self._points[window], control[None])
+        places = self._marks[window][:-1] + shares * np.diff(self._marks[window])
+        self.place = float(places[(distances + 0.01 * np.abs(places - expected)).argmin()])
+        step = (np.abs(dq) / self._speeds).max() * PERIOD
+        here, behind = self.at(self.place - np.array([0.0, step]))
+        self.offset, self._step = control - here, step * (dq @ (here - behind) > 0)
+
+    def expect(self, now: float, places: Array) -> None:
+        """Take note of the places, a period apart, of the command that is sent."""
+        self._expected = now + PERIOD * np.arange(len(places)), places
+
+    def limits(
+        self, start: State, envelope: Envelope, dampers: Dampers | None
+    ) -> tuple[Array, Array]:
+        """Return places ahead, and the longest step that may pass each. The first is the arm's."""
+        top = (envelope.velocity / self._speeds).min() * PERIOD
+        reach = KNOTS[-1] + top**2 / (2 * self._change(envelope) * _ALONG)
+        marks = np.append(self.place, self._marks[self._window(self.place, self.place + reach)])
+        points, steps = self.at(marks), top * _LADDER
+        ahead, behind = (self.at(marks[:, None] + sign * steps) for sign in (1, -1))
+        bends = ahead + behind - 2 * points[:, None]
+        fits = (np.abs(bends) <= _ACROSS * envelope.acceleration * PERIOD**2).all(axis=2)
+        fits &= np.linalg.norm(bends, axis=2) <= _BEND
+        longest = steps[np.maximum(np.cumprod(fits, axis=1).sum(axis=1) - 1, 0)]
+        rates = (points - behind[:, 0]) / steps[0]
+        rates[0] = (ahead[0, 0] - points[0]) / steps[0]
+        rooms = np.where(rates > 0, envelope.upper - points, points - envelope.lower)
+        speeds = (envelope.gain * np.maximum(rooms, 0.002) / (np.abs(rates) + 1e-9)).min(axis=1)
+        if dampers is not None and len(dampers.rooms):
+            left = dampers.rooms - (points - start.unsmoothed[0]) @ dampers.gradients.T
+            closing = np.maximum(rates @ dampers.gradients.T, 1e-9)
+            damped = (np.maximum(GAIN * left, CREEP) / closing).min(axis=1)
+            speeds = np.where(
+                marks < self.place + KNOTS[COMMITTED], np.minimum(speeds, damped), speeds
+            )
+        longest = np.minimum(longest, speeds * PERIOD)
+        return np.append(marks, self._marks[-1]), np.append(longest, 0.0)
+
+    def run(self, wishes: Array, envelope: Envelope, limits: tuple[Array, Array]) -> Array:
+        """Return the places, (runs, periods + 1), for shares of the top speed: (runs, periods).
+
+        More periods follow, until all runs that end on a wish of zero have come to rest.
+        """
+        (marks, longest), change = limits, self._change(envelope)
+        gain, top = _ALONG * change, (envelope.velocity / self._speeds).min() * PERIOD
+        places, step = [np.full(len(wishes), self.place)], np.full(len(wishes), self._step)
+        while len(places) <= wishes.shape[1] or (step.any() and not wishes[:, -1].any()):
+            gaps = marks - places[-1][:, None]
+            # The longest step from which each limit can still be met by braking.
+            roots = np.sqrt((longest - gain / 2) ** 2 + 2 * gain * np.maximum(gaps, 0)) - gain / 2
+            allowed = np.maximum(longest, np.minimum(roots, gaps))
+            allowed = np.where(gaps < -longest / 2, top, allowed).min(axis=1)
+            wish = np.minimum(top * wishes[:, min(len(places), wishes.shape[1]) - 1], allowed)
+            step = np.clip(wish, step - _BRAKING * change, step + gain)
+            step = np.minimum(step, np.maximum(gaps[:, -1], 0.0))
+            places.append(places[-1] + step)
+        return np.array(places).T
+
+    def _change(self, envelope: Envelope) -> float:
+        """Return by how much one step may differ from the last, with all of the acceleration."""
+        return float((envelope.acceleration / self._speeds).min() * PERIOD**2)
+
+    def _window(self, first: float, last: float) -> slice:
+        begin, end = np.searchsorted(self._marks[1:-1], [first, last])
+        return slice(begin, end + 2)
