@@ -28,7 +28,7 @@ def cell_domain():
 
 
 def uses_ros(example):
-    return "import rclpy" in example.read_text()
+    return "ROS_AUTOMATIC_DISCOVERY_RANGE" in example.read_text()
 
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES, key=uses_ros), ids=lambda file: file.stem)

@@ -10,7 +10,9 @@ from geometry_msgs.msg import TransformStamped
 from moveit_msgs.msg import (
     AttachedCollisionObject,
     CollisionObject,
+    Constraints,
     DisplayTrajectory,
+    JointConstraint,
     PlanningScene,
 )
 from moveit_msgs.msg import MoveItErrorCodes as Codes
@@ -325,7 +327,6 @@ def test_a_moving_obstacle_is_met_at_the_trajectorys_own_time(client):
 BAD_PATH, BAD_OPTION = Codes.INVALID_MOTION_PLAN, Codes.INVALID_GOAL_CONSTRAINTS
 BAD_GOALS = [
     (refine(path()), BAD_PATH, "empty"),
-    (refine(path(START)), BAD_PATH, "one point"),
     (refine(path(START, GOAL, names=[*JOINTS[:6], "elbow"])), BAD_PATH, "Unknown joint 'elbow'"),
     (refine(path(START[:6], GOAL[:6], names=JOINTS[:6])), BAD_PATH, "Missing joint fr3_joint7"),
     (refine(path(START, GOAL[:6])), BAD_PATH, "6 positions for 7 joints"),
@@ -357,6 +358,42 @@ def test_bad_goals_name_their_cause_and_the_next_goal_works(client):
     for goal, code, reason in BAD_GOALS:
         client.ask(goal, code, reason)
     client.ask(refine())
+
+
+def test_a_start_may_be_a_diff_and_a_path_one_point(client):
+    client.stand(START)
+    goal = plan(start=None)
+    goal.start = JointState(name=["fr3_joint7", "fr3_finger_joint1"], position=[0.0, np.nan])
+    assert positions(client.ask(goal))[0] == pytest.approx(changed(START, 7, 0.0))
+    assert np.ptp(positions(client.ask(refine(path(START)))), axis=0).max() == 0
+    assert client.check(path(MIDDLE), obstacles=sphere()).error_code.val == BAD_PATH
+
+
+def test_goals_may_be_constraints_or_the_end_of_a_line(client, robot):
+    def flange(result):
+        return np.array([robot.link_pose(q, "fr3_link8")[:3, 3] for q in positions(result)])
+
+    goal = plan(goal=None)
+    goal.goal_constraints = [Constraints(joint_constraints=[joint("fr3_joint1", 0.5)])]
+    goal.path_constraints.joint_constraints = [joint("fr3_joint7", START[6], 0.01)]
+    assert positions(client.ask(goal))[-1] == pytest.approx(changed(START, 1, 0.5), abs=0.011)
+    goal.path_constraints.joint_constraints = [joint("fr3_joint7", 0.0, 0.01)]
+    client.ask(goal, Codes.START_STATE_VIOLATES_PATH_CONSTRAINTS, "fr3_joint7")
+
+    start, goal = robot.link_pose(START, "fr3_link8"), plan(goal=None)
+    goal.pose_goal.header.frame_id, goal.pose_goal.pose = "fr3_link8", pose(z=0.6)
+    goal.link, goal.straight_line = "fr3_link8", True
+    client.ask(goal, Codes.PLANNING_FAILED, "table")
+    goal.min_fraction = 0.1
+    result = client.ask(goal)
+    travel = (flange(result) - start[:3, 3]) @ start[:3, :3]
+    assert travel[-1, 2] == pytest.approx(0.6 * result.fraction, abs=1e-3)
+    assert np.abs(travel[:, :2]).max() < 1.1e-3
+
+
+def joint(name, position, tolerance=0.0):
+    room = {"tolerance_above": tolerance, "tolerance_below": tolerance}
+    return JointConstraint(joint_name=name, position=float(position), **room)
 
 
 def test_a_large_cloud_is_avoided_and_checked_for_faults_too(client):

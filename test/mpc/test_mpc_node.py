@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
+from moveit_msgs.msg import Constraints, JointConstraint, RobotTrajectory
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from moveit_msgs.msg import RobotTrajectory
 from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus
@@ -46,6 +46,12 @@ def pose(x, y, z, frame="fr3_link0"):
 def path(*states):
     points = [JointTrajectoryPoint(positions=state.tolist()) for state in states]
     return RobotTrajectory(joint_trajectory=JointTrajectory(joint_names=JOINTS, points=points))
+
+
+def turning(turn, room):
+    room = {"tolerance_above": room, "tolerance_below": room}
+    joint = JointConstraint(joint_name=JOINTS[0], position=float(turn), **room)
+    return Constraints(joint_constraints=[joint])
 
 
 def send(loop, feedback=None, **goal):
@@ -109,6 +115,15 @@ def test_a_cancelled_goal_ends_with_the_arm_at_rest(loop):
     assert loop.position[0] > -1.8
 
 
+def test_a_goal_may_be_any_of_several_constraints(loop):
+    before = loop.position
+    far, near = (turning(before[0] + turn, 0.05) for turn in (1.5, 0.3))
+    handle = send(loop, goal_constraints=[far, near], path_constraints=turning(before[0], 1.0))
+    expect(loop, handle, GoalStatus.STATUS_SUCCEEDED, Codes.SUCCESS)
+    assert loop.position[0] == pytest.approx(before[0] + 0.3, abs=0.055)
+    assert loop.position[1:] == pytest.approx(before[1:], abs=0.01)
+
+
 def test_a_goal_times_out(loop):
     handle = send(loop, joint_goal=joints(turned(2.2)), time_limit=0.4)
     expect(loop, handle, GoalStatus.STATUS_ABORTED, Codes.TIMED_OUT)
@@ -127,6 +142,8 @@ def test_a_goal_times_out(loop):
         ({"pose_goal": pose(3.0, 0.0, 0.3)}, Codes.NO_IK_SOLUTION, "fr3_hand_tcp"),
         ({"pose_goal": pose(0.4, 0.0, 0.3, "moon")}, Codes.FRAME_TRANSFORM_FAILURE, "moon"),
         ({"trajectory": path(turned(2.5), READY)}, Codes.START_STATE_INVALID, "from the arm"),
+        ({"joint_goal": joints(READY), "keep_to_path": True}, -16, "need a trajectory"),
+        ({"joint_goal": joints(READY), "path_constraints": turning(2.6, 0.01)}, -11, "fr3_joint1"),
     ],
 )
 def test_a_bad_goal_is_refused_by_name_and_moves_nothing(loop, goal, code, words):

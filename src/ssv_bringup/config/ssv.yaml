@@ -9,6 +9,8 @@
     arm_prefix: ""
     # The driver's own joint states; /joint_states goes on when the driver has died
     joint_states_topic: "/franka/joint_states"
+    # Further joint states, of joints off the arm's chain such as fingers; or none
+    gripper_states_topic: "/franka_gripper/joint_states"
     # Mass at the tip, beyond the model's; it counts towards torques and their limits [0 to 1000;
     # kg]
     payload: 0.0
@@ -81,6 +83,13 @@
     max_age: 0.5
     # Requests that may wait behind the running one [0 to 100]
     queue_size: 8
+    # Follow MoveIt's move_group, or stand in for it; auto: stand in while none runs [one of auto,
+    # stand_in, follow]
+    move_group: "auto"
+    # For the stand-in's clients; none: the driver's, or generated
+    urdf_file: ""
+    # The same, with the planning groups that they may name
+    srdf_file: ""
 
 /**/mpc:
   ros__parameters:

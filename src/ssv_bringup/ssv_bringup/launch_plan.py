@@ -20,6 +20,7 @@ START_SPEED = 0.25  # rad/s
 REAL_PADDING = 0.02  # m. A torque-controlled arm strays further than the simulated one.
 _FULL_SPEED = 2.5  # rad/s, about what the FR3's large joints can do
 _DRIVER_NAMES = (
+    "gripper_states_topic",
     "joint_states_topic",
     "moveit_namespace",
     "recovery_action",
@@ -42,6 +43,9 @@ ARGUMENTS = {
     "scene_file": ("", "MoveIt YAML or .scene file of fixtures such as the table"),
     "namespace": (table.NAMESPACE, "Of SSV's nodes"),
     "robot_namespace": ("", "Of Franka's driver, its controllers and move_group"),
+    "move_group": ("", "auto: stand in for MoveIt's while none runs; stand_in or follow: always"),
+    "urdf_file": ("", "For MoveIt's clients; by default the driver's, or a generated one"),
+    "srdf_file": ("", "For MoveIt's clients, with your planning groups; by default generated"),
     "arm_prefix": ("", "left makes the joints left_fr3_joint1 and so on"),
     "params_file": ("", "A changed copy of config/ssv.yaml"),
     "controllers_file": ("", "A changed copy of config/fr3_controllers.yaml"),
@@ -124,6 +128,9 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
         layer["*"]["arm_prefix"] = args["arm_prefix"].removesuffix("_") + "_"
     if args["scene_file"]:
         layer["*"]["scene_file"] = args["scene_file"]
+    for name in ("move_group", "urdf_file", "srdf_file"):
+        if args[name]:
+            layer["planner"][name] = args[name]
     if args["max_velocity"]:
         [layer["mpc"]["max_velocity"]] = _numbers(args, "max_velocity", (1,))
     if args["payload"]:

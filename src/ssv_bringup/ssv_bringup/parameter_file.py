@@ -69,10 +69,11 @@ def read(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
     except (yaml.YAMLError, ParameterError) as error:
         raise ParameterError(f"{path}: {' '.join(str(error).split())}") from error
     for values in layer.values():
-        if values.get("scene_file"):
-            values["scene_file"] = str(Path(path).parent.absolute() / values["scene_file"])
-        else:
-            values.pop("scene_file", None)  # The default must not take away the simulated table.
+        for name in ("scene_file", "urdf_file", "srdf_file"):
+            if values.get(name):
+                values[name] = str(Path(path).parent.absolute() / values[name])
+            else:
+                values.pop(name, None)  # The default must not take away the simulated table.
     return layer
 
 

@@ -30,6 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("balls", "noodles", "reach", "mixed", "person", "parked", "empty"),
         help="one kind of obstacle throughout; with --stay the default is parked",
     )
+    parser.add_argument(
+        "--move-group",
+        choices=("auto", "stand_in", "follow"),
+        help="stand in for MoveIt's move_group, or follow it; auto: stand in while none runs",
+    )
     parser.add_argument("--view", action="store_true", help="show the cell in a browser")
     parser.add_argument("--record", type=Path, metavar="BAG", help="write an MCAP bag")
     parser.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file")
@@ -58,12 +63,17 @@ def run(args: argparse.Namespace) -> int:
 def _nodes(args: argparse.Namespace) -> list[table.NodeSpec]:
     cell = {"seed": args.seed, "scenario": (args.scenario or "parked") if args.stay else "empty"}
     layers = [parameter_file.read(args.params)] if args.params else []
+    if role := args.move_group or (not args.stay and "follow"):
+        layers.append({"planner": {"move_group": role}})
     nodes = table.simulation(*layers, {"cell": cell, "viewer": observers.PAGE}, view=args.view)
     return [*nodes, observers.recorder(args.record)] if args.record else nodes
 
 
 def _serve(graph: Graph, console: Console) -> int:
-    console.print("Ready for goals on /ssv/move_to and /ssv/refine_trajectory. Ctrl-C ends it.")
+    console.print(
+        "Ready for goals on /ssv/move_to and /ssv/refine_trajectory, and for MoveIt's clients. "
+        "Ctrl-C ends it."
+    )
     try:
         while True:
             graph.check()

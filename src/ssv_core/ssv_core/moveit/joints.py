@@ -116,22 +116,6 @@ def with_leaders(robot: Robot, positions: Mapping[str, float]) -> dict[str, floa
     return {**implied, **positions}
 
 
-def check_other_joints(robot: Robot, positions: Mapping[str, float], owner: str) -> None:
-    """Refuse a held or mimic joint that is not where the model has it. NaN means "not given".
-
-    A wheel may stand at any angle, and a finger anywhere between closed and where it is held.
-    """
-    for name, held in robot.held_joints.items():
-        value = positions.get(name, math.nan)
-        low, high = sorted((held, 0.0 if _GRIPPER.search(name) else held))
-        if (value < low - TOLERANCE or value > high + TOLERANCE) and "wheel" not in name:
-            raise InvalidArgumentError(
-                f"{owner} has '{name}' at {value:g}, but the model of {robot.name} holds it at "
-                f"{held:g}; move it there, or import the robot with another --hold"
-            )
-    check_mimic_joints(robot, positions, owner)
-
-
 def check_mimic_joints(robot: Robot, positions: Mapping[str, float], owner: str) -> None:
     """Refuse a mimic joint that is not where its leader puts it."""
     for name, (leader, scale, offset) in robot.mimic_joints.items():
@@ -141,9 +125,3 @@ def check_mimic_joints(robot: Robot, positions: Mapping[str, float], owner: str)
                 f"{owner} has '{name}' at {positions[name]:g}, but it mimics "
                 f"'{robot.joint_names[leader]}', which puts it at {wanted:g}"
             )
-
-
-def check_live_joints(robot: Robot, positions: Mapping[str, float]) -> None:
-    """Like `check_other_joints`, for the held joints of a running arm, whose gripper may work."""
-    held = {x: positions[x] for x in robot.held_joints if x in positions and not _GRIPPER.search(x)}
-    check_other_joints(robot, held, "The joint state")

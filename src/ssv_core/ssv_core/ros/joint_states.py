@@ -1,7 +1,8 @@
 """The arm's joint states from a topic of up to 1 kHz, read only when they are asked for."""
 
+import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
@@ -24,6 +25,14 @@ class JointStates:
         self._poller = Poller(node, JointState, topic, depth=256)
         self._history = JointHistory(joint_names, self._poller.topic)
         self.others: dict[str, float] = {}  # the last positions heard of any other joints
+        self._watched: dict[str, bytes] = {}
+        self._second: Poller[JointState] | None = None
+
+    def watch(self, names: Iterable[str], topic: str) -> None:
+        """Miss no news of these joints for `others`, on the arm's topic or on a second one."""
+        self._watched = {name: name.encode() + b"\0" for name in names}
+        if self._watched and topic and self._node.resolve_topic_name(topic) != self._poller.topic:
+            self._second = Poller(self._node, JointState, topic, depth=8)
 
     @property
     def jumps(self) -> int:
@@ -44,16 +53,25 @@ class JointStates:
         """Read what has come. Queries do so too; `at` needs it about four times a second."""
         messages: list[JointState] = []
         missing: dict[tuple[int, int], frozenset[str]] = {}
+        unheard = dict(self._watched)
         for data, _ in reversed(self._poller.take_with_info(raw=True)):
             # The stamp follows CDR's four-byte preamble, whose second byte tells the byte order.
             seconds, nanoseconds = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
             slot = (seconds, nanoseconds // _SLOT)
-            if wanted := missing.get(slot, self._names):
+            wanted = missing.get(slot, self._names)
+            if wanted or any(name in data for name in unheard.values()):
                 messages.append(deserialize_message(data, JointState))
                 missing[slot] = wanted.difference(messages[-1].name)
+                unheard = {k: x for k, x in unheard.items() if k not in messages[-1].name}
         for message in reversed(messages):
             stamp = to_seconds(message.header.stamp)
             self._history.add(stamp, message.name, message.position, message.velocity)
-            if not self._names.issuperset(message.name):
-                heard = zip(message.name, message.position, strict=False)
-                self.others.update((name, x) for name, x in heard if name not in self._names)
+            self._note_others(message)
+        for message in self._second.take() if self._second else ():
+            self._note_others(message)
+
+    def _note_others(self, message: JointState) -> None:
+        if not self._names.issuperset(message.name):
+            for name, position in zip(message.name, message.position, strict=False):
+                if name not in self._names and math.isfinite(position):
+                    self.others[name] = position

@@ -88,6 +88,10 @@ class RobotParameters:
         "/franka/joint_states",
         "The driver's own joint states; /joint_states goes on when the driver has died",
     )
+    gripper_states_topic: str = parameter(
+        "/franka_gripper/joint_states",
+        "Further joint states, of joints off the arm's chain such as fingers; or none",
+    )
     payload: float = parameter(
         0.0,
         "Mass at the tip, beyond the model's; it counts towards torques and their limits",

@@ -25,7 +25,8 @@ class Poller(Generic[Message]):
     """Leaves the last `depth` messages of a topic with the middleware until they are taken.
 
     Unless `qos` says otherwise it is best effort, which matches every publisher. For a quiet
-    topic, `wake` can be called at each message after all, which is then there to be taken.
+    topic, `wake` can be called at each message after all, which is then there to be taken. With
+    `raw`, messages stay CDR bytes.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class Poller(Generic[Message]):
         depth: int = 1,
         qos: QoSProfile | None = None,
         wake: Callable[[], None] | None = None,
+        raw: bool = False,
     ) -> None:
         qos = qos or QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._group = None if wake else _NeverExecuted()
@@ -49,7 +51,7 @@ class Poller(Generic[Message]):
 
         callback: Callable[..., None] = receive  # rclpy's annotation omits the form with `info`
         self._subscription = node.create_subscription(
-            message_type, topic, callback, qos, callback_group=self._group
+            message_type, topic, callback, qos, callback_group=self._group, raw=raw
         )
         self._depth = qos.depth
         self._newest: Message | None = None
@@ -77,7 +79,9 @@ class Poller(Generic[Message]):
         self._woken.clear()
         with subscription.handle:
             while len(taken) < self._depth and (
-                entry := subscription.handle.take_message(subscription.msg_type, raw)
+                entry := subscription.handle.take_message(
+                    subscription.msg_type, raw or subscription.raw
+                )
             ):
                 taken.append(entry)
         return taken

@@ -5,6 +5,9 @@ The owner's latched snapshot corrects a node that has missed one, and numbers wh
 """
 
 import time
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -13,9 +16,10 @@ from ssv_msgs.msg import SceneSnapshot
 
 from ssv_core.arrays import Array
 from ssv_core.errors import InvalidArgumentError, SceneError
-from ssv_core.moveit.combining import joined
+from ssv_core.moveit.combining import joined, joined_allowed
 from ssv_core.moveit.files import blaming
-from ssv_core.moveit.joints import check_live_joints
+from ssv_core.moveit.model import SceneModel
+from ssv_core.moveit.side_joints import followed
 from ssv_core.moveit.snapshot import Snapshot, from_json
 from ssv_core.objects import KnownObjects
 from ssv_core.robot import Robot
@@ -30,6 +34,7 @@ from ssv_core.scene import Scene
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PERIOD = 0.05  # s within which a message is applied, with the arm's state at that time
 _OWNER_PERIOD = 0.5  # s between its looks for move_group and missing frames; messages wake it
+_JITTER = 1e-3  # m or rad of a joint off the chain: for a new scene, planners rebuild their arm
 _HANDOVER_PERIOD = 0.5  # s between offers to an owner that knows less
 
 
@@ -53,8 +58,11 @@ class SceneFollower:
         self._snapshot: Any = None  # the owner's last
         self._inherited = self._problem = ""
         self._offered_at = -float("inf")
-        self._parts: tuple[KnownObjects, KnownObjects] | None = None
+        self._parts: tuple[KnownObjects, KnownObjects, dict[str, float]] | None = None
         self._scene = Scene()
+        self._others: dict[str, float] = {}
+        joints.watch(robot.held_joints, node.settings.gripper_states_topic)
+        self._allowed = lru_cache(1)(joined_allowed)  # so that an unchanged view stays equal
         node.create_timer(_PERIOD, self._read, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     @property
@@ -72,11 +80,7 @@ class SceneFollower:
                 It is a `FrameError` if the cause is a frame that is not known.
         """
         self._check()
-        self._joints.poll()
-        try:
-            check_live_joints(self._robot, self._joints.others)
-        except InvalidArgumentError as error:
-            raise SceneError(str(error)) from None
+        positions = self._followed()
         if not self._includes(revision):
             raise SceneError(
                 f"The objects of scene revision {revision} were cut out of the camera's clouds, "
@@ -84,9 +88,9 @@ class SceneFollower:
             )
         with blaming(self._replica.file or "The fixtures"):
             fixtures = self._replica.fixtures.scene()
-        parts = fixtures, self._replica.model.scene()
+        parts = fixtures, self._replica.model.scene(), positions
         if parts != self._parts:
-            self._parts, self._scene = parts, Scene().with_known(joined(*parts))
+            self._parts, self._scene = parts, self._placed(joined(*parts[:2]))
         return self._scene
 
     def still_scene(self) -> Scene:
@@ -94,7 +98,46 @@ class SceneFollower:
         self._check()
         with blaming(self._replica.file or "The fixtures"):
             fixtures = self._replica.fixtures.still_scene()
-        return Scene().with_known(joined(fixtures, self._replica.model.still_scene()))
+        known = joined(fixtures, self._replica.model.still_scene())
+        with suppress(SceneError):  # The planners refuse; the cloud only shows more than it should.
+            return self._placed(known)
+        return Scene().with_known(known)
+
+    def model(self) -> SceneModel:
+        """Return the scene but for its fixtures. Change only a copy of it."""
+        self._read()
+        return self._replica.model
+
+    def scene_of(self, model: SceneModel) -> Scene:
+        """Like `scene`, for a changed copy of `model()`."""
+        self.scene()
+        return self._placed(joined(self._replica.fixtures.scene(), model.scene()))
+
+    def other_joints(self) -> dict[str, float]:
+        """Return where the joints off the chain were last heard to be, jitter aside."""
+        self._joints.poll()
+        held, heard = self._robot.held_joints, self._joints.others
+        for name in held.keys() & heard.keys():
+            if abs(heard[name] - self._others.setdefault(name, held[name])) > _JITTER:
+                self._others[name] = heard[name]
+        return dict(self._others)
+
+    def view(self) -> Snapshot:
+        """Return the fixtures and all else that is known, as one scene to show."""
+        self._read()
+        fixed, known = self._replica.fixtures.snapshot(), self._replica.model.snapshot()
+        return known._replace(
+            bodies=fixed.bodies | known.bodies,
+            grips=fixed.grips | known.grips,
+            octomap=known.octomap or fixed.octomap,
+            allowed=self._allowed(fixed.allowed, known.allowed),
+            padding=fixed.padding | known.padding,
+        )
+
+    def has_heard(self, sent: int) -> bool:
+        """Tell whether the scene includes a message that was sent at that Unix time in ns."""
+        self._read()
+        return self._replica.last_sent >= sent
 
     def refusal(self) -> str:
         """Return why there is no scene, or "" if there is one."""
@@ -108,6 +151,15 @@ class SceneFollower:
         """Return the pose of a link, a TF frame, an object or a subframe, or raise `FrameError`."""
         self._read()
         return self._replica.model.base_from(frame)
+
+    def _followed(self) -> dict[str, float]:
+        try:
+            return followed(self._robot, self.other_joints(), "The joint state")
+        except InvalidArgumentError as error:
+            raise SceneError(str(error)) from None
+
+    def _placed(self, known: KnownObjects) -> Scene:
+        return Scene().with_known(replace(known, joint_positions=self._followed()))
 
     def _includes(self, revision: int) -> bool:
         own = self._replica.revision

@@ -49,7 +49,7 @@ class SceneReplica:
                 self.fixtures.scene()
         self.topics = SceneTopics(node, node.settings.moveit_namespace, wake)
         self.revision = int(time.time()) << 32
-        self._last_sent = 0
+        self.last_sent = 0
         self._checksums = deque([0], maxlen=1000)  # after each of the last messages
         self._recent: deque[tuple[float, Update]] = deque()
 
@@ -70,7 +70,7 @@ class SceneReplica:
             self.model.restore(from_json(snapshot.scene))
             self._checksums.clear()
             self._checksums.append(snapshot.checksum)
-            self._last_sent = snapshot.last_sent
+            self.last_sent = snapshot.last_sent
             for _, update in self._recent:
                 if update.sent > snapshot.last_sent:
                     self._apply(update)
@@ -85,14 +85,14 @@ class SceneReplica:
         return SceneSnapshot(
             revision=self.revision,
             checksum=self._checksums[-1],
-            last_sent=self._last_sent,
+            last_sent=self.last_sent,
             scene=to_json(self.model.snapshot()),
             fixtures=to_json(self.fixtures.snapshot()),
         )
 
     def _apply(self, update: Update) -> None:
         update.apply(self.model, update.message)
-        self._last_sent = max(self._last_sent, update.sent)
+        self.last_sent = max(self.last_sent, update.sent)
         self._count(update.sent)
 
     def _count(self, stamp: int) -> None:

@@ -14,8 +14,10 @@ from moveit_msgs.msg import (
 from moveit_msgs.srv import GetPlanningScene
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 
 from ssv_core.moveit.model import SceneModel
+from ssv_core.ros import stand_in
 from ssv_core.ros.polling import Poller
 
 _QOS = QoSProfile(depth=1000)  # reliable: a lost message would be a lost object
@@ -27,7 +29,7 @@ _INPUTS = {
 }
 _EVERY_COMPONENT = 1023  # of PlanningSceneComponents
 _LOOK_PERIOD = 0.1  # s between looks at the ROS graph
-_ASK_PERIOD = 2.0  # s after which an unanswered request is repeated
+_ASK_PERIOD = 1.0  # s after which an unanswered request is repeated
 
 
 class Update(NamedTuple):
@@ -49,7 +51,6 @@ class SceneTopics:
             for place in {"/", namespace}
             for topic, (kind, apply) in _INPUTS.items()
         ]
-        self._inputs.append((self._move_group.monitored, SceneModel.apply_scene))
 
     @property
     def awaited(self) -> str:
@@ -69,6 +70,7 @@ class SceneTopics:
             for poller, apply in self._inputs
             for message, info in poller.take_with_info()
         ]
+        updates += self._move_group.take_changes()
         updates += [Update(0, SceneModel.apply_scene, answer) for answer in answers]
         self._move_group.look()
         return sorted(updates, key=lambda update: update.sent)
@@ -78,9 +80,9 @@ class _MoveGroup:
     """Asks for the whole scene whenever a `move_group` appears: its topic has only changes."""
 
     def __init__(self, node: Node, namespace: str, wake: Callable[[], None] | None) -> None:
-        self._node = node
+        self._node, self._namespace = node, namespace
         topic = posixpath.join(namespace, "monitored_planning_scene")
-        self.monitored: Poller[Any] = Poller(node, PlanningScene, topic, qos=_QOS, wake=wake)
+        self._monitored = Poller(node, PlanningScene, topic, qos=_QOS, wake=wake, raw=True)
         self.service = posixpath.join(namespace, "get_planning_scene")
         self._client = node.create_client(GetPlanningScene, self.service)
         self._requests: list[Any] = []
@@ -93,8 +95,8 @@ class _MoveGroup:
         if time.monotonic() - self._looked_at < _LOOK_PERIOD:
             return
         self._looked_at = time.monotonic()
-        servers = self._node.count_services(self.service)
-        found = self._node.get_publishers_info_by_topic(self.monitored.topic) if servers else []
+        servers = stand_in.real_servers(self._node, self._namespace)
+        found = self._node.get_publishers_info_by_topic(self._monitored.topic) if servers else []
         publishers = frozenset(bytes(info.endpoint_gid) for info in found)
         if servers > self._servers or publishers - self._publishers:
             self._forget_requests()
@@ -102,14 +104,27 @@ class _MoveGroup:
         self._servers, self._publishers = servers, publishers
         self.is_awaited &= servers > 0
 
+    def take_changes(self) -> list[Update]:
+        """Return what was published. SSV's own scenes may be large, and are not even unpacked."""
+        return [
+            Update(
+                info["source_timestamp"],
+                SceneModel.apply_scene,
+                deserialize_message(data, PlanningScene),
+            )
+            for data, info in self._monitored.take_with_info()
+            if stand_in.MARK.encode() not in data
+        ]
+
     def take_answer(self) -> Any:
         """Return the awaited `PlanningScene` once it has come, and ask as often as it takes."""
         if not self.is_awaited:
             return None
-        if answered := [request for request in self._requests if request.done()]:
+        answers = [request.result().scene for request in self._requests if request.done()]
+        if answers := [scene for scene in answers if not stand_in.is_marked(scene)]:
             self._forget_requests()
             self.is_awaited = False
-            return answered[-1].result().scene
+            return answers[-1]
         self.look()
         if time.monotonic() - self._asked_at > _ASK_PERIOD and self._client.service_is_ready():
             if len(self._requests) > 9:

@@ -1,6 +1,7 @@
 """Between the planner's arrays and ROS messages."""
 
 import array
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,28 +9,77 @@ from moveit_msgs.msg import DisplayTrajectory, RobotTrajectory
 from trajectory_msgs.msg import JointTrajectoryPoint
 
 from ssv_core.arrays import Array
-from ssv_core.errors import InvalidArgumentError
-from ssv_core.moveit.joints import arm_columns, check_other_joints
+from ssv_core.errors import InvalidArgumentError, SceneError
+from ssv_core.moveit.fields import Fields
+from ssv_core.moveit.joints import arm_columns, unwound
+from ssv_core.moveit.side_joints import check_unmoved, without_fingers
 from ssv_core.robot import Robot
 from ssv_core.ros.stamps import to_duration, to_seconds
 from ssv_planner.motion import Motion
 from ssv_planner.planning.timing.trajectory import Trajectory
 
 
-def read_state(robot: Robot, message: Any, name: str) -> Array:
-    """Return (joints,) from a `JointState`. `name` is what errors call it."""
-    return _row(robot, arm_columns(robot, message.name), message.name, message.position, name)
+def read_state(robot: Robot, message: Any, name: str, others: Mapping[str, float]) -> Array:
+    """Return (joints,) from a `JointState`, which must leave `others` where they stand.
+
+    `name` is what errors call it.
+    """
+    q = _row(arm_columns(robot, message.name), message.name, message.position, name)
+    given = dict(zip(message.name, message.position, strict=True))
+    check_unmoved(robot, without_fingers(robot, given), others, name)
+    return q
+
+
+def drop_unknown(robot: Robot, message: Any) -> None:
+    """Take NaNs out of a `JointState`, as drivers give them. The arm's joints must have none."""
+    if len(message.name) == len(message.position) and not np.isfinite(message.position).all():
+        columns = [i for i, name in enumerate(message.name) if name in robot.joint_names]
+        _row(columns, message.name, message.position, "The state")
+        kept = np.flatnonzero(np.isfinite(message.position))
+        message.name = [message.name[i] for i in kept]
+        message.position = [message.position[i] for i in kept]
+
+
+def read_pose(message: Any, base_from: Callable[[str], Array], name: str) -> Array:
+    """Return a `PoseStamped` in the base's frame."""
+    try:
+        pose = Fields(message.pose, name).pose()
+    except SceneError as error:
+        raise InvalidArgumentError(str(error)) from None
+    return np.asarray(base_from(message.header.frame_id) @ pose)
 
 
 def read_waypoints(robot: Robot, message: Any) -> Array:
-    """Return (points, joints) from a `RobotTrajectory`."""
+    """Return (points, joints) from a `RobotTrajectory`. Endless joints take the short way."""
     path = message.joint_trajectory
     if message.multi_dof_joint_trajectory.points:
         raise InvalidArgumentError("The trajectory moves multi-DOF joints; SSV has a fixed base")
-    if len(path.points) < 2:
-        fault = "has only one point" if path.points else "is empty"
-        raise InvalidArgumentError(f"The trajectory {fault}; it needs at least two points")
-    return _table(robot, path, "positions", np.ones(len(path.points), bool))
+    if not path.points:
+        raise InvalidArgumentError("The trajectory is empty")
+    waypoints = _table(robot, path, "positions", np.ones(len(path.points), bool))
+    if len(path.joint_names) > len(robot.joint_names):
+        first = read_other_joints(robot, message)
+        for i, point in enumerate(path.points):
+            positions = dict(zip(path.joint_names, point.positions, strict=True))
+            check_unmoved(robot, positions, first, f"Point {i}")
+    return unwound(robot, waypoints)
+
+
+def read_other_joints(robot: Robot, message: Any) -> dict[str, float]:
+    """Return where a `RobotTrajectory` that is not empty has the joints off the chain."""
+    path = message.joint_trajectory
+    first = zip(path.joint_names, path.points[0].positions, strict=True)
+    return {name: x for name, x in first if name in robot.held_joints and np.isfinite(x)}
+
+
+def read_times(message: Any) -> Array | None:
+    """Return a `RobotTrajectory`'s rising times, or None if it is only a path."""
+    times = np.array([to_seconds(x.time_from_start) for x in message.joint_trajectory.points])
+    if len(times) < 2 or not times.any():
+        return None
+    if (late := np.flatnonzero(np.diff(times) <= 0)).size:
+        raise InvalidArgumentError(f"time_from_start does not rise at point {late[0] + 1}")
+    return times
 
 
 def read_motion(robot: Robot, message: Any) -> Motion | Array:
@@ -39,11 +89,8 @@ def read_motion(robot: Robot, message: Any) -> Motion | Array:
     have accelerations as well.
     """
     positions, path = read_waypoints(robot, message), message.joint_trajectory
-    times = np.array([to_seconds(point.time_from_start) for point in path.points])
-    if not times.any():
+    if (times := read_times(message)) is None:
         return positions
-    if (late := np.flatnonzero(np.diff(times) <= 0)).size:
-        raise InvalidArgumentError(f"time_from_start does not rise at point {late[0] + 1}")
     moving = np.array([len(point.velocities) > 0 for point in path.points])
     pushed = np.array([len(point.accelerations) > 0 for point in path.points])
     if (odd := np.flatnonzero(pushed & ~moving)).size:
@@ -91,23 +138,21 @@ def _table(robot: Robot, path: Any, field: str, present: Array) -> Array:
     table = np.zeros((len(path.points), len(columns)))
     for i in np.flatnonzero(present):
         values = getattr(path.points[i], field)
-        table[i] = _row(robot, columns, path.joint_names, values, f"Point {i}", field)
+        table[i] = _row(columns, path.joint_names, values, f"Point {i}", field)
     return table
 
 
 def _row(
-    robot: Robot, columns: list[int], names: Any, values: Any, owner: str, field: str = "positions"
+    columns: list[int], names: Any, values: Any, owner: str, field: str = "positions"
 ) -> Array:
     if len(values) != len(names):
         raise InvalidArgumentError(f"{owner} has {len(values)} {field} for {len(names)} joints")
-    if field == "positions":
-        check_other_joints(robot, dict(zip(names, values, strict=True)), owner)
     row = np.asarray(values, np.float64)[columns]
     if not np.isfinite(row).all():
         joint = int(np.isfinite(row).argmin())
         fault = "NaN" if np.isnan(row[joint]) else "infinity"
         raise InvalidArgumentError(
-            f"{owner} has {fault} in its {field}, for {robot.joint_names[joint]}"
+            f"{owner} has {fault} in its {field}, for {names[columns[joint]]}"
         )
     return row
 

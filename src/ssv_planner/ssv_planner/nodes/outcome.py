@@ -1,15 +1,20 @@
 """How a request ends, in MoveIt's error codes."""
 
-from collections.abc import Iterator
+import traceback
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from moveit_msgs.msg import MoveItErrorCodes as Codes
+from rclpy.node import Node
 
 from ssv_core.errors import SceneError, SsvError
 from ssv_core.moveit.frames import FrameError
+from ssv_core.moveit.request import RequestError
 from ssv_planner.planning.request import LimitError
 from ssv_planner.planning.result import Result, Status
+
+Value = TypeVar("Value")
 
 _CODES = {
     Status.SUCCESS: Codes.SUCCESS,
@@ -44,11 +49,39 @@ def refusing(code: int) -> Iterator[None]:
     except SsvError as error:
         if isinstance(error, LimitError):
             code = _LIMIT_CODES.get(error.where, Codes.INVALID_MOTION_PLAN)
+        elif isinstance(error, RequestError):
+            code = getattr(Codes, error.code)
         elif isinstance(error, FrameError):
             code = Codes.FRAME_TRANSFORM_FAILURE
         elif isinstance(error, SceneError):
             code = Codes.COLLISION_CHECKING_UNAVAILABLE
         raise RefusalError(code, str(error)) from None
+
+
+async def attempted(node: Node, work: Callable[[], Awaitable[Value]]) -> Value | RefusalError:
+    """Return what `work` returns, or why it does not. A bug must cost one request, not the node."""
+    try:
+        return await work()
+    except RefusalError as refusal:
+        return RefusalError(refusal.code, str(refusal))  # without the frames that hold the scene
+    except Exception as error:
+        node.get_logger().error(traceback.format_exc())
+        return RefusalError(Codes.CRASH, f"The planner failed: {error!r}")
+
+
+async def error_code(node: Node, work: Callable[[], Awaitable[str]]) -> Any:
+    """Return `MoveItErrorCodes` with the message that `work` returns, or with its refusal."""
+    outcome = await attempted(node, work)
+    if not isinstance(outcome, RefusalError):
+        return Codes(val=Codes.SUCCESS, message=outcome, source="ssv")
+    if outcome.code != Codes.PREEMPTED:
+        node.get_logger().warning(str(outcome))  # few of MoveIt's clients show the message
+    return Codes(val=outcome.code, message=str(outcome), source="ssv")
+
+
+def refusal_of(result: Result, failure: int) -> RefusalError:
+    """Return why a result is not ok. `failure` is the code for a path that is not safe."""
+    return RefusalError(_CODES.get(result.status, failure), result.message)
 
 
 def report(outcome: Result | RefusalError, answer: Any, failure: int) -> None:

@@ -50,6 +50,7 @@ class Inputs:
         self._problem = ""
         self.sensed = 0.0  # the stamp of the newest good obstacles
         self.last_scene = Scene()  # the last that was whole; enough to brake by
+        self.objects = Scene()  # its known objects: the same Scene until they change
 
     def joints(self) -> JointSample:
         """Return the arm's state, if the arm is fit to move."""
@@ -88,8 +89,8 @@ class Inputs:
         """Return the known objects and the tracked obstacles."""
         spheres = self.spheres(now)
         with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
-            objects = self.follower.scene(self._revision)
-        self.last_scene = objects.with_spheres_of(spheres)
+            self.objects = self.follower.scene(self._revision)
+        self.last_scene = self.objects.with_spheres_of(spheres)
         return self.last_scene
 
     def _receive(self, message: Any) -> None:

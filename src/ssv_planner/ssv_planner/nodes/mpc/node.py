@@ -24,7 +24,8 @@ from ssv_planner.mpc.controller import Mpc
 from ssv_planner.mpc.horizon import PERIOD
 from ssv_planner.mpc.pace import Pace
 from ssv_planner.nodes.mpc.action import MoveToServer
-from ssv_planner.nodes.mpc.goals import Goal, read_goal
+from ssv_planner.nodes.mpc.admission import read_goal
+from ssv_planner.nodes.mpc.goals import Goal
 from ssv_planner.nodes.mpc.inputs import Inputs
 from ssv_planner.nodes.mpc.outputs import Outputs
 from ssv_planner.nodes.mpc.parameters import MpcParameters
@@ -189,12 +190,14 @@ class MpcNode(SsvNode[MpcParameters]):
         began, now = time.perf_counter(), self.now()
         joints, scene = self._inputs.joints(), self._inputs.scene(now)
         self._tracking.check(joints, scene, goal)
+        goal.notice(self._mpc.robot, self._inputs.objects, self.settings.padding)
         start = self._stream.handover(now + self._lead, joints.position)
         if not self.settings.trajectory_topic:  # nobody obeys: advise from where the arm is
             start = start._replace(q=joints.position, dq=joints.velocity)
         command = self._mpc.step(
             start.time, start.q, start.dq, goal.waypoints, scene,
-            ddq=start.ddq, velocity_scaling=goal.velocity_scaling,
+            ddq=start.ddq, velocity_scaling=goal.share_of(self.settings.max_velocity, start.q),
+            path_constraints=goal.path_constraints, keep_to_path=goal.keep_to_path,
         )  # fmt: skip
         needed = min(1.3 * (self.now() - now) + 0.01, _LONGEST_LEAD)  # more on a busy computer
         self._lead = max(self.settings.lead_time, needed, 0.995 * self._lead)

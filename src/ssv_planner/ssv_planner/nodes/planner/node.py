@@ -1,8 +1,7 @@
-"""The planner node: refines, plans and checks trajectories for MoveIt's users."""
+"""The planner node: refines, plans and checks trajectories, and stands in for `move_group`."""
 
 import ctypes
 import sys
-import traceback
 from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any
@@ -19,7 +18,8 @@ from ssv_core.ros import health
 from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_planner.nodes.feed_forward import FeedForward
 from ssv_planner.nodes.messages import to_display, to_message
-from ssv_planner.nodes.outcome import RefusalError, report
+from ssv_planner.nodes.move_group.role import Role
+from ssv_planner.nodes.outcome import RefusalError, attempted, report
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.queue import Queue, Ticket
 from ssv_planner.nodes.planner.requests import Requests
@@ -51,10 +51,13 @@ class PlannerNode(SsvNode[PlannerParameters]):
         ]
         group = ReentrantCallbackGroup()  # so that the node goes on while a check is awaited
         self.create_service(CheckTrajectory, "check_trajectory", self._check, callback_group=group)
+        self._role = None if self.settings.move_group == "follow" else Role(self, self._requests)
         self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def close(self) -> None:
         """End the requests in hand."""
+        if self._role:
+            self._role.close()
         self._queue.close()
         for server in self._servers:
             server.destroy()
@@ -95,6 +98,8 @@ class PlannerNode(SsvNode[PlannerParameters]):
                 self._robot, outcome.trajectory, self._feed_forward.is_on
             )
             answer.endpoint_limited = outcome.status is Status.ENDPOINT_LIMITED
+            if action is PlanTrajectory:
+                answer.fraction = float(outcome.fraction)
             self._display.publish(to_display(self._robot, answer.trajectory))
             handle.succeed()
         elif handle.is_cancel_requested:
@@ -120,29 +125,20 @@ class PlannerNode(SsvNode[PlannerParameters]):
         is_cancelled: Callable[[], bool],
         send_feedback: Callable[[str, float], None],
     ) -> Result | RefusalError:
-        time_limit = request.options.time_limit or self.settings.time_limit
-        ticket = Ticket(time_limit, is_cancelled, send_feedback)
-        try:
-            with self._queue.holding(ticket):
+        async def work() -> Result:
+            time_limit = request.options.time_limit
+            with self._requests.ticket(time_limit, is_cancelled, send_feedback) as ticket:
                 return await serve(request, ticket)
-        except RefusalError as refusal:
-            return RefusalError(
-                refusal.code, str(refusal)
-            )  # without the frames that hold the scene
-        except Exception as error:  # A bug must cost one request, not the node.
-            self.get_logger().error(traceback.format_exc())
-            return RefusalError(Codes.CRASH, f"The planner failed: {error!r}")
+
+        return await attempted(self, work)
 
     def _diagnose(self) -> None:
         level, message = health.OK, "Planning" if len(self._queue) else "Ready"
-        try:
-            self._around.objects()
-            if self.settings.use_tracks:
-                self._around.objects(self._around.tracks().scene_revision)
-        except RefusalError as refusal:
-            level = health.WARN if refusal.code == Codes.SENSOR_INFO_STALE else health.ERROR
-            message = str(refusal)
-        self.health.report(level, message, requests=len(self._queue))
+        if fault := self._around.fault():
+            level = health.WARN if fault.code == Codes.SENSOR_INFO_STALE else health.ERROR
+            message = str(fault)
+        role = "standing in" if self._role and self._role.is_standing_in else "following"
+        self.health.report(level, message, requests=len(self._queue), move_group=role)
 
 
 def _send_feedback(action: Any, handle: Any, stage: str, elapsed: float) -> None:

@@ -26,3 +26,10 @@ class PlannerParameters(ControllerParameters):
         0.5, "Tracks and joint states older than this are refused", unit="s", range=(0.01, 60)
     )
     queue_size: int = parameter(8, "Requests that may wait behind the running one", range=(0, 100))
+    move_group: str = parameter(
+        "auto",
+        "Follow MoveIt's move_group, or stand in for it; auto: stand in while none runs",
+        choices=("auto", "stand_in", "follow"),
+    )
+    urdf_file: str = parameter("", "For the stand-in's clients; none: the driver's, or generated")
+    srdf_file: str = parameter("", "The same, with the planning groups that they may name")

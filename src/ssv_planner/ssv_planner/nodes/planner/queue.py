@@ -13,15 +13,13 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.task import Future
 
+from ssv_planner.nodes.alarm import TICK, Alarm
 from ssv_planner.nodes.outcome import RefusalError
 
 Value = TypeVar("Value")
 
-_TICK = 0.05  # s between looks at the deadline
 _FEEDBACK = 0.1  # s between feedback messages
 _GRACE = 0.1  # s past the deadline, in which the planner may still hand in its best
 _FAREWELL = 0.3  # s for the last answers to go out
@@ -69,13 +67,9 @@ class Queue:
     def __init__(self, node: Node, size: int) -> None:
         self._size, self._is_closing = size, False
         self._tickets: list[Ticket] = []
-        self._sleepers: list[Future] = []
         self._worker = ThreadPoolExecutor(1, "planner")
         self._node = node
-        self._alarm = node.create_guard_condition(self._wake)
-        self._timer = node.create_timer(
-            _TICK, self._wake, clock=Clock(clock_type=ClockType.STEADY_TIME), autostart=False
-        )
+        self._alarm = Alarm(node)
 
     def __len__(self) -> int:
         return len(self._tickets)
@@ -91,8 +85,6 @@ class Queue:
         if self.is_full:
             raise RefusalError(Codes.FAILURE, f"The planner is busy with {len(self)} requests")
         self._tickets.append(ticket)
-        if self._timer.is_canceled():
-            self._timer.reset()
         try:
             yield
         finally:
@@ -100,8 +92,6 @@ class Queue:
             self._tickets.remove(ticket)
             if self._tickets:
                 self.stir()
-            else:
-                self._timer.cancel()
 
     async def turn(self, ticket: Ticket) -> None:
         """Wait until all earlier requests have ended."""
@@ -119,7 +109,7 @@ class Queue:
 
     def stir(self) -> None:
         """Have every request look at its state again. Any thread may call this."""
-        self._alarm.trigger()
+        self._alarm.ring()
 
     def close(self) -> None:
         """Answer the requests in hand, so that no client waits for ever, and stop the worker."""
@@ -127,7 +117,7 @@ class Queue:
         self.stir()
         deadline = time.monotonic() + _FAREWELL * bool(self._tickets)
         while (executor := self._node.executor) and time.monotonic() < deadline:
-            executor.spin_once(timeout_sec=_TICK)  # a new value would restart its round
+            executor.spin_once(timeout_sec=TICK)  # a new value would restart its round
         for ticket in self._tickets:
             ticket.ended.set()
         self._worker.shutdown(cancel_futures=True)
@@ -137,10 +127,4 @@ class Queue:
             if self._is_closing:
                 raise RefusalError(Codes.ABORT, "The planner is shutting down")
             ticket.attend()
-            self._sleepers.append(Future(executor=self._node.executor))
-            await self._sleepers[-1]
-
-    def _wake(self) -> None:
-        sleepers, self._sleepers = self._sleepers, []
-        for sleeper in sleepers:
-            sleeper.set_result(None)
+            await self._alarm.sleep()

@@ -1,6 +1,7 @@
 """What the planner node knows of the arm and its surroundings. For the executor's thread."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,9 +11,11 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from ssv_msgs.msg import ObstacleArray
 
 from ssv_core.arrays import Array
-from ssv_core.errors import SceneError
-from ssv_core.moveit.fields import Fields
+from ssv_core.moveit.model import SceneModel
+from ssv_core.moveit.request import RobotState, read_state
+from ssv_core.moveit.side_joints import followed
 from ssv_core.robot import Robot
+from ssv_core.ros.joint_history import JointStateError
 from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.obstacles import from_message
@@ -20,6 +23,7 @@ from ssv_core.ros.polling import Poller
 from ssv_core.ros.scene import SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.scene import Scene
+from ssv_planner.nodes.messages import drop_unknown
 from ssv_planner.nodes.outcome import RefusalError, refusing
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 
@@ -30,9 +34,9 @@ class Surroundings:
     """Each method raises `RefusalError` if its answer is unknown or too old."""
 
     def __init__(self, node: SsvNode[PlannerParameters], robot: Robot) -> None:
-        self._node, self._max_age = node, node.settings.max_age
+        self._node, self._max_age, self.robot = node, node.settings.max_age, robot
         self._joints = JointStates(node, node.settings.joint_states_topic, robot.joint_names)
-        self._follower = SceneFollower(node, robot, self._joints)
+        self.follower = SceneFollower(node, robot, self._joints)
         self._tracks: Poller[Any] = Poller(node, ObstacleArray, "obstacles")
 
     def now(self) -> float:
@@ -47,20 +51,55 @@ class Surroundings:
     def objects(self, revision: int = 0) -> Scene:
         """Return the fixtures and MoveIt's scene, which must include `revision`."""
         with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
-            return self._follower.scene(revision)
+            return self.follower.scene(revision)
 
-    def pose(self, message: Any) -> Array:
-        """Return a `PoseStamped` in the base's frame."""
+    def positions(self) -> dict[str, float]:
+        """Return all joints that have been heard of, however long ago."""
+        with suppress(JointStateError):
+            q = self._joints.latest(max_age=np.inf).position.tolist()
+            return self.follower.other_joints() | dict(zip(self.robot.joint_names, q, strict=True))
+        return {}
+
+    def current(self, message: Any) -> dict[str, float]:
+        """Return where the joints are that a `RobotState` may leave out, or give as NaN."""
+        with refusing(Codes.INVALID_ROBOT_STATE):
+            drop_unknown(self.robot, message.joint_state)
+        names, others = self.robot.joint_names, self.follower.other_joints()
+        if set(message.joint_state.name).issuperset(names):
+            return others
+        return others | dict(zip(names, self.state().tolist(), strict=True))
+
+    def robot_state(self, message: Any) -> RobotState:
+        """Read a `RobotState`, as a change to the robot as it is."""
+        with refusing(Codes.INVALID_ROBOT_STATE):
+            return read_state(message, self.robot, self.model(), self.current(message))
+
+    def model(self, changes: Any = None) -> SceneModel:
+        """Return a copy of MoveIt's scene, with the `changes` of a request's `PlanningScene`."""
+        model = self.follower.model().copy()
+        if changes is not None:
+            model.apply_scene(changes)
+        return model
+
+    def objects_with(self, changes: Any) -> Scene:
+        """Like `objects`, with the `changes` of a request's `PlanningScene`."""
+        with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
+            return self.follower.scene_of(self.model(changes))
+
+    def fault(self) -> RefusalError | None:
+        """Return why no request could see its surroundings now, if so."""
         try:
-            pose = Fields(message.pose, "pose_goal").pose()
-        except SceneError as error:
-            raise RefusalError(Codes.INVALID_GOAL_CONSTRAINTS, str(error)) from None
-        return np.asarray(self.base_from(message.header.frame_id) @ pose)
+            self.objects()
+            if self._node.settings.use_tracks:
+                self.objects(self.tracks().scene_revision)
+        except RefusalError as refusal:
+            return refusal
+        return None
 
     def base_from(self, frame: str) -> Array:
         """Return a frame's pose. No name means the base."""
         with refusing(Codes.FRAME_TRANSFORM_FAILURE):
-            return self._follower.base_from(frame) if frame else np.eye(4)
+            return self.follower.base_from(frame) if frame else np.eye(4)
 
     def tracks(self) -> Any:
         """Return the tracker's newest `ObstacleArray`."""
@@ -82,7 +121,10 @@ class Surroundings:
 
 
 class View:
-    """What one request sees: the known objects, and its own or the tracked spheres."""
+    """What one request sees: the known objects, and its own or the tracked spheres.
+
+    The request may set `edit`, which changes the former, and `sift`, which chooses among tracks.
+    """
 
     def __init__(self, around: Surroundings, options: Any, *, use_tracks: bool) -> None:
         self._around = around
@@ -98,21 +140,32 @@ class View:
         if not self.is_large:
             self._own()
         self._objects: Scene | None = None
+        self.edit: Callable[[Scene], Scene] = lambda objects: objects
+        self.sift: Callable[[Scene], Scene] = lambda spheres: spheres
 
     def look(self) -> tuple[Callable[[], Scene], float | None]:
         """Return the scene as of now, for the worker to unpack, and when the arm sets off."""
-        objects = self._objects = self._around.objects()
+        self._around.objects()
         if not self._is_tracked:
+            objects = self._edited(0)
             return lambda: objects.with_spheres_of(self._own()), None
         tracks = self._around.tracks()
-        objects = self._objects = self._around.objects(tracks.scene_revision)
+        objects = self._edited(tracks.scene_revision)
         pose = self._around.base_from(tracks.header.frame_id)
         spheres = partial(_read_spheres, tracks, pose, Codes.UNABLE_TO_AQUIRE_SENSOR_DATA)
-        return lambda: objects.with_spheres_of(spheres()), self._around.now()
+        return lambda: objects.with_spheres_of(self.sift(spheres())), self._around.now()
 
     def has_changed(self) -> bool:
         """Tell whether another look would see something else. Tracks always move on."""
         return self._is_tracked or self._around.objects() is not self._objects
+
+    def _edited(self, revision: int) -> Scene:
+        self._objects = self._around.objects(revision)
+        with refusing(Codes.INVALID_ROBOT_STATE):
+            edited = self.edit(self._objects)
+            positions = followed(self._around.robot, edited.joint_positions, "The request")
+        is_same = positions == edited.joint_positions
+        return edited if is_same else replace(edited, joint_positions=positions)
 
     def _own(self) -> Scene:
         spheres = self._unpack()

@@ -1,0 +1,148 @@
+"""A URDF and an SRDF for a `Robot`, from which MoveIt's clients build their model of it.
+
+They have the arm's own names, joints and limits. Its spheres stand for its meshes, and joints off
+the chain are fixed where the model holds them.
+"""
+
+import itertools
+import warnings
+from collections.abc import Collection
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ssv_core.arrays import Array
+from ssv_core.robot import Robot
+
+_FLANGE = "link8"  # at which Franka's arm groups end, short of the hand
+_EFFORT = 1000.0  # URDF demands a limit, and MoveIt reads none
+
+
+def to_urdf(robot: Robot) -> str:
+    """Describe the links and joints."""
+    root = Element("robot", name=robot.name)
+    grey = SubElement(root, "material", name="grey")
+    SubElement(grey, "color", rgba="0.8 0.8 0.8 1")
+    rows = _row_names(robot)
+    anchors = [_anchor(robot, body, joint) for body, joint in enumerate(["", *rows])]
+    poses = dict.fromkeys(anchors, np.eye(4))
+    poses |= {name: link.body_from_link for name, link in robot.links.items()}
+    for name, pose in poses.items():
+        _add_link(root, robot, name, np.linalg.inv(pose))
+    for row, name in enumerate(rows):
+        parent = anchors[robot.chain.parents[row]]
+        origin = np.linalg.solve(poses[parent], robot.chain.origins[row])
+        _add_motion(_add_joint(root, name, parent, anchors[row + 1], origin), robot, row)
+    flange, hand = _hand(robot)
+    for name, (body, pose) in robot.links.items():
+        if name != anchors[body]:
+            parent = flange if name in hand else anchors[body]
+            _add_joint(root, f"{name}_mount", parent, name, np.linalg.solve(poses[parent], pose))
+    return _text(root)
+
+
+def to_srdf(robot: Robot, name: str, links: Collection[str], prefix: str = "") -> str:
+    """Describe the groups, named as Franka's are, for the URDF that has this `name` and `links`."""
+    root, stem = Element("robot", name=name), prefix + robot.name
+    flange, hand = _hand(robot)
+    hand = [link for link in hand if link in links]
+    tips = {f"{stem}_arm": flange} | ({f"{stem}_manipulator": robot.tip_link} if hand else {})
+    for group, tip in tips.items():
+        chain = {"base_link": robot.base_link, "tip_link": tip}
+        SubElement(SubElement(root, "group", name=group), "chain", chain)
+        for title, state in robot.named_states.items():
+            named = SubElement(root, "group_state", name=title, group=group)
+            for joint, value in zip(robot.joint_names, state, strict=True):
+                SubElement(named, "joint", name=joint, value=_numbers(value))
+    if hand:
+        members = SubElement(root, "group", name=f"{stem}_hand")
+        members.extend(Element("link", name=link) for link in hand)
+        effector = {"parent_link": flange, "group": f"{stem}_hand", "parent_group": f"{stem}_arm"}
+        SubElement(root, "end_effector", name=f"{stem}_hand", attrib=effector)
+    for first, second in unchecked_pairs(robot):
+        if first in links and second in links:
+            SubElement(root, "disable_collisions", link1=first, link2=second, reason="Never")
+    return _text(root)
+
+
+def unchecked_pairs(robot: Robot) -> list[tuple[str, str]]:
+    """Return the links that may touch each other."""
+    checked = set(map(frozenset, robot.checked_pairs))
+    return [x for x in itertools.combinations(robot.links, 2) if frozenset(x) not in checked]
+
+
+def _hand(robot: Robot) -> tuple[str, list[str]]:
+    """Return the link at which the arm ends, and the links beyond it."""
+    last = [name for name, x in robot.links.items() if x.body == robot.links[robot.tip_link].body]
+    for i, name in enumerate(last):
+        if name.endswith(_FLANGE) and robot.tip_link in last[i + 1 :]:
+            return name, last[i + 1 :]
+    return robot.tip_link, []
+
+
+def _row_names(robot: Robot) -> list[str]:
+    """Name the joint of each row of the chain."""
+    unused = {name: (j, 1.0, 0.0) for j, name in enumerate(robot.joint_names)}
+    unused |= robot.mimic_joints
+    names = []
+    for law in zip(robot.chain.drivers, robot.chain.scales, robot.chain.offsets, strict=True):
+        names.append(min(unused, key=lambda x: np.abs(np.subtract(unused[x], law)).max()))
+        del unused[names[-1]]
+    return names
+
+
+def _anchor(robot: Robot, body: int, joint: str) -> str:
+    """Return the link from which a body's others hang. A joint's child must have its frame."""
+    if body == 0:
+        return robot.root_link if robot.root_link in robot.links else robot.base_link
+    own = (name for name, x in robot.links.items() if x.body == body)
+    framed = (name for name in own if np.allclose(robot.links[name].body_from_link, np.eye(4)))
+    return next(framed, f"{joint}_frame")
+
+
+def _add_link(root: Element, robot: Robot, name: str, link_from_body: Array) -> None:
+    link, spheres = SubElement(root, "link", name=name), robot.spheres
+    index = robot.link_names.index(name) if name in robot.links else -1
+    for i, role in itertools.product(
+        np.flatnonzero(spheres.links == index), ("visual", "collision")
+    ):
+        part = SubElement(link, role)
+        SubElement(part, "origin", xyz=_numbers(link_from_body[:3] @ [*spheres.centers[i], 1]))
+        SubElement(SubElement(part, "geometry"), "sphere", radius=_numbers(spheres.radii[i]))
+        if role == "visual":
+            SubElement(part, "material", name="grey")
+
+
+def _add_joint(root: Element, name: str, parent: str, child: str, origin: Array) -> Element:
+    joint = SubElement(root, "joint", name=name, type="fixed")
+    SubElement(joint, "parent", link=parent)
+    SubElement(joint, "child", link=child)
+    with warnings.catch_warnings(action="ignore"):  # of gimbal lock, where any solution will do
+        angles = Rotation.from_matrix(np.array(origin[:3, :3])).as_euler("xyz")
+    SubElement(joint, "origin", xyz=_numbers(origin[:3, 3]), rpy=_numbers(angles))
+    return joint
+
+
+def _add_motion(joint: Element, robot: Robot, row: int) -> None:
+    chain, limits, name = robot.chain, robot.limits, joint.attrib["name"]
+    driver, scale, offset = chain.drivers[row], chain.scales[row], chain.offsets[row]
+    kind = "continuous" if name in robot.continuous_joints else "revolute"
+    joint.set("type", "prismatic" if chain.prismatic[row] else kind)
+    SubElement(joint, "axis", xyz=_numbers(chain.axes[row]))
+    lower, upper = sorted(scale * x[driver] + offset for x in (limits.lower, limits.upper))
+    speed = abs(scale) * limits.velocity[driver]
+    bounds = {"lower": lower, "upper": upper, "velocity": speed, "effort": _EFFORT}
+    SubElement(joint, "limit", {key: _numbers(value) for key, value in bounds.items()})
+    if name in robot.mimic_joints:
+        law = {"multiplier": _numbers(scale), "offset": _numbers(offset)}
+        SubElement(joint, "mimic", joint=robot.joint_names[driver], attrib=law)
+
+
+def _numbers(values: Array | float) -> str:
+    return " ".join(f"{value:.12g}" for value in np.atleast_1d(values))
+
+
+def _text(root: Element) -> str:
+    indent(root)
+    return '<?xml version="1.0"?>\n' + tostring(root, encoding="unicode")

@@ -1,0 +1,70 @@
+"""Trajectories are executed by the MPC, which keeps the arm clear of what moves."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from rcl_interfaces.srv import GetParameters
+from rclpy.action import ActionClient
+from rclpy.node import Node
+from ssv_msgs.action import MoveTo
+
+from ssv_planner.nodes.alarm import Alarm
+from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_planner.nodes.outcome import RefusalError
+
+_SILENCE = 5.0  # s without a word from the MPC, which steps 15 times a second
+
+
+class Execution:
+    """A client of `move_to` in the namespace of `host`."""
+
+    def __init__(self, host: Node, alarm: Alarm) -> None:
+        self._alarm, self._name = alarm, host.resolve_service_name("move_to")
+        self._client = ActionClient(host, MoveTo, "move_to")
+        self._parameters = host.create_client(GetParameters, "mpc/get_parameters")
+
+    async def padding(self) -> float:
+        """Return the room that the MPC keeps around the arm, and that a path must leave it."""
+        if self._parameters.service_is_ready():
+            question = self._parameters.call_async(GetParameters.Request(names=["padding"]))
+            question.add_done_callback(self._alarm.ring)
+            if await self._alarm.until(question.done, 1.0) and question.result().values:
+                return float(question.result().values[0].double_value)
+            self._parameters.remove_pending_request(question)
+        return MpcParameters().padding
+
+    async def run(self, goal: Any, is_stopped: Callable[[], bool]) -> str:
+        """Return the MPC's last word, or raise `RefusalError`, once the arm is at rest."""
+        await self._alarm.until(lambda: self._client.server_is_ready() or is_stopped(), _SILENCE)
+        if is_stopped():
+            raise RefusalError(Codes.PREEMPTED, "The motion was stopped")
+        if not self._client.server_is_ready():
+            raise RefusalError(Codes.CONTROL_FAILED, f"No MPC serves {self._name}")
+        heard = [time.monotonic()]
+
+        def hear(_: Any) -> None:
+            heard[0] = time.monotonic()
+
+        def is_silent() -> bool:
+            return time.monotonic() - heard[0] > _SILENCE
+
+        silence = RefusalError(Codes.CONTROL_FAILED, f"The MPC on {self._name} has fallen silent")
+        sent = self._client.send_goal_async(goal, hear)
+        sent.add_done_callback(self._alarm.ring)
+        if not await self._alarm.until(sent.done, _SILENCE):
+            sent.add_done_callback(lambda _: sent.result().cancel_goal_async())  # should it wake
+            raise silence
+        ended = sent.result().get_result_async()
+        ended.add_done_callback(self._alarm.ring)
+        await self._alarm.until(lambda: ended.done() or is_stopped() or is_silent(), float("inf"))
+        if not ended.done():
+            was_stopped = is_stopped()
+            sent.result().cancel_goal_async()
+            if not await self._alarm.until(ended.done, _SILENCE) or not was_stopped:
+                raise silence
+        code = ended.result().result.error_code
+        if code.val != Codes.SUCCESS:
+            raise RefusalError(code.val or Codes.CONTROL_FAILED, code.message)
+        return str(code.message)

@@ -1,0 +1,89 @@
+"""The planning scene, as `move_group` serves and publishes it."""
+
+import time
+from typing import Any
+
+from moveit_msgs.msg import PlanningScene, PlanningSceneComponents
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+
+from ssv_core.moveit.snapshot import Snapshot
+from ssv_core.ros import stand_in
+from ssv_core.ros.scene_messages import to_scene
+from ssv_core.ros.stamps import to_time
+from ssv_planner.nodes.alarm import Alarm
+from ssv_planner.nodes.move_group.descriptions import Descriptions
+from ssv_planner.nodes.planner.world import Surroundings
+
+_DELIVERY = 5.0  # s in which a node must hear its own message
+
+
+class SceneServer:
+    """Changes go out on `changes`, a `planning_scene` topic, to which every SSV node listens."""
+
+    def __init__(
+        self,
+        node: Node,
+        around: Surroundings,
+        descriptions: Descriptions,
+        changes: Publisher,
+        alarm: Alarm,
+    ) -> None:
+        self._node, self._around, self._descriptions = node, around, descriptions
+        self._changes, self._alarm = changes, alarm
+        self._monitored = node.create_publisher(PlanningScene, "monitored_planning_scene", 100)
+        self._shown: tuple[Snapshot, int] | None = None  # and to how many
+        self._positions: dict[str, float] = {}
+
+    def get(self, request: Any, answer: Any) -> Any:
+        """Serve `GetPlanningScene`."""
+        answer.scene = self._message(self._around.follower.view(), request.components.components)
+        return answer
+
+    async def apply(self, request: Any, answer: Any) -> Any:
+        """Serve `ApplyPlanningScene`. An object that cannot be used is left out, as in MoveIt."""
+        scene, draft = request.scene, self._around.model()
+        before = draft.snapshot().faults
+        draft.apply_scene(scene)
+        faults = [fault for fault in draft.snapshot().faults if fault not in before]
+        for kind, name, reason in faults:
+            self._node.get_logger().warning(f"{kind} '{name}' was not applied: {reason}")
+        wrong, world, state = {name for _, name, _ in faults}, scene.world, scene.robot_state
+        world.collision_objects = [x for x in world.collision_objects if x.id not in wrong]
+        held = state.attached_collision_objects
+        state.attached_collision_objects = [x for x in held if x.object.id not in wrong]
+        answer.success = await self._send(scene) and not faults
+        return answer
+
+    async def clear_octomap(self, _: Any, answer: Any) -> Any:
+        """Serve `clear_octomap`."""
+        scene = PlanningScene(is_diff=True)
+        scene.robot_state.is_diff, scene.world.octomap.octomap.id = True, "cleared"
+        await self._send(scene)
+        return answer
+
+    def publish(self) -> None:
+        """Send the whole scene if it has changed or has a new reader, and else the arm's motion."""
+        shown = self._around.follower.view(), self._monitored.get_subscription_count()
+        if shown != self._shown:
+            self._shown = shown
+            self._monitored.publish(self._message(shown[0], 0))
+        elif self._around.positions() != self._positions:
+            self._positions = self._around.positions()
+            diff = self._message(shown[0], PlanningSceneComponents.ROBOT_STATE)
+            diff.is_diff = diff.robot_state.is_diff = True
+            self._monitored.publish(diff)
+
+    def _message(self, known: Snapshot, parts: int) -> Any:
+        positions = self._descriptions.known_joints(self._around.positions())
+        scene = to_scene(self._around.robot, known, positions, parts)
+        scene.name, scene.robot_model_name = "ssv", self._descriptions.model_name
+        scene.robot_state.joint_state.header.stamp = to_time(self._around.now())
+        stand_in.mark(scene)
+        return scene
+
+    async def _send(self, scene: Any) -> bool:
+        """Return once the planner has the change. It was sent to the others at the same time."""
+        sent = time.time_ns()
+        self._changes.publish(scene)
+        return await self._alarm.until(lambda: self._around.follower.has_heard(sent), _DELIVERY)

@@ -1,0 +1,126 @@
+"""Reading a `move_to` goal, and refusing one that cannot be reached."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from moveit_msgs.msg import RobotState as StateMessage
+
+from ssv_core import Constraints, InvalidArgumentError
+from ssv_core.arrays import Array, as_number
+from ssv_core.moveit import request as moveit
+from ssv_core.moveit.side_joints import check_unmoved, without_fingers
+from ssv_planner.collision.world import World
+from ssv_planner.mpc.controller import Mpc
+from ssv_planner.mpc.padding import padded_world
+from ssv_planner.nodes import messages
+from ssv_planner.nodes.mpc.goals import PATH_START, Goal, require_free
+from ssv_planner.nodes.mpc.inputs import Inputs
+from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_planner.nodes.mpc.schedule import Schedule
+from ssv_planner.nodes.outcome import RefusalError, refusal_of, refusing
+from ssv_planner.planning.constraints import ConstraintSet
+from ssv_planner.planning.goals import goal_states
+from ssv_planner.planning.ik import solve_ik
+from ssv_planner.planning.request import Request, limits_around
+from ssv_planner.planning.result import Result
+from ssv_planner.planning.verdict import Judge
+
+_KEPT_START = 0.05  # rad between the arm and the first point of a path that it may not leave
+
+
+def read_goal(
+    handle: Any, settings: MpcParameters, mpc: Mpc, inputs: Inputs, now: float, q: Array
+) -> Goal:
+    """Check a goal against the arm at `q` and the known objects, or raise `RefusalError`."""
+    request, robot, padding = handle.request, mpc.robot, settings.padding
+    with refusing(Codes.INVALID_GOAL_CONSTRAINTS):
+        limit = _option("time_limit", request.time_limit, settings.time_limit)
+        tolerance = _option("tolerance", request.tolerance, settings.tolerance)
+        scaling = _option("velocity_scaling", request.velocity_scaling, 1.0, most=1.0)
+        current = inputs.follower.other_joints() | dict(zip(robot.joint_names, q, strict=True))
+        state = moveit.read_state(StateMessage(), robot, inputs.follower.model(), current)
+        path = _given_path(request, state)
+        times = messages.read_times(request.trajectory) if request.keep_speed else None
+        rules = moveit.read_constraints(request.path_constraints, state, along_path=True) or None
+    inputs.scene(now)
+    world = padded_world(robot, inputs.objects, padding)
+    with refusing(Codes.INVALID_GOAL_CONSTRAINTS):
+        within = (
+            ConstraintSet.of(robot, rules, q, inputs.objects.joint_positions) if rules else None
+        )
+        path = _solve(request, state, world, within) if path is None else path
+    with refusing(Codes.GOAL_STATE_INVALID):
+        waypoints = mpc.waypoints(path, q)
+    is_path, away = len(waypoints) > 1, np.abs(waypoints[0] - q).max()
+    if away > (_KEPT_START if request.keep_to_path else PATH_START if is_path else np.inf):
+        message = f"The trajectory starts {away:.2f} rad from the arm"
+        raise RefusalError(Codes.START_STATE_INVALID, message)
+    for name, end, touches, breaks in (
+        ("start", q, Codes.START_STATE_IN_COLLISION, Codes.START_STATE_VIOLATES_PATH_CONSTRAINTS),
+        ("goal", waypoints[-1], Codes.GOAL_IN_COLLISION, Codes.GOAL_VIOLATES_PATH_CONSTRAINTS),
+    ):
+        require_free(world, end[None], padding, touches, f"At the {name}")
+        if within and (breach := within.fault(end)):
+            raise RefusalError(breaks, f"At the {name}, {breach}")
+    if request.keep_to_path:
+        require_free(world, waypoints, padding, Codes.INVALID_MOTION_PLAN, "On the path")
+    schedule = None
+    if times is not None and np.ptp(waypoints, axis=0).any():
+        schedule = Schedule(waypoints, times)
+        limit += 0.0 if request.time_limit else 2 * schedule.duration
+    return Goal(
+        handle, waypoints, request.hold, tolerance, scaling, now + limit, now, inputs.objects,
+        rules, request.keep_to_path and is_path, schedule,
+    )  # fmt: skip
+
+
+def _option(name: str, value: float, default: float, most: float = np.inf) -> float:
+    if not 0 <= as_number(name, value) <= most:
+        raise InvalidArgumentError(f"{name} must lie in [0, {most:g}], not {value:g}")
+    return value or default
+
+
+def _given_path(request: Any, state: moveit.RobotState) -> Array | None:
+    """Return the waypoints of a joint goal or a trajectory, and None for the other goals."""
+    robot, joints, path = state.robot, request.joint_goal, request.trajectory.joint_trajectory
+    by_joints, by_path = bool(joints.name or joints.position), bool(path.points or path.joint_names)
+    count = by_joints + by_path + bool(request.pose_goal.header.frame_id)
+    if (count := count + bool(request.goal_constraints)) != 1:
+        raise InvalidArgumentError(
+            "Give one of joint_goal, pose_goal (with a frame_id), trajectory and "
+            f"goal_constraints, not {count}"
+        )
+    if (request.keep_to_path or request.keep_speed) and not by_path:
+        raise InvalidArgumentError("keep_to_path and keep_speed need a trajectory")
+    if by_joints:
+        return messages.read_state(robot, joints, "joint_goal", state.model.positions)[None]
+    if not by_path:
+        return None
+    waypoints = messages.read_waypoints(robot, request.trajectory)
+    others = without_fingers(robot, messages.read_other_joints(robot, request.trajectory))
+    check_unmoved(robot, others, state.model.positions, "The trajectory")
+    return waypoints
+
+
+def _solve(
+    request: Any, state: moveit.RobotState, world: World, within: ConstraintSet | None
+) -> Array:
+    """Return (1, joints), the state to go to for a pose or for constraints."""
+    robot, q = state.robot, state.q
+    goals = [moveit.read_constraints(goal, state) for goal in request.goal_constraints]
+    if not all(goals):
+        raise InvalidArgumentError("One of the goal_constraints is empty")
+    if not goals:
+        pose = messages.read_pose(request.pose_goal, state.base_from, "pose_goal")
+        if within is None:
+            if len(solutions := solve_ik(robot, pose, q, world.scene)) == 0:
+                message = f"No collision-free state puts {robot.tip_link} at the pose"
+                raise RefusalError(Codes.NO_IK_SOLUTION, message)
+            return solutions[:1]
+        goals = [Constraints.from_pose(robot.tip_link, pose)]
+    judge = Judge(replace(world, robot=limits_around(world.robot, q[None])), Request(), within)
+    if isinstance(states := goal_states(judge, goals, q, np.random.default_rng(0)), Result):
+        raise refusal_of(states, Codes.NO_IK_SOLUTION)
+    return states[:1]
