@@ -38,6 +38,13 @@ def test_a_real_arm_starts_slowly_even_with_a_copy_of_the_default_file(arguments
     assert planned(**arguments, max_velocity="0.8")[1]["mpc"].max_velocity == 0.8
 
 
+def test_ssv_stands_in_for_move_group_unless_a_role_is_forced():
+    assert planned(start_robot="false")[1]["planner"].move_group == "auto"
+    assert planned(move_group="follow")[1]["planner"].move_group == "follow"
+    with pytest.raises(ParameterError, match="auto, stand_in, follow"):
+        planned(move_group="true")
+
+
 @pytest.mark.parametrize("prefix", ["left", "left_"])
 def test_prefix_and_namespaces_reach_driver_nodes_and_camera(prefix):
     plan, settings = planned(

@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,6 +28,7 @@ from std_msgs.msg import Header, String
 from std_srvs.srv import Empty
 
 from ssv_core import Robot
+from ssv_core.moveit.description import to_urdf
 from ssv_core.ros.scene import LATCHED
 from ssv_core.ros.stamps import to_duration, to_seconds, to_time
 from ssv_sim.scenario import READY
@@ -418,6 +420,15 @@ def test_what_is_not_honoured_is_accepted_and_then_refused_by_name(cell):
     ):
         cell.expect(cell.start(goal), code, words)
     assert cell.position == pytest.approx(q, abs=0.005)
+
+
+def test_the_drivers_description_replaces_the_generated_one(cell):
+    driver = cell.ros.publisher(String, "robot_description", LATCHED)
+    driver.publish(String(data=to_urdf(replace(ROBOT, name="cell"))))
+    cell.ros.wait(lambda: cell.scene().robot_model_name == "cell")
+    cell.ros.wait(lambda: cell.ros.node.count_publishers("/robot_description") == 1)
+    description = RobotDescription.from_node(cell.node, timeout_sec=PATIENCE)
+    assert (description.name, description.arm_group_name) == ("cell", "fr3_arm")
 
 
 def test_ssv_steps_aside_for_move_group_and_returns_after_it(cell):

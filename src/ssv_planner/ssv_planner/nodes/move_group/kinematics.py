@@ -60,7 +60,7 @@ class Kinematics:
 
     async def _inverse(self, request: Any, answer: Any) -> str:
         tip = self._session.tip(request.group_name)
-        async with self._session.turn() as ticket:
+        async with self._session.turn(is_blind=not request.avoid_collisions) as ticket:
             with refusing(Codes.INVALID_GOAL_CONSTRAINTS):
                 state = self._around.robot_state(request.robot_state)
                 goal, rules = (

@@ -136,7 +136,7 @@ class Planning:
         if request.max_cartesian_speed > 0:
             message = "max_cartesian_speed is set, but SSV limits joint speeds only"
             raise RefusalError(Codes.INVALID_GOAL_CONSTRAINTS, message)
-        async with self._session.turn() as ticket:
+        async with self._session.turn(is_blind=not request.avoid_collisions) as ticket:
             with refusing(Codes.INVALID_GOAL_CONSTRAINTS):
                 state = self._around.robot_state(request.start_state)
                 result = await self._trace(request, state, request.link_name or tip, ticket)

@@ -38,13 +38,21 @@ class Session:
 
     @asynccontextmanager
     async def turn(
-        self, planning_time: float = 0.0, is_stopped: Callable[[], bool] = lambda: False
+        self,
+        planning_time: float = 0.0,
+        is_stopped: Callable[[], bool] = lambda: False,
+        *,
+        is_blind: bool = False,
     ) -> AsyncIterator[Ticket]:
-        """Wait for the planner. Clients allow as little as 0.5 s, so waiting does not count."""
+        """Wait for the planner, and for the surroundings unless the request `is_blind` to them.
+
+        Clients allow as little as 0.5 s, so waiting does not count towards `planning_time`.
+        """
         time_limit = self.requests.settings.time_limit + _PATIENCE + 2 * max(0.0, planning_time)
         with self.requests.ticket(time_limit, is_stopped) as ticket:
             await self.requests.queue.turn(ticket)
-            await self.alarm.until(lambda: is_stopped() or not self._around.fault(), _PATIENCE)
+            if not is_blind:
+                await self.alarm.until(lambda: is_stopped() or not self._around.fault(), _PATIENCE)
             yield ticket
 
     def view(

@@ -66,13 +66,13 @@ def read_goal(
             raise RefusalError(breaks, f"At the {name}, {breach}")
     if request.keep_to_path:
         require_free(world, waypoints, padding, Codes.INVALID_MOTION_PLAN, "On the path")
-    schedule = None
-    if times is not None and np.ptp(waypoints, axis=0).any():
+    schedule, moves = None, bool(np.ptp(waypoints, axis=0).any())
+    if times is not None and moves:
         schedule = Schedule(waypoints, times)
         limit += 0.0 if request.time_limit else 2 * schedule.duration
     return Goal(
         handle, waypoints, request.hold, tolerance, scaling, now + limit, now, inputs.objects,
-        rules, request.keep_to_path and is_path, schedule,
+        rules, request.keep_to_path and moves, schedule,
     )  # fmt: skip
 
 
