@@ -6,6 +6,7 @@ and leaves that path 2 cm of room. Problems that the straight joint move solves 
 
 import argparse
 import time
+from itertools import count
 
 import numpy as np
 from planner_truth import Truth
@@ -40,24 +41,31 @@ def tilt(robot, grasp, states):
 def witness(planner, level, rng):
     """Return states along an upright path by way of two random states, in an empty scene."""
     limits = planner.robot.limits
+
+    def leg(start, goal):
+        """Give up by work, not by time, so that a seed always gives the same problems."""
+        polls = count()
+        options = {"path_constraints": level, "cancelled": lambda: next(polls) > 300}
+        return planner.plan(start, goal, Scene(), **options)
+
     while True:
         seeds = rng.uniform(limits.lower + 0.2, limits.upper - 0.2, (4, len(limits.lower)))
         stops = [planner.solve_ik(level, q, Scene())[0] for q in seeds]
-        legs = [planner.plan(*stops[i : i + 2], Scene(), path_constraints=level) for i in range(3)]
-        if all(leg.ok for leg in legs) and np.linalg.norm(stops[-1] - stops[0]) > 2.5:
-            return divide(np.vstack([leg.waypoints for leg in legs]), 0.02)
+        legs = [leg(*stops[i : i + 2]) for i in range(3)]
+        if all(x.ok for x in legs) and np.linalg.norm(stops[-1] - stops[0]) > 2.5:
+            return divide(np.vstack([x.waypoints for x in legs]), 0.02)
 
 
 def clutter(robot, states, kind, rng):
     """Draw 150 spheres or 40 boxes that leave some states their room."""
-    count, sizes = (150, (0.02, 0.05)) if kind == "spheres" else (40, (0.06, 0.2))
-    centers = rng.uniform([-1, -1, -0.2], [1, 1, 1.4], (20 * count, 3))
+    number, sizes = (150, (0.02, 0.05)) if kind == "spheres" else (40, (0.06, 0.2))
+    centers = rng.uniform([-1, -1, -0.2], [1, 1, 1.4], (20 * number, 3))
     radii, gaps = rng.uniform(*sizes, len(centers)), np.inf
     for points, radius in zip(
         robot.sphere_centers(states).swapaxes(0, 1), robot.spheres.radii, strict=True
     ):
         gaps = np.minimum(gaps, KDTree(points).query(centers)[0] - radius)
-    kept = np.flatnonzero(gaps > radii + ROOM)[:count]
+    kept = np.flatnonzero(gaps > radii + ROOM)[:number]
     if kind == "spheres":
         return Scene.from_spheres(centers[kept], radii[kept])
     boxes = []

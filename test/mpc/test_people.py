@@ -1,6 +1,7 @@
 """The speed towards people, and the bound on giving way."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -47,9 +48,10 @@ def test_a_person_who_pauses_is_remembered_and_one_who_leaves_fades():
     assert len(people.update(9.0, Scene())) == 0
 
 
-@pytest.mark.parametrize("separation", [0.0, 0.3])
-def test_the_arm_slows_towards_a_person_but_not_away(separation):
+@pytest.mark.parametrize(("separation", "keep_to_path"), [(0.0, False), (0.3, False), (0.3, True)])
+def test_the_arm_slows_towards_a_person_but_not_away(separation, keep_to_path):
     person, loop = TORSO + np.array([0.95, 0, 0]), Loop(patient(separation=separation), READY)
+    loop.mpc.step = partial(loop.mpc.step, keep_to_path=keep_to_path)
     assert loop.run(REACHING, lambda now: tracked(now, person, 0.5), 2.0) == (separation == 0)
     fronts = (ROBOT.sphere_centers(loop.path)[..., 0] + ROBOT.spheres.radii).max(axis=1)
     rooms = 0.95 - fronts[1:] - 0.3

@@ -35,6 +35,15 @@ for step in range(45):
     command = mpc.step(step / 15, q, dq, goal if step < 40 else None, scene)
     assert 0 <= command.risk <= 1
     q, dq = command.trajectory.state((step + 1) / 15)[1:3]
+turn = OrientationConstraint(robot.tip_link, np.diag([1, -1, -1]), [0.3, 0.3, 4])
+cup = Constraints([JointConstraint("fr3_joint3", 0, 2, 2)], [], [turn])
+scene = Scene().with_objects(wall)
+q, dq = np.array([0.9, 0.2, 0, -1.9, 0, 2.1, 0.8]), np.zeros(7)
+for step in range(100, 110):
+    command = mpc.step(step / 15, q, dq, goal if step < 108 else None, scene, path_constraints=cup)
+    q, dq = command.trajectory.state((step + 1) / 15)[1:3]
+    if job := mpc._detours._job:
+        job[0].result()
 print(sorted({name for name, _ in loaded() - before}))
 """
 

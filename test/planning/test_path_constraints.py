@@ -13,6 +13,7 @@ from ssv_core import (
     Scene,
     SsvError,
 )
+from ssv_perception import Tracker
 from ssv_planner import Status
 from ssv_planner.motion import Motion
 from ssv_planner.planning.constraints import ConstraintSet
@@ -25,6 +26,7 @@ from support.paths import (
     RIGHT,
     SWING,
     assert_safe,
+    balls,
     box,
     dense,
     planner,
@@ -78,6 +80,17 @@ def test_a_region_and_a_joint_range_along_the_path():
     states = everywhere(result)
     assert np.abs(poses_of(states)[:, 2, 3] - TOOL[2, 3]).max() <= 0.01
     assert -1e-9 <= states[:, 2].min() <= states[:, 2].max() <= 0.2
+
+
+def test_a_cup_among_noisy_and_moving_spheres():
+    tracker = Tracker()
+    for step in range(15):
+        center = HAND + 0.002 * step * np.eye(3)[1]
+        tracked = tracker.update(step / 15, [center], [0.04], [1e-6 * np.eye(3)])
+    for scene in (balls([HAND], 0.04, 0.02), tracked):
+        result = planner().plan(LEFT, RIGHT, scene, path_constraints=upright(), timed=True)
+        assert result.ok and tilt(everywhere(result)) <= 0.1
+        assert planner().check(result.trajectory, scene, path_constraints=upright()).ok
 
 
 def test_ends_that_break_the_constraints_are_named():

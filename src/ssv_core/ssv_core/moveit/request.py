@@ -179,6 +179,8 @@ def read_request(
                 raise field.error("is set, but SSV does not honour it")
         if request["max_cartesian_speed"].number() > 0:
             raise request["max_cartesian_speed"].error("is set, but SSV limits joint speeds only")
+        if (planner := request["planner_id"]).text() in ("LIN", "CIRC"):  # Pilz's shapes of path
+            raise planner.error(f"is {planner.text()}; for a line, ask for a Cartesian path")
         state = read_state(request["start_state"], robot, model, current)
         goals = [read_constraints(goal, state) for goal in request["goal_constraints"].items()]
         if not any(goals):

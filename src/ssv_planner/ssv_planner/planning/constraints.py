@@ -99,7 +99,7 @@ class ConstraintSet:
 
     def slacks(self, states: Array) -> Array:
         """Return (states, constraints), those on joints last. See `projection` for the slack."""
-        slacks = project(self.robot.chain, self.regions, self.ranges, np.array(states), 0)[0]
+        slacks = project(self.robot.chain, self.regions, self.ranges, states.copy(), 0)[0]
         if not len(self._joints):
             return slacks
         room = np.minimum(states - self.ranges[0], self.ranges[2] - states)

@@ -19,6 +19,7 @@ from ssv_planner.planning.verdict import Judge
 Goal: TypeAlias = ArrayLike | Constraints | Sequence[Constraints]
 
 _MOST_STATES = 4  # for one goal
+_MOST_ROOTS = 24  # under path constraints, which cut many of them off from the start
 _MOST_LONG_WAYS = 2
 _PINNED = 2.5e-3  # rad: a joint range so narrow asks for its middle, and is not worth searching
 
@@ -53,6 +54,7 @@ def goal_states(
     packed = [ConstraintSet.of(robot, x, near, judge.world.scene.joint_positions) for x in goals]
     if not all(goal.fault(start) for goal in packed):
         return start[None]
+    most = _MOST_ROOTS if within else _MOST_STATES
     ranked: list[tuple[int, float, Array]] = []
     failed: list[Array] = []
     for goal in packed:
@@ -72,12 +74,13 @@ def goal_states(
                 start,
                 rng,
                 within=within,
+                enough=most,
                 alpha=request.alpha,
                 time=last,
                 poll=request.poll,
             )
-        distances = np.linalg.norm(free[:_MOST_STATES] - start, axis=1)
-        ranked += zip(range(_MOST_STATES), distances, free, strict=False)
+        distances = np.linalg.norm(free[:most] - start, axis=1)
+        ranked += zip(range(most), distances, free, strict=False)
         failed[:0] = blocked[:1]
     if ranked:
         return np.array([state for *_, state in sorted(ranked, key=lambda x: x[:2])])

@@ -47,6 +47,7 @@ def free_solutions(
     rng: np.random.Generator,
     *,
     within: ConstraintSet | None = None,
+    enough: int = 4,
     alpha: float = 0.0,
     time: float = -np.inf,
     poll: Callable[[], None] = lambda: None,
@@ -67,7 +68,7 @@ def free_solutions(
         clear = free_moves(spaces[0], states, states) if spaces else np.ones(len(states), np.bool_)
         free, blocked = np.vstack([free, states[clear]]), np.vstack([blocked, states[~clear]])
         off_middle = np.append(off_middle, is_off[clear])
-        if len(free) >= 4 or (len(free) and batch >= 3):
+        if len(free) >= enough or (len(free) and batch >= 3):
             break
     tight = ~free_moves(spaces[1], free, free) if spaces else off_middle
     free = free[np.lexsort((np.linalg.norm(free - near, axis=1), off_middle, tight))]

@@ -26,6 +26,7 @@ _ITERATIONS = 8
 _BRANCHES = 24  # that grow at once
 _REACH = 6  # steps of a branch towards a sample
 _LIMIT_ROOM = 0.02  # rad kept from the joint limits, where some arms allow no speed
+_FIRST_GOALS = 2  # the best, which get a try before a far one can win by being easy
 _SHORTCUTS = 2, 12  # rounds, and tries in each
 # The room kept from obstacles (m), the distance between two tested states (m), how many
 # rounds the trees may grow, and the pace among moving obstacles.
@@ -58,8 +59,9 @@ def constrained_paths(
         margins = margins_between(world, request.alpha, ends, times)
         space = make_space(world, margins, ends, times, stride)
         walker = Walker(judge.constraints.inset(), space, bounds, step, rng, request.poll)
+        roots = goals if index else goals[:_FIRST_GOALS]
         path = walker.mend(route, rounds) if route is not None and index < 2 else None
-        path = walker.connect(start, goals, rounds) if path is None else path
+        path = walker.connect(start, roots, rounds) if path is None else path
         if path is not None:
             yield judge.path(thin(path, 1e-6), pace)
 
