@@ -44,7 +44,7 @@ class Line:
             return result
         fraction = shares[len(path) - 1]
         return replace(
-            result, fraction=fraction, message=f"The line ends after {fraction:.0%}: {why}"
+            result, fraction=fraction, message=f"The line ends after {int(100 * fraction)} %: {why}"
         )
 
     def _trace(self, judge: Judge, start: Array, corners: Array) -> tuple[Array, list[float], str]:
