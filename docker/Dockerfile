@@ -32,7 +32,7 @@ WORKDIR /opt/ssv
 COPY src src
 RUN source /opt/franka/install/setup.bash && apt-get update \
     && rosdep install -y --ignore-src --from-paths src --skip-keys \
-        "python3-filterpy-pip python3-numba python3-rosbags-pip python3-trimesh-pip" \
+        "python3-numba python3-rosbags-pip python3-trimesh-pip" \
     && /opt/venv/bin/python -m colcon build \
     && ln -s /opt/ssv/install/ssv_bringup/lib/ssv_bringup/ssv /usr/local/bin/ssv \
     && rm -rf build log /var/lib/apt/lists/*

@@ -6,7 +6,6 @@
   <maintainer email="maintainers@example.org">SSV maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>python3-filterpy-pip</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>rclpy</exec_depend>

@@ -1,22 +1,21 @@
 """Reading bags of each storage, whole or not, and choosing what to play."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 from mcap.writer import CompressionType
 from mcap.writer import Writer as McapWriter
-from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys import Stores, get_typestore
 from ssv_msgs.msg import ObstacleArray
 
 from ssv_sim.bags.arm_track import ArmTrack
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import CLOUD, JOINTS, route
+from ssv_sim.bags.routing import CLOUD, DEPTH, INFO, JOINTS, route
 from ssv_sim.bags.storage import BagError
 from ssv_sim.nodes.bag_messages import messages
+from support import bags
 
 PAYLOADS = [b"\0\1\0\0" + np.random.default_rng(k).bytes(9000) for k in range(100)]
 STORE = get_typestore(Stores.ROS2_JAZZY)
@@ -101,17 +100,15 @@ def targets(types, **remappings):
     return route(types, remappings, ["/ssv/points"], "/franka/joint_states").targets
 
 
-def test_obstacles_from_before_they_had_a_scene_revision_are_read(tmp_path):
-    kind, types = "ssv_msgs/msg/ObstacleArray", get_typestore(Stores.ROS2_JAZZY)
-    text = (Path(__file__).parents[2] / "src" / f"{kind}.msg").read_text()
-    types.register(get_types_from_msg(text.partition("uint64 scene_revision")[0], kind))
-    data = serialize_message(ObstacleArray(radii=[0.25], scene_revision=7))
-    old = data[: data.rindex(7)]
+@pytest.mark.parametrize("first_new", ["uint64 scene_revision", "uint8[] cameras"])
+def test_obstacles_that_earlier_releases_recorded_are_read(tmp_path, first_new):
+    kind, types = bags.OBSTACLES, bags.types_before(first_new)
+    old = bags.obstacles_of(types, radii=[0.25], occluders=[1.0, 2.0, 3.0, 4.0])
     with Writer(tmp_path / "bag", version=9) as writer:
         writer.write(writer.add_connection("/ssv/obstacles", kind, typestore=types), 1, old)
     with Bag(tmp_path / "bag") as bag:
         [(_, _, message)] = messages(bag, ["/ssv/obstacles"])
-    assert (list(message.radii), message.scene_revision) == ([0.25], 0)
+    assert message == ObstacleArray(radii=[0.25], occluders=[1.0, 2.0, 3.0, 4.0])
 
 
 def test_only_inputs_are_played():
@@ -132,6 +129,19 @@ def test_a_choice_between_cameras_is_the_users():
     assert len(targets(types, left="/ssv/points", right="/ssv/points2")) == 3
     with pytest.raises(BagError, match=r"Cannot remap rihgt.*left, right"):
         targets(types, rihgt="/ssv/points")
+
+
+def test_a_depth_image_is_played_with_the_info_beside_it():
+    types = {"/depth/image": DEPTH, "/depth/camera_info": INFO, "/color/camera_info": INFO}
+    assert targets(types) == {
+        "/depth/image": "/ssv/depth/image",
+        "/depth/camera_info": "/ssv/depth/camera_info",
+    }
+    assert targets(types | {"/points": CLOUD}) == {"/points": "/ssv/points"}
+    with pytest.raises(BagError, match=r"no sensor_msgs/msg/CameraInfo"):
+        targets({"/depth/image": DEPTH})
+    with pytest.raises(BagError, match="no depth image"):
+        targets({"/joint_states": JOINTS})
 
 
 def test_the_goals_are_where_the_arm_came_to_rest():

@@ -33,7 +33,7 @@ def replay(*arguments, domain=None):
 
 @pytest.fixture(scope="module")
 def played(module_ros, tmp_path_factory):
-    """Replay from a shell whose ROS domain has a robot's controller in it."""
+    """Replay an old bag from a shell whose ROS domain has a robot's controller in it."""
     folder = tmp_path_factory.mktemp("replay")
     heard = [
         module_ros.record(JointTrajectory, "/fr3_arm_controller/joint_trajectory"),
@@ -41,7 +41,10 @@ def played(module_ros, tmp_path_factory):
         module_ros.record(JointState, "/franka/joint_states"),
     ]
     process = replay(
-        bags.write_bag(folder / "in"), "--record", folder / "out", domain=module_ros.domain
+        bags.write_bag(folder / "in", old=True),
+        "--record",
+        folder / "out",
+        domain=module_ros.domain,
     )
     assert process.returncode == 0, process.stdout + process.stderr
     module_ros.spin(0.3)
@@ -126,6 +129,15 @@ def test_a_truncated_sqlite_bag_with_other_names_and_another_clock(tmp_path):
     assert "in.db3 is truncated" in process.stdout
     assert "Playing /camera/points on /ssv/points" in process.stdout
     assert 18 <= int(re.search(r"(\d+) updates", process.stdout)[1]) <= 23
+
+
+def test_a_bag_of_depth_images_alone_gives_tracks(tmp_path):
+    process = replay(bags.write_depth_bag(tmp_path / "in"), "--rate", 10)
+    assert process.returncode == 0, process.stdout + process.stderr
+    updates, speed = re.search(r"(\d+) updates, 1 objects.* ([\d.]+) m/s", process.stdout).groups()
+    assert int(updates) >= bags.CLOUDS - 3
+    assert float(speed) == pytest.approx(np.linalg.norm(bags.VELOCITY), abs=0.1)
+    assert "Commands" not in process.stdout
 
 
 def test_a_bag_that_gives_no_tracks_fails_with_the_cause(tmp_path):

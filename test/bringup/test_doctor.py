@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from controller_manager_msgs.srv import SwitchController
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ssv_bringup import loopback, table
@@ -55,6 +55,7 @@ def test_each_fault_of_a_camera_is_named_with_its_remedy(ros):
             table.node(
                 "clusterer",
                 cloud_topics=["/absent", "/mismatched", "/astray"],
+                depth_topics=["/dark/depth", "/bare/depth", "/colour/image"],
                 cloud_reliability="reliable",
             ),
             namespace="/left",
@@ -62,12 +63,17 @@ def test_each_fault_of_a_camera_is_named_with_its_remedy(ros):
     )
     mismatched = ros.publisher(PointCloud2, "/mismatched", qos_profile_sensor_data, subscribers=0)
     astray = ros.publisher(PointCloud2, "/astray")
+    images = [ros.publisher(Image, topic) for topic in ("/bare/depth", "/colour/image")]
+    info = ros.publisher(CameraInfo, "/colour/camera_info")
 
     def send():
         cloud = PointCloud2()
         cloud.header.stamp, cloud.header.frame_id = to_time(ros.now() + 60), "lens"
         mismatched.publish(cloud)
         astray.publish(cloud)
+        info.publish(CameraInfo())
+        for publisher in images:
+            publisher.publish(Image(header=cloud.header, encoding="rgb8"))
 
     ros.node.create_timer(0.1, send)
     status, output = doctor(ros, "--namespace", "left", "--duration", "2")
@@ -79,6 +85,9 @@ def test_each_fault_of_a_camera_is_named_with_its_remedy(ros):
         ("QoS mismatch on /mismatched", "cloud_reliability to best_effort"),
         ("Skewed clock: the clouds on /astray", "chrony"),
         ("No transform from 'lens' to 'fr3_link0'", "camera_pose"),
+        ("No depth image: nothing publishes /dark/depth", "the right one in depth_topics"),
+        ("No CameraInfo came on /bare/camera_info", "remap"),
+        ("/colour/image cannot be used. The image's encoding is 'rgb8'", "rectified depth"),
     ]:
         assert remedy in output.split(f"PROBLEM {problem}")[1].split("PROBLEM")[0]
 

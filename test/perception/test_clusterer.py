@@ -71,9 +71,10 @@ def test_invalid_points_and_flying_pixels_change_nothing():
 
 
 @pytest.mark.parametrize("points", [[], np.zeros((0, 3)), np.full((48, 64, 3), np.nan)])
-def test_an_empty_cloud_is_an_observation(points):
+def test_an_empty_cloud_gives_no_spheres_and_shows_no_space_empty(points):
     spheres = Clusterer().fit(points)
     assert (spheres.centers.shape, spheres.covariances.shape) == ((0, 3), (0, 3, 3))
+    assert not spheres.view.ranges.any()
 
 
 def test_points_outside_the_workspace_do_not_count():

@@ -1,11 +1,13 @@
-"""The two nodes as processes, fed over DDS by two cameras: one fixed, one on the wrist."""
+"""The two nodes as processes, fed over DDS by two cameras: a fixed one's clouds, and the
+depth images of one on the wrist.
+"""
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import Pose, TransformStamped
 from moveit_msgs.msg import CollisionObject
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import JointState, PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
 from shape_msgs.msg import SolidPrimitive
 from ssv_msgs.msg import ObstacleArray
 from tf2_msgs.msg import TFMessage
@@ -15,7 +17,8 @@ from ssv_core import Robot, Scene
 from ssv_core.ros import obstacles
 from ssv_core.ros.stamps import to_seconds, to_time
 from ssv_core.ros.transforms import STATIC_QOS
-from support.clouds import ABOVE, Eye, arm, ball, cloud_message, gaps, skin
+from ssv_sim.camera import Sensor
+from support.clouds import ABOVE, FLOOR, Eye, arm, ball, cloud_message, depth_messages, gaps, skin
 
 ROBOT = Robot.load("fr3")
 READY = ROBOT.named_states["ready"]
@@ -44,10 +47,14 @@ def transform(parent, child, pose):
 class Rig:
     def __init__(self, ros):
         self.ros, self.told = ros, ros.now()
-        topics = {"fixed": "/fixed/points", "wrist": "/wrist/points"}
-        options = {"cloud_topics": list(topics.values()), "cloud_reliability": "reliable"}
-        ros.start(table.node("clusterer", max_cloud_age=5.0, **options), table.node("tracker"))
-        self.cameras = {name: ros.publisher(PointCloud2, x, 1) for name, x in topics.items()}
+        options = {"cloud_topics": ["/fixed/points"], "depth_topics": ["/wrist/depth"]}
+        options |= {"cloud_reliability": "reliable", "max_cloud_age": 5.0, "min_view": 0.2}
+        ros.start(table.node("clusterer", **options), table.node("tracker"))
+        self.cameras = {
+            "fixed": ros.publisher(PointCloud2, "/fixed/points", 1),
+            "wrist": ros.publisher(Image, "/wrist/depth", 1),
+        }
+        self.info = ros.publisher(CameraInfo, "/wrist/camera_info", 1)
         self.joints = ros.publisher(JointState, "/franka/joint_states", 200)
         self.frames = ros.publisher(TFMessage, "/tf_static", STATIC_QOS)
         mounts = ("fr3_link0", "fixed", ABOVE), ("fr3_hand", "wrist", HAND_FROM_WRIST)
@@ -56,7 +63,7 @@ class Rig:
         self.obstacles = ros.record(ObstacleArray, "/ssv/obstacles")
         ros.wait(lambda: self.shoot() or self.obstacles, "the first obstacles")
 
-    def shoot(self, solids=(FAR, LOW), spoil=None, cameras=("fixed", "wrist")):
+    def shoot(self, spoil=None, cameras=("fixed", "wrist")):
         now = self.ros.now()
         for stamp in np.arange(max(self.told, now - 0.5) + 0.01, now, 0.01):
             joints = JointState(name=ROBOT.joint_names, position=state(stamp).tolist())
@@ -65,8 +72,12 @@ class Rig:
         q = state(now - AGE)
         poses = {"fixed": ABOVE, "wrist": ROBOT.link_pose(q, "fr3_hand") @ HAND_FROM_WRIST}
         for name in cameras:
-            points = Eye(poses[name]).see(arm(ROBOT, q), *solids) if solids else np.zeros((0, 3))
-            cloud = cloud_message(points[np.isfinite(points[:, 0])])
+            points = Eye(poses[name], FLOOR).see(arm(ROBOT, q), FAR, LOW)
+            if name == "fixed":
+                cloud = cloud_message(points[np.isfinite(points[:, 0])])
+            else:
+                cloud, info = depth_messages(points.reshape(240, 320, 3), Sensor())
+                self.info.publish(info)
             cloud.header.stamp, cloud.header.frame_id = to_time(now - AGE), name
             if spoil and name == "fixed":
                 spoil(cloud)
@@ -113,10 +124,6 @@ def test_both_cameras_give_obstacles_in_the_base_frame_without_the_moving_arm(ri
     assert len(rig.detections[-1].viewpoints) == 6
 
 
-def test_empty_clouds_are_an_observation(rig):
-    assert len(rig.next(rig.detections, solids=()).radii) == 0
-
-
 def test_moveits_objects_are_removed(rig):
     publisher = rig.ros.publisher(CollisionObject, "/collision_object")
     sphere, pose = SolidPrimitive(type=SolidPrimitive.SPHERE, dimensions=[0.07]), Pose()
@@ -141,6 +148,8 @@ def test_moveits_objects_are_removed(rig):
         (lambda cloud: setattr(cloud.header, "frame_id", "nowhere"), "'nowhere'"),
         (lambda cloud: setattr(cloud.header, "stamp", to_time(12.0)), "another clock"),
         (lambda cloud: setattr(cloud, "width", 6_000_000), "limit is 5,000,000"),
+        (lambda cloud: setattr(cloud, "data", bytes(len(cloud.data))), "returns no valid point"),
+        (lambda cloud: setattr(cloud, "width", cloud.width // 10), "of its usual view"),
     ],
 )
 def test_a_bad_cloud_is_no_data_and_the_next_good_one_works(rig, spoil, cause):
@@ -164,7 +173,7 @@ def test_a_repeated_stamp_is_no_data(rig):
 def test_one_silent_camera_stops_the_output(rig):
     rig.next(rig.obstacles)
     since = rig.ros.now() - AGE
-    rig.fails("clusterer", "No cloud on /wrist/points", lambda: rig.shoot(cameras=["fixed"]))
+    rig.fails("clusterer", "No depth image on /wrist/depth", lambda: rig.shoot(cameras=["fixed"]))
     rig.fails("tracker", "No detections", lambda: rig.shoot(cameras=["fixed"]))
     assert to_seconds(rig.obstacles[-1].header.stamp) < since
 

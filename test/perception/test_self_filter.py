@@ -5,6 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from ssv_core import Box, Cylinder, HeldObject, Mesh, Plane, Robot, Scene, SceneObject, Sphere
 from ssv_perception import Clusterer
+from ssv_sim.camera import Sensor
 from ssv_sim.contacts import Boxes
 from support.clouds import ABOVE, Eye, arm, ball, gaps, rod, skin
 
@@ -26,6 +27,26 @@ def test_of_arm_table_and_ball_only_the_ball_is_left(clusterer):
         spheres = clusterer.fit(points, base_from_camera=ABOVE, q=q, scene=scene)
         assert np.linalg.norm(spheres.centers - (0.7, 0.5, 0.3), axis=1).max() < 0.12
         assert gaps(skin(thing), spheres).max() < 0.01
+
+
+@pytest.mark.parametrize("error", [-0.005, 0.0, 0.005])
+def test_a_hand_flat_on_the_table_is_seen_and_the_bare_table_is_not(error):
+    """The hand is 25 mm thick, the noise about 9 mm, and the camera's height is off by `error`."""
+    places = [trimesh.transformations.translation_matrix((0.5, 0, z)) for z in (-0.025, 0.0125)]
+    halves = np.array([(0.6, 0.8, 0.025), (0.09, 0.05, 0.0125)])
+    scene = Scene(objects=(SceneObject("table", [Box(2 * halves[0], pose=places[0])]),))
+    stated = ABOVE + np.outer((0, 0, error, 0), (0, 0, 0, 1))
+    clusterer = Clusterer(depth_noise=0.003, pose_noise=0.005)
+    bare, hand = (
+        Eye(ABOVE, Boxes(np.array(places[:count]), halves[:count]), Sensor(noise=0.003))
+        for count in (1, 2)
+    )
+    back = np.array([(0.5 + x, y, 0.025) for x in (-0.07, 0, 0.07) for y in (-0.03, 0.03)])
+    for _ in range(5):
+        assert not len(clusterer.fit(bare.see(), base_from_camera=stated, scene=scene).radii)
+        spheres = clusterer.fit(hand.see(), base_from_camera=stated, scene=scene)
+        assert gaps(back, spheres).max() < 0.005
+        assert abs(spheres.view.centroids - (0.5, 0, 0.025)).max() < 0.12
 
 
 def test_the_arm_shows_if_its_state_is_wrong(clusterer):

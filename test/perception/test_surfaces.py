@@ -116,18 +116,13 @@ def test_a_merge_and_a_split_leave_no_gap_and_keep_both_names():
     assert speeds(scene)[scene.centers[:, 1] < 0.2].max() < 0.05
 
 
-def test_a_thing_that_is_taken_away_is_gone_after_the_coasting_time():
-    counts = {
-        t: len(s.radii) for t, _, s in film(3.3, lambda t: [ball((0.5, 0, 0.3))] * int(t < 2))
-    }
-    assert all(
-        (count > 0) == (stamp < 2.9) for stamp, count in counts.items() if abs(stamp - 2.9) > 0.1
-    )
-
-
 def test_chaos_gives_valid_scenes_of_bounded_size():
     """Blobs jump, merge, flicker and vanish among occluders, with gaps between the stamps."""
-    rng, clusterer, tracker = np.random.default_rng(0), Clusterer(max_spheres=60), Tracker()
+    rng, clusterer, tracker = (
+        np.random.default_rng(0),
+        Clusterer(max_spheres=60),
+        Tracker(min_view=0),
+    )
     homes, stamp = rng.uniform((-0.4, -0.4, 0.8), (0.4, 0.4, 1.5), (6, 3)), 1.7e9
     for _ in range(300):
         stamp += rng.choice(

@@ -1,9 +1,12 @@
 """A small bag whose truth is known: the FR3 turns while a ball flies past it."""
 
+from pathlib import Path
+
 import numpy as np
 from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import StoragePlugin
-from sensor_msgs.msg import JointState, PointCloud2, PointField
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from sensor_msgs.msg import Image, JointState, PointCloud2, PointField
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory
@@ -14,8 +17,10 @@ from ssv_sim.bags.writer import BagWriter
 from ssv_sim.camera import DepthCamera, Sensor, look_at
 from ssv_sim.contacts import Boxes, Capsules
 from ssv_sim.nodes.messages import transform
+from support.clouds import depth_messages
 
 ROBOT = Robot.load("fr3")
+OBSTACLES = "ssv_msgs/msg/ObstacleArray"
 START, DURATION, CLOUDS = 1_700_000_000.0, 3.0, 45
 RADIUS, VELOCITY = 0.07, np.array([0.0, 0.3, 0.0])
 CAMERA = look_at((1.4, 0.0, 1.2), (0.5, 0.0, 0.4))
@@ -69,8 +74,13 @@ def mount():
     return TFMessage(transforms=[transform(ROBOT.base_link, "camera", CAMERA)])
 
 
-def write_bag(folder, storage=StoragePlugin.MCAP, *, clouds="/ssv/points", late_by=0.0, tf=True):
-    """The static transform comes late, and there is a command that must not be played."""
+def write_bag(
+    folder, storage=StoragePlugin.MCAP, *, clouds="/ssv/points", late_by=0.0, tf=True, old=False
+):
+    """The static transform comes late, and there is a command that must not be played.
+
+    An `old` bag also holds obstacles as the first release recorded them.
+    """
     camera = make_camera()
     entries = [(START + 1, "/tf_static", mount())] if tf else []
     entries += [(START + 1, "/fr3_arm_controller/joint_trajectory", JointTrajectory())]
@@ -80,10 +90,51 @@ def write_bag(folder, storage=StoragePlugin.MCAP, *, clouds="/ssv/points", late_
         entries.append(
             (stamp + 0.02, clouds, cloud_message(camera, stamp, arm(stamp)[0], ball(stamp)))
         )
+    return _write(folder, entries, storage, late_by, old)
+
+
+def types_before(first_new):
+    """Return a type store whose ObstacleArray ends before a field, as an earlier release's did."""
+    text = (Path(__file__).parents[2] / "src" / f"{OBSTACLES}.msg").read_text()
+    types = get_typestore(Stores.ROS2_JAZZY)
+    types.register(get_types_from_msg(text.partition(first_new)[0], OBSTACLES))
+    return types
+
+
+def obstacles_of(types, **arrays):
+    """Serialise an ObstacleArray as that store defines it."""
+    stamp = types.types["builtin_interfaces/msg/Time"](0, 0)
+    values = {"header": types.types["std_msgs/msg/Header"](stamp, "")}
+    for name, (_, details) in types.fielddefs[OBSTACLES][1][1:]:
+        is_array = isinstance(details[0], tuple)
+        values[name] = np.array(arrays.get(name, []), details[0][1][0]) if is_array else 0
+    return types.serialize_cdr(types.types[OBSTACLES](**values), OBSTACLES)
+
+
+def write_depth_bag(folder):
+    """Only a camera: colour and depth images of the ball, without joint states or transforms."""
+    camera, entries = make_camera(), []
+    for stamp in START + np.arange(CLOUDS) / 15:
+        points = camera.capture(Capsules(np.tile(ball(stamp), (1, 2, 1)), np.array([RADIUS])))
+        image, info = depth_messages(points, camera.sensor)
+        image.header = Header(stamp=to_time(stamp), frame_id="camera")
+        entries += [
+            (stamp + 0.02, "/depth/image", image),
+            (stamp + 0.03, "/depth/camera_info", info),
+        ]
+        entries += [(stamp, "/color/image", Image(encoding="rgb8"))]
+    return _write(folder, entries, StoragePlugin.MCAP, 0.0)
+
+
+def _write(folder, entries, storage, late_by, old=False):
     writer = BagWriter(folder, storage)
     for topic, kind in {topic: type(message) for _, topic, message in entries}.items():
         name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
         writer.add_topic(topic, name, latched=topic == "/tf_static")
+    if old:
+        writer._types.register({OBSTACLES: (types := types_before("uint64")).fielddefs[OBSTACLES]})
+        writer.add_topic("/ssv/obstacles", OBSTACLES)
+        writer.write("/ssv/obstacles", round(START * 1e9), obstacles_of(types, radii=[9.0]))
     for time, topic, message in sorted(entries, key=lambda entry: entry[0]):
         writer.write(topic, round((time + late_by) * 1e9), serialize_message(message))
     writer.close()

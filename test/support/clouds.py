@@ -9,6 +9,7 @@ from ssv_sim.contacts import Boxes, Capsules
 
 ABOVE = look_at((1.0, 0.0, 1.7), (0.5, 0.0, 0.3))
 NO_FIXTURES = Boxes(np.zeros((0, 4, 4)), np.zeros((0, 3)))
+FLOOR = Boxes(np.eye(4)[None] + np.outer((0, 0, -0.6, 0), (0, 0, 0, 1)), np.array([[5, 5, 0.01]]))
 
 
 def ball(center, radius=0.07):
@@ -40,8 +41,8 @@ def gaps(points, spheres):
 class Eye:
     """A noisy depth camera."""
 
-    def __init__(self, pose=ABOVE, fixtures=NO_FIXTURES):
-        self.pose, self._camera = pose, DepthCamera(pose, fixtures, Sensor())
+    def __init__(self, pose=ABOVE, fixtures=NO_FIXTURES, sensor=None):
+        self.pose, self._camera = pose, DepthCamera(pose, fixtures, sensor or Sensor())
 
     def see(self, *solids):
         ends = np.concatenate([np.zeros((0, 2, 3)), *(solid.ends for solid in solids)])
@@ -73,3 +74,24 @@ def cloud_message(points, *, height=1, dtype="<f4", step=16, offsets=None, row_p
         row_step=row_step,
         data=array.array("B", data),
     )
+
+
+def depth_messages(points, sensor, dtype="<u2", row_padding=0):
+    """Return the Image and the CameraInfo of a sensor's (rows, columns, 3) points."""
+    from sensor_msgs.msg import CameraInfo, Image
+
+    (height, width), dtype, depths = points.shape[:2], np.dtype(dtype), points[..., 2]
+    if dtype.kind == "u":
+        depths = np.rint(1000 * np.nan_to_num(depths))
+    rows = [row.astype(dtype).tobytes() + b"\xab" * row_padding for row in depths]
+    image = Image(
+        height=height,
+        width=width,
+        encoding="16UC1" if dtype.kind == "u" else "32FC1",
+        is_bigendian=int(dtype.str[0] == ">"),
+        step=len(rows[0]),
+        data=array.array("B", b"".join(rows)),
+    )
+    focal = sensor.width / 2 / np.tan(sensor.field_of_view / 2)
+    k = [focal, 0.0, (sensor.width - 1) / 2, 0.0, focal, (sensor.height - 1) / 2, 0.0, 0.0, 1.0]
+    return image, CameraInfo(height=sensor.height, width=sensor.width, k=k)

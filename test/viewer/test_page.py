@@ -1,5 +1,6 @@
 """The viewer node, seen and used through headless Chromium."""
 
+import array
 import io
 import re
 import time
@@ -10,7 +11,8 @@ import psutil
 import pytest
 from PIL import Image
 from rclpy.action import ActionServer, CancelResponse
-from sensor_msgs.msg import JointState, PointCloud2
+from sensor_msgs.msg import CameraInfo, JointState, PointCloud2
+from sensor_msgs.msg import Image as DepthImage
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus, ObstacleArray
 from std_msgs.msg import Header
@@ -25,6 +27,7 @@ from ssv_core.ros.stamps import to_time
 from ssv_core.ros.transforms import STATIC_QOS, to_matrix
 from support import bags
 from support.browser import CHROMIUM, open_page
+from support.clouds import depth_messages
 
 ROBOT, READY = bags.ROBOT, bags.ROBOT.named_states["ready"]
 BALL = np.array([0.6, 0.4, 0.4])
@@ -38,7 +41,13 @@ class World:
         self._static = ros.publisher(TFMessage, "/tf_static", STATIC_QOS)
         self._static.publish(bags.mount())
         self._cloud = bags.cloud_message(bags.make_camera(), 0, READY, BALL)
+        sensor = bags.make_camera().sensor
+        self._depth, self.info = depth_messages(np.ones((sensor.height, sensor.width, 3)), sensor)
+        self._depth.data[2:] = array.array("B", bytes(len(self._depth.data) - 2))
+        self._depth.header.frame_id = "camera"
+        self.infos = ros.publisher(CameraInfo, "/side/camera_info")
         topics = {
+            DepthImage: "/side/depth",
             JointState: "/franka/joint_states",
             PointCloud2: "/ssv/points",
             ObstacleArray: "/ssv/obstacles",
@@ -57,12 +66,13 @@ class World:
 
     def _publish(self):
         header = Header(stamp=to_time(now := self.ros.now()), frame_id=ROBOT.base_link)
-        self._cloud.header.stamp = header.stamp
+        self._cloud.header.stamp = self._depth.header.stamp = header.stamp
         points = [JointTrajectoryPoint(positions=READY - k * np.eye(7)[0]) for k in (0, 1)]
         plan = JointTrajectory(joint_names=ROBOT.joint_names, points=points)
         for message in (
             bags.joint_message(now, READY, np.zeros(7)),
             self._cloud,
+            self._depth,
             obstacles.to_message(Scene.from_spheres([BALL], [0.08], [1e-4 * np.eye(3)]), header),
             MpcStatus(header=header, state=MpcStatus.MOVING, risk=0.0125, clearance=0.2, plan=plan),
         ):
@@ -71,7 +81,8 @@ class World:
 
 @pytest.fixture(scope="module")
 def world(module_ros):
-    module_ros.start(table.node("viewer", **observers.PAGE, port=18080, rate=4.0))
+    cameras = {"cloud_topics": ["/ssv/points"], "depth_topics": ["/side/depth"]}
+    module_ros.start(table.node("viewer", **observers.PAGE, **cameras, port=18080, rate=4.0))
     return World(module_ros)
 
 
@@ -128,6 +139,12 @@ def test_markers_go_out(world):
         lambda: heard and wanted <= {marker.ns for marker in heard[-1].markers}, "markers"
     )
     world.ros.node.destroy_subscription(listener)
+
+
+def test_a_depth_image_needs_its_camera_info(world, page):
+    eventually(world, lambda: says(page, "No CameraInfo on /side/camera_info"), "the complaint")
+    world.infos.publish(world.info)
+    eventually(world, lambda: not says(page, "CameraInfo"), "the complaint to go")
 
 
 def test_the_page_draws_the_cell_with_rate_and_risk(world, page, tmp_path):

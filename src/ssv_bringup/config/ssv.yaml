@@ -23,11 +23,15 @@
   ros__parameters:
     # One PointCloud2 topic for each camera; all must keep coming
     cloud_topics: ["points"]
+    # Depth Image topics, each with camera_info beside it; they replace the default cloud
+    depth_topics: [""]
     # best_effort matches every driver; reliable loses fewer large clouds [one of best_effort,
     # reliable]
     cloud_reliability: "best_effort"
     # A cloud stamped further than this from now is dropped [0.05 to 60; s]
     max_cloud_age: 1.0
+    # A camera with less than this share of its usual view is blind [0 to 0.99]
+    min_view: 0.7
     # Needs joint states; turn it off only to try a camera without an arm
     remove_arm: true
     # Lowest corner of the box in which points count [m]
@@ -36,7 +40,7 @@
     workspace_max: [1.5, 1.5, 1.6]
     # Budget for all cameras together; over it, spheres grow [8 to 2000]
     max_spheres: 300
-    # A patch that needs a larger sphere is cut in two [0.01 to 0.5; m]
+    # A larger patch within the arm's reach is cut in two [0.01 to 0.5; m]
     max_radius: 0.05
     # Finest detail; gaps of three voxels part clusters [0.002 to 0.2; m]
     voxel_size: 0.015
@@ -55,10 +59,10 @@
 
 /**/tracker:
   ros__parameters:
-    # How long an obstacle lives on unseen [0.1 to 10; s]
+    # How long an obstacle lives on unseen, unless it is hidden [0.1 to 10; s]
     max_coast: 1.0
-    # The same for a still one behind the arm or an obstacle [0.1 to 120; s]
-    max_hidden: 5.0
+    # How long a hidden one does; 0 is until its place is seen [0 to 3600; s]
+    max_hidden: 0.0
 
 /**/planner:
   ros__parameters:
@@ -217,6 +221,8 @@
   ros__parameters:
     # The clouds that the page shows
     cloud_topics: ["points"]
+    # The depth images that it shows, with camera_info; they replace the default cloud
+    depth_topics: [""]
     # Of the page and the markers [1 to 30; Hz]
     rate: 10.0
     # Serve the page on 127.0.0.1

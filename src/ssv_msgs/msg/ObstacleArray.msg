@@ -25,3 +25,8 @@ float64[] occluders          # (m, 4) centre and radius of what was filtered out
 
 # The SceneSnapshot.revision whose objects were cut out of the clouds, or 0 without a scene node.
 uint64 scene_revision
+
+# Which space each camera saw to be empty. Without it, a missing thing ends after a while.
+uint8[] cameras         # (n) which of the viewpoints saw each sphere; empty means the first
+float64[] orientations  # (cameras, 3, 3) from each camera's axes to the base's
+uint16[] ranges         # (cameras, 160, 160) nearest return in mm, or 0; see docs/perception.md

@@ -7,9 +7,18 @@ from ssv_core import lazy
 if TYPE_CHECKING:
     from ssv_perception.cloud.clusterer import Clusterer
     from ssv_perception.cloud.decode import CloudError, decode_cloud
+    from ssv_perception.cloud.depth import decode_depth
     from ssv_perception.detections import Detections, View
     from ssv_perception.tracking.tracker import Tracker
 else:
     __getattr__, __dir__ = lazy.exports(__name__)
 
-__all__ = ["CloudError", "Clusterer", "Detections", "Tracker", "View", "decode_cloud"]
+__all__ = [
+    "CloudError",
+    "Clusterer",
+    "Detections",
+    "Tracker",
+    "View",
+    "decode_cloud",
+    "decode_depth",
+]

@@ -1,23 +1,34 @@
 """What the clusterer hands to the tracker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ssv_core import InvalidArgumentError
 from ssv_core.arrays import Array, as_array, as_radii
+from ssv_perception.ranges import SIDE
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class View:
-    """How spheres were seen. With it the tracker tells motion from refitting and from shadows."""
+    """How spheres were seen. With it the tracker tells motion from refitting and from shadows.
+
+    `orientations` and `ranges` tell it which space is empty. They may be left out together.
+    Without `cameras`, the first camera saw every sphere.
+    """
 
     groups: Array  # (spheres,) equal for the spheres that cover one cluster
     centroids: Array  # (spheres, 3) of the points in each sphere
     areas: Array  # (spheres,) seen surface, in any one unit; 0 where a sphere fills an unseen side
     viewpoints: Array  # (cameras, 3)
     occluders: Array  # (m, 4) centre and radius of what was filtered out: the arm and its load
+    # (spheres,) the row of `viewpoints` from which each was seen
+    cameras: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    # (cameras, 3, 3) rotations of base_from_camera
+    orientations: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))
+    # (cameras, 160, 160) uint16: the nearest return in each direction, in mm; 0 where none came
+    ranges: Array = field(default_factory=lambda: np.zeros((0, SIDE, SIDE), np.uint16))
 
     @staticmethod
     def empty() -> "View":
@@ -36,13 +47,30 @@ class View:
         areas = as_radii("view.areas", self.areas, count)
         if not np.bincount(groups, areas).all():
             raise InvalidArgumentError("Each of view.groups needs a sphere with an area above zero")
+        viewpoints = as_array("view.viewpoints", self.viewpoints, (None, 3))
+        ranges = np.array(self.ranges)
+        shapes = (0, SIDE, SIDE), (len(viewpoints), SIDE, SIDE)
+        if ranges.dtype != np.uint16 or ranges.shape not in shapes:
+            raise InvalidArgumentError(
+                f"view.ranges must be uint16 of shape {shapes[1]}, "
+                f"not {ranges.dtype} of shape {ranges.shape}"
+            )
+        cameras = as_array("view.cameras", self._cameras(), (count,)).astype(np.int64)
+        if not ((cameras >= 0) & (cameras < max(len(viewpoints), 1))).all():
+            raise InvalidArgumentError("view.cameras must be rows of view.viewpoints")
         return View(
             groups=groups.astype(np.int64),
             centroids=as_array("view.centroids", self.centroids, (count, 3)),
             areas=areas,
-            viewpoints=as_array("view.viewpoints", self.viewpoints, (None, 3)),
+            viewpoints=viewpoints,
             occluders=as_array("view.occluders", self.occluders, (None, 4)),
+            orientations=as_array("view.orientations", self.orientations, (len(ranges), 3, 3)),
+            ranges=ranges,
+            cameras=cameras,
         )
+
+    def _cameras(self) -> Array:
+        return self.cameras if np.size(self.cameras) else np.zeros(len(self.groups), np.int64)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,6 +89,8 @@ class Detections:
             raise InvalidArgumentError("There are no detections to join")
         views = [part.view for part in parts]
         firsts = np.cumsum([0] + [view.groups.max(initial=-1) + 1 for view in views])
+        rows = np.cumsum([0] + [len(view.viewpoints) for view in views])
+        ranged = views if all(len(x.ranges) == len(x.viewpoints) for x in views) else [View.empty()]
         return Detections(
             centers=np.concatenate([part.centers for part in parts]),
             radii=np.concatenate([part.radii for part in parts]),
@@ -71,5 +101,8 @@ class Detections:
                 areas=np.concatenate([view.areas for view in views]),
                 viewpoints=np.concatenate([view.viewpoints for view in views]),
                 occluders=max((view.occluders for view in views), key=len),  # all see one arm
+                cameras=np.concatenate([view._cameras() + rows[i] for i, view in enumerate(views)]),
+                orientations=np.concatenate([view.orientations for view in ranged]),
+                ranges=np.concatenate([view.ranges for view in ranged]),
             ),
         )

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 Layer = dict[str, dict[str, Any]]
 
 _OTHER_CLOCK = 1.0  # s between stamps and times of recording that no delay explains
+_WHOLE_ROOM = {"workspace_min": [-5.0] * 3, "workspace_max": [5.0] * 3}  # m
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +69,7 @@ def _replay(bag: "Bag", args: argparse.Namespace, console: Console) -> "Outcome"
     from ssv_core.ros.parameters import from_values
     from ssv_sim.bags.outcome import Outcome
     from ssv_sim.bags.routing import route
-    from ssv_sim.nodes.bag_messages import read_arm
+    from ssv_sim.nodes.bag_messages import camera_delay, playable_types, read_arm, unplaced_frame
     from ssv_sim.nodes.client import open_client
     from ssv_sim.nodes.player import Player
 
@@ -76,17 +77,30 @@ def _replay(bag: "Bag", args: argparse.Namespace, console: Console) -> "Outcome"
     [clusterer] = table.nodes(["clusterer"], *layers)
     settings: Any = from_values(table.settings_of("clusterer"), clusterer.ros_parameters)
     robot = Robot.load(settings.robot).with_prefix(settings.arm_prefix)
-    clouds = [_absolute(topic) for topic in settings.cloud_topics]
-    routes = route(bag.types, dict(args.remap), clouds, _absolute(settings.joint_states_topic))
+    routes = route(
+        playable_types(bag),
+        dict(args.remap),
+        [_absolute(topic) for topic in settings.cloud_topics],
+        _absolute(settings.joint_states_topic),
+        [_absolute(topic) for topic in settings.depth_topics],
+    )
     for source, target in routes.targets.items():
         where = "" if source == target else f" on {target}"
         console.print(f"Playing {source}{where} ({bag.count(source)} messages)", markup=False)
-    arm, delay = read_arm(bag, routes.joints, robot)
+    arm, unplaced = None, ""
+    if routes.joints:
+        arm, delay = read_arm(bag, routes.joints, robot)
+    else:
+        delay, unplaced = camera_delay(bag, routes), unplaced_frame(bag, routes, robot.base_link)
+        console.print("The bag has no joint states, so there are only tracks to report")
+    if unplaced:
+        console.print(f"Nothing places the camera, so they are in '{unplaced}'", markup=False)
+        layers.insert(0, {"clusterer": _WHOLE_ROOM})
     shift = delay if abs(delay) > _OTHER_CLOCK else 0.0
     if shift:
         console.print(f"The stamps are {shift:.1f} s off the bag's own times; /clock follows them")
 
-    names = ["clusterer", "tracker", "mpc", *(["viewer"] if args.view else [])]
+    names = ["clusterer", "tracker", *(["mpc"] if arm else []), *(["viewer"] if args.view else [])]
     nodes = table.nodes(names, *layers, _fixed_parameters(routes))
     nodes += [observers.recorder(args.record)] if args.record else []
     outcome = Outcome(robot, arm)
@@ -100,9 +114,10 @@ def _replay(bag: "Bag", args: argparse.Namespace, console: Console) -> "Outcome"
                 input("Press Enter to play")
         with console.status("Playing") as status, open_client("replay", graph.check) as client:
             Player(client, bag, routes, outcome).play(
-                arm.goals(),
+                arm.goals() if arm else [],
                 rate=args.rate,
                 shift=shift,
+                unplaced=unplaced,
                 progress=lambda seconds: status.update(f"Played {seconds:.1f} s"),
             )
     return outcome
@@ -123,11 +138,18 @@ def _layers(bag: "Bag", args: argparse.Namespace) -> list[Layer]:
 def _fixed_parameters(routes: "Routes") -> Layer:
     """Return the parameters that no file may change."""
     clouds = sorted({routes.targets[source] for source in routes.clouds})
+    depths = sorted({routes.targets[source] for source in routes.depths})
+    joints = {"joint_states_topic": routes.targets[routes.joints[0]]} if routes.joints else {}
+    cameras = {"cloud_topics": clouds or [""], "depth_topics": depths or [""]}
     return {
-        "*": {"use_sim_time": True, "joint_states_topic": routes.targets[routes.joints[0]]},
-        "clusterer": {"cloud_topics": clouds, "cloud_reliability": "reliable"},
+        "*": {"use_sim_time": True, **joints},
+        "clusterer": {
+            **cameras,
+            "cloud_reliability": "reliable",
+            **({} if routes.joints else {"remove_arm": False}),
+        },
         "mpc": {"trajectory_topic": "", "robot_state_topic": ""},
-        "viewer": {"cloud_topics": clouds, "page": True, "send_goals": False},
+        "viewer": {**cameras, "page": True, "send_goals": False},
     }
 
 

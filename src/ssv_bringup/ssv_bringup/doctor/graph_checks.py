@@ -58,7 +58,7 @@ def qos(survey: Survey) -> Iterator[Finding]:
                     f"QoS mismatch on {topic}: the {reader.node_name} gets nothing from "
                     f"{writer.node_name} ({cause})",
                     "Set the clusterer's parameter cloud_reliability to best_effort."
-                    if reader.topic_type.endswith("PointCloud2")
+                    if reader.topic_type.endswith(("PointCloud2", "Image", "CameraInfo"))
                     else "Change the publisher's QoS to what the subscription asks for.",
                 )
     yield from mismatches.values() or [Finding("Every publisher's QoS matches")]

@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+from sensor_msgs.msg import CameraInfo, Image
 
 from ssv_bringup.doctor import Finding
 from ssv_bringup.doctor.survey import Cloud, Survey
 from ssv_core.ros.joint_history import JointStateError
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformError
+from ssv_perception.cloud.decode import CloudError
+from ssv_perception.cloud.depth import decode_depth, info_topic_of
 
 _AGES = (-0.05, 0.3)  # s between which a cloud's stamp is credible
 _TOLERATED_LOSS = 0.1
@@ -44,6 +47,8 @@ def clouds(survey: Survey) -> Iterator[Finding]:
             yield _delivery(survey, topic, heard)
             yield _stamps(topic, heard)
             yield _placement(survey, heard[-1].frame)
+            if topic in survey.depths:
+                yield _depth(survey, topic)
         else:
             yield _silence(survey, topic)
 
@@ -74,24 +79,47 @@ def arm_as_obstacle(survey: Survey) -> Iterator[Finding]:
         yield Finding("No obstacle clings to the arm")
 
 
+def _depth(survey: Survey, topic: str) -> Finding:
+    latest, beside = survey.depths[topic], info_topic_of(topic)
+    if CameraInfo not in latest:
+        return Finding(
+            f"No CameraInfo came on {beside}",
+            f"The clusterer needs it beside {topic}: remap the driver's camera_info to there.",
+        )
+    try:
+        valid = np.isfinite(decode_depth(latest[Image], latest[CameraInfo])[..., 2]).mean()
+    except CloudError as error:
+        return Finding(
+            f"{topic} cannot be used. {error}",
+            "Name the driver's rectified depth image in depth_topics.",
+        )
+    if not valid:
+        return Finding(f"No pixel on {topic} has a depth", "Uncover the lens.")
+    return Finding(f"Its images match their CameraInfo, and {valid:.0%} of the pixels have a depth")
+
+
 def _silence(survey: Survey, topic: str) -> Finding:
+    is_depth = topic in survey.depths
+    what, kind = ("depth image", "Image") if is_depth else ("cloud", "PointCloud2")
     if writers := survey.get_publishers_info_by_topic(topic):
         return Finding(
-            f"No cloud came on {topic} in {survey.duration:g} s, though {writers[0].node_name} "
+            f"No {what} came on {topic} in {survey.duration:g} s, though {writers[0].node_name} "
             "advertises it",
-            f"If the camera runs and the QoS matches, every cloud is lost. {_LARGE_MESSAGES}",
+            f"If the camera runs and the QoS matches, every one is lost. {_LARGE_MESSAGES}",
         )
     others = [
         name
         for name, types in survey.get_topic_names_and_types()
-        if "sensor_msgs/msg/PointCloud2" in types and survey.count_publishers(name)
+        if f"sensor_msgs/msg/{kind}" in types and survey.count_publishers(name)
     ]
-    return Finding(
-        f"No cloud: nothing publishes {topic}",
-        f"There are clouds on {', '.join(others)}: name the right one in cloud_topics."
-        if others
-        else "Start the camera's driver with its point cloud on (RealSense: pointcloud.enable).",
-    )
+    if others:
+        there, parameter = ("images", "depth_topics") if is_depth else ("clouds", "cloud_topics")
+        remedy = f"There are {there} on {', '.join(others)}: name the right one in {parameter}."
+    elif is_depth:
+        remedy = "Start the camera's driver with its depth stream on."
+    else:
+        remedy = "Start the camera's driver with its point cloud on (RealSense: pointcloud.enable)."
+    return Finding(f"No {what}: nothing publishes {topic}", remedy)
 
 
 def _delivery(survey: Survey, topic: str, heard: list[Cloud]) -> Finding:

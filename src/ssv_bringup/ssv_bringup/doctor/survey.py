@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.topic_endpoint_info import TopicEndpointInfo
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from ssv_msgs.msg import ObstacleArray
 
 from ssv_bringup import table
@@ -24,12 +24,13 @@ from ssv_core.ros.node import load_robot
 from ssv_core.ros.parameters import RobotParameters, specs
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformBuffer
+from ssv_perception.cloud.depth import info_topic_of
 
 _PATIENCE = 4.0  # s for discovery, and for an answer from a node
 
 
 class Cloud(NamedTuple):
-    """What is kept of one point cloud."""
+    """What is kept of one point cloud or depth image."""
 
     stamp: float
     age: float  # s on arrival
@@ -51,6 +52,8 @@ class Survey(Node):
         self.running: list[str] = []
         self.parameters: dict[str, dict[str, Any]] = {}  # of the nodes that answered
         self.clouds: dict[str, list[Cloud]] = {}
+        # For each topic of depth images, the last of them and the last CameraInfo.
+        self.depths: dict[str, dict[type, Any]] = {}
         self.obstacles: list[ObstacleArray] = []
         self.statuses: dict[str, DiagnosticStatus] = {}
         # Each controller manager's namespace, and its controllers' states; None without an answer.
@@ -80,7 +83,9 @@ class Survey(Node):
         ]
         self.joints = JointStates(self, joint_topic, self.robot.joint_names)
         for topic, reader in self.inputs("sensor_msgs/msg/PointCloud2").items():
-            self._watch_clouds(topic, reader.qos_profile.reliability)
+            self._watch_camera(PointCloud2, topic, reader.qos_profile.reliability)
+        for topic, reader in self.inputs("sensor_msgs/msg/Image").items():
+            self._watch_camera(Image, topic, reader.qos_profile.reliability)
         self.create_subscription(ObstacleArray, "obstacles", self.obstacles.append, _lossy(10))
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_statuses, _lossy(50))
         self.create_timer(0.05, self.joints.poll)
@@ -134,17 +139,25 @@ class Survey(Node):
         self._spin(_PATIENCE, until=answer.done)
         return answer.result()
 
-    def _watch_clouds(self, topic: str, reliability: ReliabilityPolicy) -> None:
+    def _watch_camera(self, kind: Any, topic: str, reliability: ReliabilityPolicy) -> None:
         clouds = self.clouds[topic] = []
+        latest: dict[type, Any] = {}
 
-        def note(cloud: PointCloud2, info: dict[str, Any]) -> None:
+        def keep(message: Any) -> None:
+            latest[type(message)] = message
+
+        def note(cloud: Any, info: dict[str, Any]) -> None:
+            keep(cloud)
             stamp = to_seconds(cloud.header.stamp)
             age = self.get_clock().now().nanoseconds * 1e-9 - stamp
             number = info.get("publication_sequence_number")
             clouds.append(Cloud(stamp, age, cloud.header.frame_id, len(cloud.data), number))
 
         qos = QoSProfile(depth=30, reliability=reliability)
-        self.create_subscription(PointCloud2, topic, note, qos)  # type: ignore[arg-type]
+        self.create_subscription(kind, topic, note, qos)  # type: ignore[arg-type]
+        if kind is Image:
+            self.depths[topic] = latest
+            self.create_subscription(CameraInfo, info_topic_of(topic), keep, qos)
 
     def _on_statuses(self, array: DiagnosticArray) -> None:
         self.statuses.update({status.name: status for status in array.status})

@@ -1,5 +1,8 @@
 """The clusterer's public face."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,13 +11,26 @@ from ssv_core.arrays import Array, as_array, as_number, as_pose, as_positive
 from ssv_perception.cloud import known
 from ssv_perception.cloud.cover import Limits, cover
 from ssv_perception.cloud.decode import CloudError, check_size
+from ssv_perception.cloud.layer import standing_proud
 from ssv_perception.cloud.neighbors import Blocks, have_company, label_clusters, sort_into_blocks
 from ssv_perception.cloud.voxels import FARTHEST, Voxels, voxelize
 from ssv_perception.detections import Detections, View
+from ssv_perception.ranges import range_image
 
 _ANGULAR_NOISE = 0.001  # rad, about half a pixel
 _MOST_NOISE = 0.05  # m, the most that depth noise adds to a padding
 _SPARSE = 0.1  # if more than this share of the points is lone, the sensor is sparse, not noisy
+_SECOND_LOOK = 1e-3  # weight of surface that an earlier camera has seen too
+
+
+class Scan(NamedTuple):
+    """What is left of one camera's points without the arm, known objects and flying pixels."""
+
+    voxels: Voxels
+    voxel_size: float
+    base_from_camera: Array
+    occluders: Array
+    ranges: Array
 
 
 class Clusterer:
@@ -25,11 +41,12 @@ class Clusterer:
         workspace: Lowest and highest corner, (2, 3), of the box in which points count.
         max_spheres: The budget. Where it is too small, spheres grow; no point is left out.
         max_radius: A patch of surface is cut in two while it needs a sphere larger than this.
+            Beyond the robot's reach, spheres may be up to twice as large.
         voxel_size: The finest detail. Clusters part at gaps of three voxels.
         min_neighbors: A point with fewer others within two voxels is a flying pixel.
         hidden_depth: A thing is taken to be as deep as it is wide, up to this depth.
         arm_padding: Points this near the arm or its load are theirs. Depth noise is added.
-        scene_padding: Likewise for known objects.
+        scene_padding: Likewise for known objects, but what stands proud on average stays.
         depth_noise: Standard deviation along the ray at 1 m. It grows with the range squared.
         pose_noise: Standard deviation of the camera's calibration, in every direction.
     """
@@ -57,6 +74,7 @@ class Clusterer:
             int(_within("max_spheres", max_spheres, 1, 10_000)),
             as_positive("max_radius", max_radius),
             _within("hidden_depth", hidden_depth, 0, 2) / 2,
+            self._arm.reach() if self._arm else (0.0, 0.0, 0.0, np.inf),
         )
         self._voxel_size = _within("voxel_size", voxel_size, 0.002, 0.2)
         self._min_neighbors = _within("min_neighbors", min_neighbors, 0, 1000)
@@ -80,34 +98,86 @@ class Clusterer:
         without `base_from_camera` in the camera's. `q` is the arm's state when the points were
         taken; `scene` holds known objects, and held ones, to remove.
         """
+        return self.fuse([self.scan(points, base_from_camera=base_from_camera, q=q, scene=scene)])
+
+    def scan(
+        self,
+        points: ArrayLike,
+        *,
+        base_from_camera: ArrayLike | None = None,
+        q: ArrayLike | None = None,
+        scene: Scene | None = None,
+    ) -> Scan:
+        """Do the first half of `fit` for one of several cameras. `fuse` does the second."""
         pose = (
             np.eye(4) if base_from_camera is None else as_pose("base_from_camera", base_from_camera)
         )
         if not isinstance(scene, Scene | None):
             raise InvalidArgumentError(f"scene must be a Scene or None, not {scene!r}")
         scene, camera = scene or Scene(), pose[:3, 3].copy()
-        voxels, size = voxelize(_as_points(points), pose, self._workspace, self._voxel_size)
+        points = _as_points(points)
+        voxels, size = voxelize(points, pose, self._workspace, self._voxel_size)
         total = voxels.counts.sum()
         if scene.objects:
-            shapes = [shape for thing in scene.objects for shape in thing.shapes]
-            distances = known.shape_distances(voxels.centroids, shapes, np.eye(4))
-            padding = self._scene_padding + self._noise(voxels, camera)
-            voxels = voxels.take(np.flatnonzero(distances > padding))
+            voxels = voxels.take(np.flatnonzero(self._unknown(voxels, scene, camera)))
         gaps, occluders = self._gaps_to_arm(voxels, q, scene, camera)
         blocks = sort_into_blocks(voxels.centroids, 3 * size)
         kept = self._obstacles(voxels, blocks, gaps, total)
-        spheres = cover(voxels, label_clusters(blocks, voxels, kept), camera, self._limits)
+        return Scan(voxels.take(np.flatnonzero(kept)), size, pose, occluders, range_image(points))
+
+    def fuse(self, scans: Sequence[Scan]) -> Detections:
+        """Cover what several cameras saw, with one set of spheres and within one budget."""
+        if not (isinstance(scans, list | tuple) and scans and all(type(x) is Scan for x in scans)):
+            raise InvalidArgumentError("scans must be a list of one or more results of scan()")
+        voxels = Voxels(*map(np.concatenate, zip(*(x.voxels for x in scans), strict=True)))
+        cameras = np.repeat(np.arange(len(scans)), [len(x.voxels.counts) for x in scans])
+        poses, size = (
+            np.array([x.base_from_camera for x in scans]),
+            max(x.voxel_size for x in scans),
+        )
+        viewpoints, blocks = poses[:, :3, 3].copy(), sort_into_blocks(voxels.centroids, 3 * size)
+        for camera in range(1, len(scans)):
+            own, earlier = cameras == camera, (cameras < camera).astype(float)
+            twice = have_company(blocks, voxels.centroids, own, earlier, size, 1.0)
+            voxels.counts[twice] *= _SECOND_LOOK
+        spheres = cover(voxels, label_clusters(blocks, voxels), cameras, viewpoints, self._limits)
         view = View(
             groups=spheres.groups,
             centroids=spheres.centroids,
             areas=spheres.areas,
-            viewpoints=camera[None],
-            occluders=occluders,
+            viewpoints=viewpoints,
+            occluders=max((x.occluders for x in scans), key=len),  # all see one arm
+            cameras=spheres.cameras,
+            orientations=poses[:, :3, :3],
+            ranges=np.array([x.ranges for x in scans]),
         )
-        covariances = self._covariances(spheres.centroids - camera)
+        covariances = self._covariances(spheres.centroids - viewpoints[spheres.cameras])
         return Detections(
             centers=spheres.centers, radii=spheres.radii, covariances=covariances, view=view
         )
+
+    def _unknown(self, voxels: Voxels, scene: Scene, camera: Array) -> Array:
+        """Tell which voxels are no part of a known object."""
+        heights, owners = np.full(len(voxels.counts), known.REACH), np.full(len(voxels.counts), -1)
+        for index, thing in enumerate(scene.objects):
+            distances = known.shape_distances(voxels.centroids, thing.shapes, np.eye(4))
+            owners[distances < heights] = index
+            np.minimum(heights, distances, out=heights)
+        rays, noise = voxels.centroids - camera, self._noise(voxels, camera)
+        ranges = np.sqrt(np.einsum("ni,ni->n", rays, rays))
+        thickness = max(self._scene_padding, 2 * self._pose_noise) + noise
+        unknown = heights > thickness
+        for index in np.flatnonzero(np.bincount(owners[~unknown & (owners >= 0)])).tolist():
+            rows = np.flatnonzero((owners == index) & (heights < 2 * thickness))
+            unknown[rows] |= standing_proud(
+                voxels.take(rows),
+                heights[rows],
+                ranges[rows],
+                self._depth_noise * ranges[rows] ** 2,
+                self._scene_padding,
+                self._pose_noise,
+            )
+        return np.asarray(unknown)
 
     def _noise(self, voxels: Voxels, camera: Array) -> Array:
         """Return three standard deviations of each voxel's depth."""
@@ -161,7 +231,10 @@ class Clusterer:
         """Compile or load every kernel, and touch the memory that a real cloud needs."""
         points = np.random.default_rng(0).uniform(-1, 1, (20_000, 3))
         scene = Scene(objects=(SceneObject("box", [Box(np.ones(3))]),))
-        self.fit(points, q=np.zeros(len(robot.joint_names)) if robot else None, scene=scene)
+        heap = voxelize(_as_points(points), np.eye(4), _as_workspace(None), 0.1)[0]
+        standing_proud(heap, heap.counts, heap.counts, 0 * heap.counts, 0.0, 0.0)
+        q = np.zeros(len(robot.joint_names)) if robot else None
+        self.fuse(2 * [self.scan(points, q=q, scene=scene)])
 
 
 def _as_points(points: ArrayLike) -> Array:

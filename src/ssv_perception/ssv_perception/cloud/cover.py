@@ -11,15 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_core.jit import borrowing, kernel
+from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.kinematics import Vector
-from ssv_core.vectors import dot, minus
+from ssv_core.vectors import dot, length, minus
 from ssv_perception.cloud import patch
 from ssv_perception.cloud.patch import Moments, moments_of
 from ssv_perception.cloud.voxels import Voxels
 from ssv_perception.vectors import along, put, row, squared_distance, unit
 
 _ROUNDING = 1e-6  # m, so that a point on a sphere is inside it in float32 too
+_COARSENING = 0.15  # m of radius for each m beyond the arm's reach
 _CORE_SLACK = 1.08  # an outline from voxels is a little small
 _ROUND = 1.25  # a core that holds its cluster when grown this much stands for all of it
 
@@ -30,6 +31,7 @@ class Limits(NamedTuple):
     max_spheres: int
     max_radius: float
     max_core_radius: float
+    reach: tuple[float, float, float, float]  # centre and radius of a ball that holds the arm
 
 
 class Cover(NamedTuple):
@@ -40,6 +42,7 @@ class Cover(NamedTuple):
     centroids: Array
     areas: Array  # 0 for a core
     groups: Array
+    cameras: Array  # the one that sees most of it
 
 
 class _Patches(NamedTuple):
@@ -49,42 +52,50 @@ class _Patches(NamedTuple):
     backed: Array  # (spheres,) whether a core lies behind it
 
 
-def cover(voxels: Voxels, labels: Array, camera: Array, limits: Limits) -> Cover:
-    """Cover the voxels whose label is not -1."""
-    sizes = np.bincount(labels + 1)[1:]
+def cover(
+    voxels: Voxels, labels: Array, cameras: Array, viewpoints: Array, limits: Limits
+) -> Cover:
+    """Cover voxels. Each has the label of its cluster, and its camera's row of `viewpoints`."""
+    sizes = np.bincount(labels)
     if len(sizes) > max(limits.max_spheres // 2, 1):  # the small clusters must share spheres
         ranks = np.argsort(np.argsort(-sizes, kind="stable"))
-        labels = np.append(np.minimum(ranks, limits.max_spheres // 4), -1)[labels]
-        sizes = np.bincount(labels + 1)[1:]
+        labels = np.minimum(ranks, limits.max_spheres // 4)[labels]
+        sizes = np.bincount(labels)
     starts = np.append(0, np.cumsum(sizes))
-    x, y, z = camera
-    result, count = _cover(_sorted_rows(voxels, labels, starts, camera), starts, (x, y, z), limits)
+    rows = _sorted_rows(voxels, labels, starts, cameras, viewpoints)
+    result, count = _cover(rows, starts, viewpoints, limits)
     return Cover(*(array[:count].copy() for array in result))
 
 
 @kernel
-def _sorted_rows(voxels: Voxels, labels: Array, starts: Array, camera: Array) -> Array:
-    rows, ends = np.empty((starts[-1], patch.COUNT + 1)), starts.copy()
+def _sorted_rows(
+    voxels: Voxels, labels: Array, starts: Array, cameras: Array, viewpoints: Array
+) -> Array:
+    rows, ends = np.empty((starts[-1], patch.CAMERA + 1)), starts.copy()
     for voxel, label in enumerate(labels):
-        if label >= 0:
-            index, squared_range = ends[label], 1e-6
-            ends[label] += 1
-            for axis in range(3):
-                low, high = voxels.lows[voxel, axis], voxels.highs[voxel, axis]
-                rows[index, patch.MIDDLE + axis] = (low + high) / 2
-                rows[index, patch.HALF + axis] = (high - low) / 2
-                rows[index, patch.CENTROID + axis] = voxels.centroids[voxel, axis]
-                squared_range += (voxels.centroids[voxel, axis] - camera[axis]) ** 2
-            rows[index, patch.COUNT] = voxels.counts[voxel]
-            rows[index, patch.AREA] = voxels.counts[voxel] * squared_range
+        index = ends[label]
+        ends[label] += 1
+        for axis in range(3):
+            low, high = voxels.lows[voxel, axis], voxels.highs[voxel, axis]
+            rows[index, patch.MIDDLE + axis] = (low + high) / 2
+            rows[index, patch.HALF + axis] = (high - low) / 2
+            rows[index, patch.CENTROID + axis] = voxels.centroids[voxel, axis]
+        squared = squared_distance(row(voxels.centroids, voxel), row(viewpoints, cameras[voxel]))
+        rows[index, patch.COUNT], rows[index, patch.CAMERA] = voxels.counts[voxel], cameras[voxel]
+        rows[index, patch.AREA] = voxels.counts[voxel] * (squared + 1e-6)
     return rows
 
 
 @kernel
-def _cover(rows: Array, starts: Array, camera: Vector, limits: Limits) -> tuple[Cover, int]:
+def _cover(rows: Array, starts: Array, viewpoints: Array, limits: Limits) -> tuple[Cover, int]:
     room, count = limits.max_spheres, len(starts) - 1
     out = Cover(
-        np.zeros((room, 3)), np.zeros(room), np.zeros((room, 3)), np.zeros(room), np.arange(room)
+        np.zeros((room, 3)),
+        np.zeros(room),
+        np.zeros((room, 3)),
+        np.zeros(room),
+        np.arange(room),
+        np.full(room, 0),
     )
     patches = _Patches(
         np.full((room, 2), 0), np.zeros(room), np.zeros((room, 3)), np.zeros(room, np.bool_)
@@ -100,10 +111,11 @@ def _cover(rows: Array, starts: Array, camera: Vector, limits: Limits) -> tuple[
             break
         start, end = patches.spans[index]
         out.groups[count] = out.groups[index]
-        if not patches.backed[index] and _add_core(rows[start:end], camera, limits, count, out):
+        if not patches.backed[index] and _add_core(rows[start:end], viewpoints, limits, count, out):
             patches.backed[index], count = True, count + 1
             continue
-        middle = start + _cut(rows[start:end], row(patches.ways, index), limits.max_radius)
+        allowed = _allowed(limits, row(out.centers, index))
+        middle = start + _cut(rows[start:end], row(patches.ways, index), allowed)
         _describe(rows, start, middle, index, limits, patches, out)
         _describe(rows, middle, end, count, limits, patches, out)
         patches.backed[count], count = patches.backed[index], count + 1
@@ -111,12 +123,22 @@ def _cover(rows: Array, starts: Array, camera: Vector, limits: Limits) -> tuple[
         start, end = patches.spans[index]
         if end > start:
             center, radius = patch.enclose(rows[start:end], row(out.centers, index), 8)
-            center, radius = patch.sink(rows[start:end], center, radius, camera)
+            out.cameras[index] = patch.main_camera(rows[start:end], len(viewpoints))
+            viewpoint = row(viewpoints, out.cameras[index])
+            center, radius = patch.sink(rows[start:end], center, radius, viewpoint)
             put(out.centers, index, center)
             out.radii[index] = radius + _ROUNDING
     for group in range(len(starts) - 1):
         _tuck_in(rows[starts[group] : starts[group + 1]], group, count, out)
     return out, count
+
+
+@leaf
+def _allowed(limits: Limits, center: Vector) -> float:
+    """Return the radius that a sphere may have: more where the arm cannot come, up to double."""
+    x, y, z, reach = limits.reach
+    beyond = max(length(minus(center, (x, y, z))) - reach, 0.0)
+    return min(limits.max_radius + _COARSENING * beyond, 2 * limits.max_radius)
 
 
 @borrowing
@@ -155,23 +177,24 @@ def _describe(
     out.areas[index], points = moments.area, 0.0
     for voxel in range(start, end):
         points += rows[voxel, patch.COUNT]
-    wanted = end - start > 1 and radius > limits.max_radius
+    wanted = end - start > 1 and radius > _allowed(limits, center)
     # Dense surface is refined first, but only so much that sparse surface keeps modest spheres.
     patches.needs[index] = radius * math.sqrt(points) if wanted else 0.0
     patches.spans[index, 0], patches.spans[index, 1] = start, end
 
 
 @borrowing
-def _add_core(rows: Array, camera: Vector, limits: Limits, index: int, out: Cover) -> bool:
+def _add_core(rows: Array, viewpoints: Array, limits: Limits, index: int, out: Cover) -> bool:
     moments: Moments = moments_of(rows)
-    radius = patch.core_radius(moments, camera)
+    camera = patch.main_camera(rows, len(viewpoints))
+    radius = patch.core_radius(moments, row(viewpoints, camera))
     if not 0 < radius <= limits.max_core_radius:
         return False
-    solid, center = patch.core_center(rows, moments.centroid, radius, camera)
+    solid, center = patch.core_center(rows, moments.centroid, radius, viewpoints, camera)
     if solid:
         put(out.centers, index, center)
         put(out.centroids, index, moments.centroid)
-        out.radii[index] = _CORE_SLACK * radius
+        out.radii[index], out.cameras[index] = _CORE_SLACK * radius, camera
     return solid
 
 

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from ssv_core import Box, Cylinder, Mesh, Robot, Sphere
 from ssv_core.arrays import Array
-from ssv_core.jit import kernel
+from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import body_poses, to_body
 from ssv_core.shapes import Shape
 from ssv_perception.vectors import row
@@ -38,6 +38,15 @@ class ArmModel:
                 ]
         self._centers, self._radii, self._bodies = map(np.concatenate, zip(*parts, strict=True))
 
+    def reach(self) -> tuple[float, float, float, float]:
+        """Return the centre and radius of a ball that about holds the arm in every state."""
+        lower, upper = np.clip([self.robot.limits.lower, self.robot.limits.upper], -np.pi, np.pi)
+        states = np.random.default_rng(0).uniform(lower, upper, (500, len(lower)))
+        centers = self.robot.sphere_centers(states)
+        x, y, z = middle = (centers.min(axis=(0, 1)) + centers.max(axis=(0, 1))) / 2
+        radius = (np.linalg.norm(centers - middle, axis=2) + self.robot.spheres.radii).max()
+        return float(x), float(y), float(z), float(radius)
+
     def spheres(self, q: Array) -> Array:
         """Return (spheres, 4): centres in the base's frame, and radii."""
         poses = body_poses(self.robot.chain, q[None])[0, self._bodies]
@@ -60,7 +69,7 @@ def sphere_distances(points: Array, spheres: Array) -> Array:
 
 
 def shape_distances(points: Array, shapes: Iterable[Shape], base_from_parent: Array) -> Array:
-    """Return each point's distance to the nearest shape; 0 inside all but a mesh."""
+    """Return each point's distance to the nearest shape; negative inside all but a mesh."""
     distances = np.full(len(points), REACH)
     for shape in shapes:
         pose = base_from_parent @ shape.pose
@@ -99,9 +108,15 @@ def _lower_to_solid(distances: Array, points: Array, pose: Array, extents: Array
     half_x, half_y, half_z, disc, ball = extents
     for index in range(len(points)):
         x, y, z = to_body(pose, row(points, index))
-        x, y, z = max(abs(x) - half_x, 0.0), max(abs(y) - half_y, 0.0), max(abs(z) - half_z, 0.0)
-        aside = max(math.sqrt(x * x + y * y) - disc, 0.0)
-        distances[index] = min(distances[index], max(math.sqrt(aside**2 + z * z) - ball, 0.0))
+        x, y, z = abs(x) - half_x, abs(y) - half_y, abs(z) - half_z
+        aside = _corner_distance(_corner_distance(x, y) - disc, z)
+        distances[index] = min(distances[index], aside - ball)
+
+
+@leaf
+def _corner_distance(a: float, b: float) -> float:
+    """Return the signed distance to the quadrant in which both are negative."""
+    return math.sqrt(max(a, 0.0) ** 2 + max(b, 0.0) ** 2) + min(max(a, b), 0.0)
 
 
 def _mesh_tree(mesh: Mesh) -> cKDTree:

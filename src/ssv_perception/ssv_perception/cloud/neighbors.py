@@ -69,16 +69,14 @@ def have_company(
 
 
 @kernel
-def label_clusters(blocks: Blocks, voxels: Voxels, kept: Array) -> Array:
-    """Number the clusters of `kept` voxels from 0; others get -1. Gaps of a block part them."""
+def label_clusters(blocks: Blocks, voxels: Voxels) -> Array:
+    """Number the voxels' clusters from 0. Gaps of a block part them."""
     count = len(blocks.firsts)
     lows, highs = np.full((count, 3), np.inf), np.full((count, 3), -np.inf)
-    for voxel in range(len(kept)):
-        if kept[voxel]:
-            home = blocks.homes[voxel]
-            for axis in range(3):
-                lows[home, axis] = min(lows[home, axis], voxels.lows[voxel, axis])
-                highs[home, axis] = max(highs[home, axis], voxels.highs[voxel, axis])
+    for voxel, home in enumerate(blocks.homes):
+        for axis in range(3):
+            lows[home, axis] = min(lows[home, axis], voxels.lows[voxel, axis])
+            highs[home, axis] = max(highs[home, axis], voxels.highs[voxel, axis])
     parents = np.arange(count)
     for block in range(count):
         for other in blocks.around[block]:
@@ -86,13 +84,12 @@ def label_clusters(blocks: Blocks, voxels: Voxels, kept: Array) -> Array:
                 break
             if other < block and _squared_gap(lows, highs, block, other) <= blocks.size**2:
                 unite(parents, block, other)
-    labels, numbers, used = np.full(len(kept), -1), np.full(count, -1), 0
-    for voxel in range(len(kept)):
-        if kept[voxel]:
-            first = root(parents, blocks.homes[voxel])
-            if numbers[first] < 0:
-                numbers[first], used = used, used + 1
-            labels[voxel] = numbers[first]
+    labels, numbers, used = np.full(len(blocks.homes), -1), np.full(count, -1), 0
+    for voxel, home in enumerate(blocks.homes):
+        first = root(parents, home)
+        if numbers[first] < 0:
+            numbers[first], used = used, used + 1
+        labels[voxel] = numbers[first]
     return labels
 
 

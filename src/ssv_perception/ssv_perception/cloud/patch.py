@@ -10,7 +10,7 @@ from ssv_core.vectors import dot, minus
 from ssv_perception.vectors import along, row, unit
 
 # The columns of a voxel's row, which is moved as a whole when patches are split.
-MIDDLE, HALF, CENTROID, AREA, COUNT = 0, 3, 6, 9, 10
+MIDDLE, HALF, CENTROID, AREA, COUNT, CAMERA = 0, 3, 6, 9, 10, 11
 
 _PUSH = 0.3  # of its radius by which a sphere sinks behind the surface that it covers
 _OBLONG = 1.5  # the most that a patch may be longer than wide, to have one sphere behind it
@@ -49,6 +49,19 @@ def moments_of(voxels: Array) -> Moments:
         along(along(zero, y, 1 / area), mean, -mean[1]),
         along(along(zero, z, 1 / area), mean, -mean[2]),
     )
+
+
+@borrowing
+def main_camera(voxels: Array, cameras: int) -> int:
+    """Return the camera that sees most of a patch."""
+    best, most = 0, 0.0
+    for camera in range(cameras if cameras > 1 else 0):
+        area = 0.0
+        for index in range(len(voxels)):
+            area += voxels[index, AREA] * (voxels[index, CAMERA] == camera)
+        if area > most:
+            best, most = camera, area
+    return best
 
 
 @borrowing
@@ -109,12 +122,14 @@ def core_radius(moments: Moments, camera: Vector) -> float:
 
 @borrowing
 def core_center(
-    voxels: Array, middle: Vector, radius: float, camera: Vector
+    voxels: Array, middle: Vector, radius: float, viewpoints: Array, camera: int
 ) -> tuple[bool, Vector]:
     """Rest a ball against the back of a patch. It fails if the camera sees through the middle."""
-    ray, probe = unit(minus(middle, camera)), _PROBE * radius
+    ray, probe = unit(minus(middle, row(viewpoints, camera))), _PROBE * radius
     deepest, nearest = -math.inf, math.inf
     for index in range(len(voxels)):
+        if voxels[index, CAMERA] != camera:  # another may see the back
+            continue
         offset = minus(_part(voxels, index, CENTROID), middle)
         depth = dot(offset, ray)
         aside = dot(offset, offset) - depth**2

@@ -1,6 +1,7 @@
 """Between detections and `ssv_msgs/ObstacleArray`."""
 
 import array
+import math
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ from ssv_core import InvalidArgumentError, Scene
 from ssv_core.arrays import Array
 from ssv_core.ros import obstacles
 from ssv_perception.detections import Detections, View
+from ssv_perception.ranges import SIDE
 
-_VIEW = {  # the message's field for each of a View's, and the shape of one row
-    "centroids": ("surface_centroids", (3,)),
-    "areas": ("surface_areas", ()),
-    "viewpoints": ("viewpoints", (3,)),
-    "occluders": ("occluders", (4,)),
+_VIEW = {  # the message's field for each of a View's, its type code, and the shape of one row
+    "centroids": ("surface_centroids", "d", (3,)),
+    "areas": ("surface_areas", "d", ()),
+    "viewpoints": ("viewpoints", "d", (3,)),
+    "occluders": ("occluders", "d", (4,)),
+    "cameras": ("cameras", "B", ()),
+    "orientations": ("orientations", "d", (3, 3)),
+    "ranges": ("ranges", "H", (SIDE, SIDE)),
 }
 
 
@@ -27,8 +32,9 @@ def to_message(detections: Detections, header: Any) -> Any:
         groups=detections.view.groups,
     )
     message = obstacles.to_message(scene, header)
-    for name, (field, _) in _VIEW.items():
-        setattr(message, field, array.array("d", getattr(detections.view, name).tobytes()))
+    for name, (field, code, _) in _VIEW.items():
+        values = np.asarray(getattr(detections.view, name), code)
+        setattr(message, field, array.array(code, values.tobytes()))
     return message
 
 
@@ -36,12 +42,12 @@ def view_of(message: Any) -> View | None:
     """Return the view, if the sender gave one. `Tracker.update` checks it."""
     if not message.viewpoints and not message.surface_areas:
         return None
-    arrays = {name: _rows(message, field, shape) for name, (field, shape) in _VIEW.items()}
+    arrays = {name: _rows(message, field, shape) for name, (field, _, shape) in _VIEW.items()}
     return View(groups=np.asarray(message.groups), **arrays)
 
 
 def _rows(message: Any, field: str, shape: tuple[int, ...]) -> Array:
     values = np.asarray(getattr(message, field))
-    if shape and len(values) % shape[0]:
-        raise InvalidArgumentError(f"{field} has {len(values)} numbers, not rows of {shape[0]}")
+    if len(values) % (size := math.prod(shape)):
+        raise InvalidArgumentError(f"{field} has {len(values)} numbers, not rows of {size}")
     return values.reshape(-1, *shape)

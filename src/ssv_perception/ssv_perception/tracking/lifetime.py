@@ -1,4 +1,4 @@
-"""How tracks are named, how they age while unseen, and when they end."""
+"""How tracks are named, and when they end."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from ssv_core.arrays import Array
 
-GRACE = 0.25  # s that anything outlives its last sighting
-_CREEP = 0.01  # m/s, one standard deviation of how even a still thing may move while unseen
+GRACE = 0.25  # s for which a thing may be missed in plain view
+KNOWN = 0.5  # s for which a thing must have been watched, to be more than a flicker
+STRAYING = 0.1  # m/s, the least standard deviation of the velocity of what is not seen
 
 
 class Lifetime(NamedTuple):
@@ -31,8 +32,3 @@ class Names:
         """Return `count` new ids."""
         self._next += count
         return np.arange(self._next - count, self._next) % 2**32
-
-
-def unseen_variance(seconds: Array) -> Array:
-    """Return the (n, 3, 3) covariance that things gain by being out of sight."""
-    return np.asarray((_CREEP * seconds[:, None, None]) ** 2 * np.eye(3))

@@ -6,7 +6,6 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel
-from ssv_core.vectors import dot, minus
 from ssv_perception.vectors import row, squared_distance
 
 
@@ -27,15 +26,23 @@ def nearest(
 
 
 @kernel
+def greatest_holding(
+    points: Array, slacks: Array, centers: Array, radii: Array, values: Array
+) -> Array:
+    """Return the greatest value of the spheres within its slack of each point, or -1 for none."""
+    found = np.empty(len(points))
+    for i in range(len(points)):
+        here, slack, most = row(points, i), slacks[i], -1.0
+        for j in range(len(radii)):
+            if squared_distance(here, row(centers, j)) <= (radii[j] + slack) ** 2:
+                most = max(most, values[j])
+        found[i] = most
+    return found
+
+
 def inside(points: Array, centers: Array, radii: Array) -> Array:
     """Tell which points lie in a sphere."""
-    found = np.zeros(len(points), np.bool_)
-    for i in range(len(points)):
-        here, hits = row(points, i), 0
-        for j in range(len(radii)):
-            hits += squared_distance(here, row(centers, j)) <= radii[j] ** 2
-        found[i] = hits > 0
-    return found
+    return greatest_holding(points, np.zeros(len(points)), centers, radii, radii) >= 0
 
 
 @kernel
@@ -54,50 +61,3 @@ def thin_out(points: Array, labels: Array, radii: Array, order: Array, share: fl
                     kept[i] = False
                     break
     return kept
-
-
-@kernel
-def spread_out(points: Array, labels: Array, distances: Array, spacing: float) -> Array:
-    """Pick points, farthest first, until all are within `spacing` of one with their label.
-
-    `distances` are those to what was picked before. They are overwritten.
-    """
-    picked, count = np.full(len(points), 0), 0
-    while count < len(points):
-        best = 0
-        for i in range(len(points)):
-            if distances[i] > distances[best]:
-                best = i
-        if distances[best] <= spacing:
-            break
-        picked[count], count = best, count + 1
-        for i in range(len(points)):
-            if labels[i] == labels[best]:
-                distance = math.sqrt(squared_distance(row(points, i), row(points, best)))
-                distances[i] = min(distances[i], distance)
-    return picked[:count]
-
-
-@kernel
-def carriers_of(
-    points: Array, labels: Array, anchors: Array, anchor_labels: Array
-) -> tuple[Array, Array]:
-    """Return each point's two nearest anchors of its label, (points, 2), and the second's share.
-
-    The share is negative beyond the first anchor, so that a rod's tip outruns its last anchor.
-    """
-    pairs, shares = np.full((len(points), 2), -1), np.zeros(len(points))
-    for i in range(len(points)):
-        here, first, second, least, next_least = row(points, i), -1, -1, math.inf, math.inf
-        for j in range(len(anchors)):
-            squared = squared_distance(here, row(anchors, j))
-            if labels[i] == anchor_labels[j] and squared < next_least:
-                second, next_least = j, squared
-                if squared < least:
-                    first, second, least, next_least = j, first, squared, least
-        pairs[i, 0], pairs[i, 1] = first, second if second >= 0 else first
-        if second >= 0:
-            span = minus(row(anchors, second), row(anchors, first))
-            share = dot(minus(here, row(anchors, first)), span) / max(dot(span, span), 1e-6)
-            shares[i] = min(max(share, -0.5), 0.5)
-    return pairs, shares

@@ -1,66 +1,54 @@
-"""Tracking where each detection is a whole object: one sphere, one filter."""
+"""Tracking where each detection is a whole object: one sphere, one track."""
 
 import numpy as np
 
 from ssv_core import Scene
 from ssv_core.arrays import Array
-from ssv_core.forecast import Forecast
-from ssv_perception.tracking.assignment import Candidates, assign
-from ssv_perception.tracking.bank import FilterBank
-from ssv_perception.tracking.lifetime import Lifetime, Names, unseen_variance
-from ssv_perception.tracking.models import FORECAST_TIMES
+from ssv_perception.tracking.assignment import assign
+from ssv_perception.tracking.filters import Filters
+from ssv_perception.tracking.forecaster import gather, predict
+from ssv_perception.tracking.lifetime import STRAYING, Lifetime, Names
+from ssv_perception.tracking.models import FORECAST_TIMES, QUICK
+from ssv_perception.tracking.output import bounded, settle, tracked_scene
 
-_SURPRISE = 0.25  # m/s, one standard deviation of a sudden change of velocity
-_RECORD = np.dtype([("id", np.int64), ("radius", float), ("born", float), ("seen", float)])
+_SURPRISE = 0.4  # m/s, one standard deviation of a sudden change of velocity
+# A standard deviation is at most this much above the sensor's. Two of them then allow for
+# 2 m/s, which ISO 13855 takes as the speed of a hand.
+_WIDEST = np.minimum(0.1 + 1.0 * FORECAST_TIMES, 0.9)  # m
+_FIRST = 0.35 * FORECAST_TIMES  # m, the same after one sighting, which may be a false one
 
 
 class PointTracks:
-    """The tracks, and what is known of each besides its motion."""
+    """The filters, and the last scene, which has the same rows."""
 
     def __init__(self, lifetime: Lifetime, names: Names) -> None:
         self._lifetime, self._names = lifetime, names
-        self._bank = FilterBank()
-        self._records = np.zeros(0, _RECORD)
+        self._filters = Filters.start(np.zeros((0, 3)), np.zeros(0))
+        self._scene, self._ids = Scene(), names.take(0)
 
     def update(self, stamp: float, elapsed: float, seen: Scene) -> Scene:
         """Take the detections of one instant, `elapsed` seconds after the last."""
-        self._bank.predict(elapsed)
-        tracks, matches = assign(
-            Candidates(*self._bank.positions(), self._records["radius"].copy()),
-            Candidates(seen.centers, seen.covariances, seen.radii),
-            _SURPRISE * elapsed,
+        filters, radii = self._filters, self._scene.radii.copy()
+        noises: Array = np.sqrt(np.linalg.eigvalsh(seen.covariances)[:, -1].clip(0))
+        tracks, matches = assign(self._scene.predict(stamp), seen, _SURPRISE * elapsed)
+        filters.predict(np.arange(len(radii)), elapsed)
+        filters.correct(tracks, seen.centers[matches], noises[matches], np.zeros(len(tracks)))
+        radii[tracks] = seen.radii[matches]
+        alive = np.flatnonzero(filters.unseen <= self._lifetime.coast(filters.watched))
+        new = np.delete(np.arange(len(noises)), matches)
+        self._filters = filters.take(alive).plus(Filters.start(seen.centers[new], noises[new]))
+        self._ids = np.append(self._ids[alive], self._names.take(len(new)))
+        filters, origins = self._filters, self._filters.means[:, QUICK, 0]
+        moves, covariances, velocities = predict(gather(filters, origins))
+        settle(filters, covariances, np.linalg.norm(velocities, axis=1), elapsed)
+        widest = filters.noises[:, None] + np.where(filters.watched[:, None], _WIDEST, _FIRST)
+        self._scene = tracked_scene(
+            stamp,
+            origins[:, None] + moves,
+            bounded(covariances, STRAYING * filters.unseen, widest),
+            velocities.astype(float),
+            np.append(radii[alive], seen.radii[new]),
+            self._ids.copy(),
+            self._ids.copy(),
         )
-        self._bank.correct(tracks, seen.centers[matches], seen.covariances[matches])
-        records = self._records
-        records["seen"][tracks], records["radius"][tracks] = stamp, seen.radii[matches]
-        alive = stamp - records["seen"] <= self._lifetime.coast(records["seen"] - records["born"])
-        new = np.ones(len(seen.radii), bool)
-        new[matches] = False
-        self._bank.keep(alive)
-        self._bank.start(seen.centers[new], seen.covariances[new])
-        self._records = np.append(records[alive], self._first_records(stamp, seen.radii[new]))
-        return self._scene(stamp)
-
-    def _first_records(self, stamp: float, radii: Array) -> Array:
-        records = np.zeros(len(radii), _RECORD)
-        records["id"], records["radius"] = self._names.take(len(radii)), radii
-        records["born"] = records["seen"] = stamp
-        return records
-
-    def _scene(self, stamp: float) -> Scene:
-        centers, covariances = self._bank.forecast()
-        states, state_covariances = self._bank.states()
-        covariances += unseen_variance(stamp - self._records["seen"])
-        state_covariances[:, :3, :3] += unseen_variance(stamp - self._records["seen"])
-        covariances[0], centers[0] = state_covariances[:, :3, :3], states[:, :3]
-        ids = self._records["id"].copy()
-        return Scene(
-            centers=centers[0],
-            radii=self._records["radius"].copy(),
-            covariances=covariances[0],
-            ids=ids,
-            groups=ids,
-            forecast=Forecast(
-                stamp, FORECAST_TIMES, centers, covariances, states[:, 3:], state_covariances
-            ),
-        )
+        return self._scene

@@ -17,25 +17,38 @@ _FAR = 1.0
 
 
 class Shadows:
-    """The shadows of one frame."""
+    """The shadows of one frame: the arm's, and those of the spheres that are `casting` one."""
 
-    def __init__(self, view: View, radii: Array) -> None:
-        obstacles = np.column_stack([view.centroids, 0.8 * radii])[view.areas > 0]
-        self._cameras, self._arm = view.viewpoints, view.occluders.T.copy()
-        self._obstacles = obstacles.T.copy()
+    def __init__(self, view: View, radii: Array, casting: Array | bool = True) -> None:
+        obstacles = np.column_stack([view.centroids, 0.8 * radii])
+        self._viewpoints, self._arm = view.viewpoints, view.occluders.T.copy()
+        self._obstacles = obstacles[casting & (view.areas > 0)].T.copy()
 
-    def gaps(self, points: Array) -> Array:
-        """Return how far each point is from where no camera sees. It is negative in there."""
-        return np.asarray(self._gaps(points).max(axis=0))
+    def gaps(self, camera: int, points: Array) -> Array:
+        """Return how far each point is from where a camera cannot see. It is negative in there."""
+        if camera >= len(self._viewpoints):
+            return np.full(len(points), _FAR)
+        return _ray_gaps(self._viewpoints[camera], points, self._arm, self._obstacles)
 
-    def trust(self, points: Array) -> Array:
-        """Return a weight that falls smoothly from 1 towards any camera's shadow."""
-        share = np.clip(self._gaps(points).min(axis=0) / _PENUMBRA, 0, 1)
-        return np.asarray(np.maximum(share**2, _LEAST_TRUST))
+    def own_gaps(self, cameras: Array, points: Array) -> Array:
+        """Likewise, with a camera for each point."""
+        gaps = np.full(len(points), _FAR)
+        for camera in range(len(self._viewpoints)):
+            gaps[cameras == camera] = self.gaps(camera, points[cameras == camera])
+        return gaps
 
-    def _gaps(self, points: Array) -> Array:
-        gaps = [_ray_gaps(camera, points, self._arm, self._obstacles) for camera in self._cameras]
-        return np.array(gaps or [np.full(len(points), _FAR)])
+    def trust(self, cameras: Array, points: Array) -> Array:
+        """Return a weight for each point that falls smoothly from 1 towards its camera's shadows.
+
+        It also falls at the edge of the arm's shadow in any other, where cameras change over.
+        """
+        trusts = np.ones(len(points))
+        for camera in range(len(self._viewpoints)):
+            own, none = cameras == camera, np.zeros((4, 0))
+            others = _ray_gaps(self._viewpoints[camera], points[~own], self._arm, none)
+            trusts[~own] *= np.minimum(abs(others) / _PENUMBRA, 1) ** 2
+            trusts[own] *= np.clip(self.gaps(camera, points[own]) / _PENUMBRA, 0, 1) ** 2
+        return np.maximum(trusts, _LEAST_TRUST)
 
 
 @kernel

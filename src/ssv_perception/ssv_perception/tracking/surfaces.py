@@ -1,141 +1,234 @@
 """Tracking where spheres cover clusters, and are fitted anew in every frame.
 
-The spheres go out as they were seen. Their motion comes from landmarks, which follow the surface
-under them. Spheres that have passed out of sight stay for a while, and ride on.
+The spheres go out as they were seen. Scene flow measures how the last frame's have moved, and each
+new sphere takes over the filters of the old one that has moved nearest to it.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ssv_core import Scene
 from ssv_core.arrays import Array
 from ssv_perception.detections import View
-from ssv_perception.tracking.flow import Surface, Windows, measure_flow
-from ssv_perception.tracking.landmarks import Landmarks, pair
-from ssv_perception.tracking.lifetime import GRACE, Lifetime, Names
-from ssv_perception.tracking.linking import Links, link
-from ssv_perception.tracking.nearest import carriers_of, inside, nearest, thin_out
+from ssv_perception.sight import Sight
+from ssv_perception.tracking.filters import Filters
+from ssv_perception.tracking.flow import Surface, measure_flow
+from ssv_perception.tracking.forecaster import Evidence, gather, predict
+from ssv_perception.tracking.frame import Frame
+from ssv_perception.tracking.lifetime import KNOWN, STRAYING, Lifetime, Names
+from ssv_perception.tracking.memory import MOVING, remember
+from ssv_perception.tracking.models import FORECAST_TIMES, QUICK, WALK
+from ssv_perception.tracking.naming import name_objects, pass_on_ids
+from ssv_perception.tracking.nearest import greatest_holding, nearest
+from ssv_perception.tracking.output import bounded, settle, tracked_scene
+from ssv_perception.tracking.patches import Patches
 from ssv_perception.tracking.shadows import Shadows
-from ssv_perception.tracking.shell import Shell
 
-_SURPRISE = 0.5  # m/s, one standard deviation of the velocity of a cluster that overlaps nothing
-_REFIT_NOISE = 0.04  # of the spheres' radius, by which a window's centroid scatters
+_FASTEST = 3.5  # m/s, the most that a surface is taken to move
+_SURPRISE = 0.25  # m/s, one standard deviation of a change of velocity between frames
+_FIRST_SURPRISE = 0.2  # m/s more for what has only just appeared
+_BRISK = 0.25  # m/s
+_FADING = 0.25  # s in which a velocity dies away that the flow cannot confirm
+_COASTING = 2.0  # s, the same for a brisk thing that is partly or wholly out of sight
+_LINK = 0.15  # m from a known surface within which a cluster continues it
+_CARRY = 0.25  # m within which an unseen sphere moves with a seen one of its object
+_REFIT_NOISE = 0.002  # m by which a window's centroid scatters as spheres are refitted
 _SPHERES_SEEN = 5  # in a window, over which the sensor's noise averages
-_SHADOW_EDGE = 0.7  # of its radius from a shadow, within which a sphere may be cut off
+_UNMEASURED = 0.05  # m, the doubt about the shift of a sphere that was not seen
+_FARTHEST_STRAY = 0.15  # m, one standard deviation; any farther, and it would be seen
+_RESTING_SPREAD = 0.1  # m, the widest standard deviation of what rests out of sight
+_SPECK_SPREAD = 0.02  # m, the same for a speck
+# The same for all else, about its forecast. The 95 % ellipsoid then grows by 1.7 m/s, which is
+# above the 1.6 m/s that ISO 13855 takes as the speed of a walk.
+_WIDEST = np.minimum(0.05 + 0.6 * FORECAST_TIMES, 0.9)
 
 
 class SurfaceTracks:
-    """The landmarks, and the last frame's spheres and shadows."""
+    """The spheres with their filters, which have the same rows, and the last frame."""
 
     def __init__(self, lifetime: Lifetime, names: Names) -> None:
-        self._lifetime, self._names = lifetime, names
-        self._landmarks = Landmarks()
-        view = View.empty()
-        self._shell, self._shadows = Shell.of(0.0, Scene(), view), Shadows(view, np.zeros(0))
+        self._lifetime, self._names, self._objects = lifetime, names, Names()
+        self.patches = Patches.of(Scene(), View.empty())
+        self.filters = Filters.start(np.zeros((0, 3)), np.zeros(0))
+        self._frame = Frame(View.empty(), np.zeros(0))
 
-    def update(self, stamp: float, elapsed: float, seen: Scene, view: View) -> Scene:
+    def update(
+        self, stamp: float, elapsed: float, seen: Scene, view: View, sights: Sequence[Sight]
+    ) -> Scene:
         """Take the detections of one instant, `elapsed` seconds after the last."""
-        marks, new = self._landmarks, Shell.of(stamp, seen, view)
-        shadows, noise = Shadows(view, seen.radii), _landmark_noise(new)
-        shifts, covariances = marks.predict(elapsed)
-        clusters = marks.column("cluster")
-        links = link(
-            old=self._shell.moved(shifts),
-            old_clusters=clusters[self._shell.carriers[:, 0]],
-            spreads=covariances[np.unique(clusters, return_index=True)[1]],
-            new=new,
-            new_clusters=view.groups,
-            slack=_SURPRISE * elapsed,
-        )
-        shifts, families = shifts + links.jumps[clusters], links.old_families[clusters]
-        owners, new_families = (
-            pair(families, marks.column("group")),
-            links.new_families[view.groups],
-        )
-        groups, new_shifts = self._trace_back(new, new_families, families, shifts)
-        before = self._surface(owners, shifts, shadows)
-        trusts = self._shadows.trust(new.centroids - new_shifts) * shadows.trust(new.centroids)
-        after = Surface(new.centroids, new.areas, trusts, pair(new_families, groups), new.stamps)
-        windows = Windows(marks.column("anchor"), owners, marks.column("seen"))
-        flow = measure_flow(before, after, windows, shifts)
-        marks.move(flow, noise)
-        marks.settle(stamp, owners, after, view.groups)
-        remembered = self._hand_over(stamp, self._shell.moved(flow.shifts), new, links, shadows)
-        pieces = pair(view.groups, groups)
-        marks.seed(stamp, owners, after._replace(trusts=np.ones(len(trusts))), pieces, noise)
-        self._shell, self._shadows = self._mount(new, pieces, remembered), shadows
-        marks.rename(stamp, self._shell.carriers[: len(pieces), 0], new.areas)
-        names = marks.column("group")
-        return self._shell.outermost(names).scene(stamp, marks.bank, names)
+        old, new, frame = self.patches, Patches.of(seen, view), Frame(view, seen.radii, sights)
+        ahead, slacks = old.centers + old.velocities * elapsed, new.radii + np.sqrt(new.variances())
+        tenures = greatest_holding(new.centroids, slacks, ahead, old.radii, old.tenures + elapsed)
+        new.tenures[:] = tenures.clip(0)
+        new.specks[:] = frame.specks(new, self._frame)
 
-    def _trace_back(
-        self, new: Shell, new_families: Array, families: Array, shifts: Array
-    ) -> tuple[Array, Array]:
-        """Give each new sphere the object and the shift of the old one expected nearest to it.
+        shifts, doubts = self._flow(new, frame.shadows, elapsed)
+        moved, rows = old.moved(shifts), np.flatnonzero(~old.resting)
+        self.filters.predict(rows, elapsed)
+        self.filters.correct(rows, moved.centroids[rows], _noises(old)[rows], doubts[rows])
 
-        So two objects that merge into one cluster still keep their own motions.
+        sources = _inherit(moved, new, view.groups)
+        name_objects(new, view.groups, elapsed, self._objects)
+        pass_on_ids(moved, new, self._names)
+        kept, kept_sources = self._keep(moved, shifts, new, sources, frame, elapsed)
+        self.patches, self._frame = new.plus(kept), frame
+        self.filters = self.filters.handed_on(
+            np.append(sources, kept_sources),
+            moved.centroids,
+            self.patches.centroids,
+            _noises(self.patches),
+        )
+        return self._scene(stamp, elapsed, len(new.ids))
+
+    def evidence(self, count: int | None = None) -> Evidence:
+        """Return what the forecaster reads of the first `count` spheres, or of all."""
+        stirs = self.patches.object_means(np.einsum("nii->n", self.filters.habits))
+        filters = Filters(*(array[:count] for array in self.filters))
+        return gather(filters, self.patches.centroids[:count], stirs[:count])
+
+    def _flow(self, new: Patches, shadows: Shadows, elapsed: float) -> tuple[Array, Array]:
+        """Return how each old sphere has moved, and the doubt. Those not seen last time coast."""
+        old, filters = self.patches, self.filters
+        quick = filters.means[:, QUICK, 1]
+        paces = np.maximum(np.einsum("nii->n", filters.habits), np.einsum("ni,ni->n", quick, quick))
+        paces = np.minimum(paces / _BRISK**2, 1)
+        fading = _lead(elapsed, _FADING) * quick
+        shifts = _lead(elapsed, _COASTING) * filters.means[:, WALK, 1]
+        shifts = (fading + paces[:, None] * (shifts - fading)) * ~(old.resting | old.specks)[
+            :, None
+        ]
+        doubts = _UNMEASURED * (old.ages > 0)
+        rows = np.flatnonzero((old.ages == 0) & ~old.specks)
+        if len(rows):
+            before, after = old.take(rows), new.take(np.flatnonzero(~new.specks))
+            expected, paces = fading[rows], paces[rows]
+            ahead = before.centroids + expected
+            sources, _ = nearest(after.centroids, 0 * after.ids, ahead, 0 * before.ids)
+            behind = after.centroids - expected[sources]
+            surprises = _SURPRISE + _FIRST_SURPRISE * (filters.watched[rows] < 0.1)
+            shifts[rows], doubts[rows] = measure_flow(
+                self._surface(before, before.centroids, ahead, paces, shadows),
+                self._surface(after, behind, after.centroids, paces[sources], shadows),
+                before.groups,
+                expected,
+                elapsed * surprises + 0.4 * np.linalg.norm(expected, axis=1),
+                shifts[rows],
+            )
+        return _clipped(shifts, _FASTEST * elapsed), doubts
+
+    def _surface(
+        self, patches: Patches, then: Array, now: Array, paces: Array, shadows: Shadows
+    ) -> Surface:
+        """Weigh patches for the flow, given where they were `then` and are `now`.
+
+        Of a slow thing only what both frames could see counts, or a passing shadow would look like
+        motion. A brisk one would lose more by that than it gains.
         """
-        old, marks = self._shell, self._landmarks
-        moves, carriers = old.carried(shifts), old.carriers[:, 0]
-        labels = np.where(old.areas > 0, families[carriers], -1)
-        sources, _ = nearest(new.centroids, new_families, old.centroids + moves, labels)
-        groups = np.append(marks.records["group"][carriers], 0)[sources]
-        newcomers, members = np.unique(new_families[sources < 0], return_inverse=True)
-        groups[sources < 0] = marks.names.take(len(newcomers))[members]
-        return groups, np.vstack([moves, np.zeros(3)])[sources]
+        trusts, slow = np.ones(len(paces)), np.flatnonzero(paces < 1)
+        cameras = patches.cameras[slow]
+        both = self._frame.shadows.trust(cameras, then[slow]) * shadows.trust(cameras, now[slow])
+        trusts[slow] = both + paces[slow] * (1 - both)
+        return Surface(patches.centroids, patches.areas, patches.radii, patches.variances(), trusts)
 
-    def _surface(self, owners: Array, shifts: Array, shadows: Shadows) -> Surface:
-        """Trust only what both frames could see, or a passing shadow would look like motion."""
-        old = self._shell
-        ahead = old.centroids + old.carried(shifts)
-        trusts = self._shadows.trust(old.centroids) * shadows.trust(ahead)
-        return Surface(old.centroids, old.areas, trusts, owners[old.carriers[:, 0]], old.stamps)
+    def _keep(
+        self,
+        moved: Patches,
+        shifts: Array,
+        new: Patches,
+        sources: Array,
+        frame: Frame,
+        elapsed: float,
+    ) -> tuple[Patches, Array]:
+        """Return the old spheres that stay, and the old row whose filters each takes.
 
-    def _mount(self, new: Shell, pieces: Array, remembered: Shell) -> Shell:
-        """Put every sphere on the nearest landmarks of its piece."""
-        marks, shell = self._landmarks, new.plus(remembered)
-        labels = np.append(pieces, marks.pieces()[remembered.carriers[:, 0]])
-        anchors = marks.column("anchor")
-        carriers, shares = carriers_of(shell.centroids, labels, anchors, marks.usable_pieces())
-        return shell._replace(carriers=marks.keep(carriers), shares=shares)
-
-    def _hand_over(
-        self, stamp: float, old: Shell, new: Shell, links: Links, shadows: Shadows
-    ) -> Shell:
-        """Pass the old spheres' ids on to the new, and return the old ones that must stay."""
-        rows = self._remembered(stamp, old, new, shadows)
-        inherited = links.heirs >= 0
-        new.ids[:] = -1
-        new.ids[links.heirs[inherited]] = old.ids[inherited]
-        new.ids[new.ids < 0] = self._names.take(int((new.ids < 0).sum()))
-        remembered = old.take(rows)
-        remembered.ids[inherited[rows]] = self._names.take(int(inherited[rows].sum()))
-        return remembered
-
-    def _remembered(self, stamp: float, old: Shell, new: Shell, shadows: Shadows) -> Array:
-        """Pick the spheres that are hidden, on the edge of a shadow, or missing without cause."""
-        marks, carriers = self._landmarks, old.carriers[:, 0]
-        records, ages = marks.records[carriers], stamp - old.stamps
-        coast = self._lifetime.coast(records["seen"] - records["born"])
-        still = marks.bank.at_rest()[carriers] & (coast == self._lifetime.max_coast)
-        replaced, gaps = inside(old.centroids, new.centers, new.radii), shadows.gaps(old.centroids)
-        # The edge counts too, or a slow shadow would eat a thing in bites too small to notice.
-        hidden = gaps < replaced * _SHADOW_EDGE * old.radii
-        missing = np.where(records["seen"] == stamp, np.minimum(GRACE, coast), coast)
-        lasts = np.where(
-            hidden, np.where(still, self._lifetime.max_hidden, coast), missing * ~replaced
+        That is its own, unless a new sphere of its object moves nearby, and so carries it along.
+        """
+        old = self.patches
+        straying = _straying(old.velocities) * ~old.resting
+        old = old._replace(ages=old.ages + elapsed)
+        carriers, distances = nearest(moved.centroids, old.groups, new.centroids, new.groups)
+        carried = distances < _CARRY
+        carried[carried] = np.linalg.norm(new.velocities[carriers[carried]], axis=1) > MOVING
+        old.velocities[carried] = new.velocities[carriers[carried]]
+        speeds = np.linalg.norm([old.velocities, shifts / max(2 * elapsed, 1e-9)], axis=2).max(
+            axis=0
         )
-        rows = np.flatnonzero(ages <= lasts)
-        order = rows[np.argsort(old.stamps[rows], kind="stable")]
-        return np.flatnonzero(thin_out(old.centers, np.zeros_like(old.ids), old.radii, order, 0.5))
+        rows, kept = remember(old, shifts, speeds, new, frame, self._lifetime)
+        shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
+        kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
+        reused = np.isin(kept.ids, new.ids)
+        kept.ids[reused] = self._names.take(int(reused.sum()))
+        riders = np.flatnonzero(carried[rows])
+        rows[riders] = sources[carriers[rows[riders]]]
+        return kept, rows
+
+    def _predict(self, seen: int) -> tuple[Array, ...]:
+        """Return moves, covariances and velocities. The first `seen` spheres are in sight.
+
+        The network knows nothing of the others. They go on as they went, as far as that is known.
+        """
+        resting, tenures = self.patches.resting[seen:], self.patches.tenures[seen:]
+        shares = np.minimum(tenures / KNOWN, 1) * ~resting
+        velocities = shares[:, None] * self.filters.means[seen:, WALK, 1]
+        moves = _lead(FORECAST_TIMES, _COASTING)[:, None] * velocities[:, None]
+        spreads = np.outer(np.where(resting, STRAYING / 2, _straying(velocities)), FORECAST_TIMES)
+        unseen = moves, spreads[..., None, None] ** 2 * np.eye(3), velocities
+        return tuple(map(np.concatenate, zip(predict(self.evidence(seen)), unseen, strict=True)))
+
+    def _scene(self, stamp: float, elapsed: float, seen: int) -> Scene:
+        patches = self.patches
+        moves, covariances, velocities = self._predict(seen)
+        moving = ~(patches.resting | patches.specks)[:, None]
+        patches.velocities[:] = _clipped(velocities, _FASTEST) * moving
+        squares = np.einsum("ni,ni->n", patches.velocities, patches.velocities)
+        speeds = np.sqrt(np.maximum(squares, patches.object_means(squares)))
+        settle(self.filters, covariances, speeds, elapsed)
+        rows = patches.outermost()
+        shown = patches.take(rows)
+        moves = _clipped(moves[rows] * moving[rows, None], _FASTEST * FORECAST_TIMES)
+        widest = np.maximum(_WIDEST, _WIDEST[0] + shown.strays[:, None])
+        widest[shown.resting] = np.minimum(widest[shown.resting], _RESTING_SPREAD)
+        widest[shown.specks] = _SPECK_SPREAD
+        covariances = bounded(covariances[rows], shown.strays, widest) + shown.covariances[:, None]
+        paths, names = shown.centers[:, None] + moves, (shown.ids, shown.groups)
+        return tracked_scene(stamp, paths, covariances, shown.velocities, shown.radii, *names)
 
 
-def _landmark_noise(new: Shell) -> float:
-    """Return how much a window's centroid scatters: from the sensor, and from refitting."""
-    if not len(new.radii):
-        return 0.0
-    sensor = np.einsum("nii->", new.covariances) / (3 * len(new.radii))
-    return float(
-        np.sqrt(
-            sensor / _SPHERES_SEEN + (_REFIT_NOISE * np.average(new.radii, weights=new.areas)) ** 2
-        )
-    )
+def _inherit(old: Patches, new: Patches, clusters: Array) -> Array:
+    """Give each new sphere the object and velocity of an old one, whose row is returned, or -1."""
+    sources, linked = np.zeros(len(clusters), np.int64), np.zeros(len(clusters), bool)
+    anyone, grown = np.ones(len(clusters), bool), new.specks | (new.tenures >= KNOWN)
+    for heirs, olds in (
+        (anyone, (old.ages == 0) & ~old.specks),
+        (anyone, ~old.specks),  # it may have come out of hiding
+        (grown, old.specks),
+    ):
+        rows = np.flatnonzero(heirs & ~linked)
+        found, distances = nearest(new.centroids[rows], 0 * rows, old.centroids, 1 - olds)
+        near = np.bincount(clusters[rows], distances < _LINK)[clusters[rows]] > 0
+        sources[rows], linked[rows] = found, near
+    rows, found = np.flatnonzero(linked), sources[linked]
+    new.groups[rows], new.merged[rows] = old.groups[found], old.merged[found]
+    new.velocities[rows] = old.velocities[found]
+    return np.where(linked, sources, -1)
+
+
+def _lead(elapsed: Array | float, lifetime: float) -> Array:
+    """Return how far a unit velocity that dies away takes a thing."""
+    return np.asarray(-lifetime * np.expm1(-elapsed / lifetime))
+
+
+def _straying(velocities: Array) -> Array:
+    """Return the standard deviations of velocities that are not being measured."""
+    return np.asarray(STRAYING + 0.3 * np.linalg.norm(velocities, axis=1))
+
+
+def _noises(patches: Patches) -> Array:
+    """Return how much the centroid of a window scatters: from the sensor, and from refitting."""
+    return np.asarray(np.sqrt(patches.variances() / (3 * _SPHERES_SEEN) + _REFIT_NOISE**2))
+
+
+def _clipped(vectors: Array, longest: Array | float) -> Array:
+    lengths = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return np.asarray(vectors * np.minimum(longest / np.maximum(lengths, 1e-12), 1)[..., None])

@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike
 
 from ssv_core import InvalidArgumentError, Scene
 from ssv_core.arrays import as_number, as_positive
+from ssv_perception.cloud.decode import CloudError
 from ssv_perception.detections import View
+from ssv_perception.ranges import SIDE
+from ssv_perception.sight import MIN_VIEW, Sight
 from ssv_perception.tracking.lifetime import Lifetime, Names
 from ssv_perception.tracking.points import PointTracks
 from ssv_perception.tracking.surfaces import SurfaceTracks
@@ -15,25 +18,39 @@ from ssv_perception.tracking.surfaces import SurfaceTracks
 MAX_SPHERES = 4000
 _LARGEST = 1e4  # m; no length or standard deviation in a robot's cell comes near it
 _JUMP = 0.1  # s. A stamp this far behind the last is a clock that was set back, not a late message.
+_LONGEST_GAP = 10.0  # s between updates, beyond which no motion is remembered anyway
 
 
 class Tracker:
     """Turns unlabelled spheres into obstacles with ids, velocities and predictions.
 
     Args:
-        max_coast: Seconds for which an obstacle lives on unseen.
-        max_hidden: The same for a still one, for as long as a `View` shows it to be hidden.
+        max_coast: Seconds for which an obstacle lives on unseen, unless it is hidden.
+        max_hidden: Seconds for which a `View` may show it to be hidden. By default it stays until
+            its place is seen empty.
+        min_view: The share of its usual view below which a camera counts as blind.
+
+    Attributes:
+        blindness: Why the last update's view was no data, or "".
     """
 
-    def __init__(self, *, max_coast: float = 1.0, max_hidden: float = 5.0) -> None:
-        coast, hidden = as_positive("max_coast", max_coast), as_positive("max_hidden", max_hidden)
+    def __init__(
+        self, *, max_coast: float = 1.0, max_hidden: float | None = None, min_view: float = MIN_VIEW
+    ) -> None:
+        coast = as_positive("max_coast", max_coast)
+        hidden = math.inf if max_hidden is None else as_positive("max_hidden", max_hidden)
         self._lifetime = Lifetime(coast, max(coast, hidden))
+        self._min_view = as_number("min_view", min_view)
+        if not 0 <= self._min_view < 1:
+            raise InvalidArgumentError(f"min_view must be from 0 to below 1, not {min_view}")
         self._warm_up()
         self._names = Names()
         self.reset()
 
     def reset(self) -> None:
-        """Forget every track. Ids are not used again."""
+        """Forget every track, and what the cameras usually see. Ids are not used again."""
+        self._sights: list[Sight] = []
+        self.blindness = ""
         self._tracks: PointTracks | SurfaceTracks | None = None
         self._stamp, self._scene = -math.inf, Scene()
 
@@ -49,26 +66,42 @@ class Tracker:
         """Take the spheres seen at `stamp`, and return all that are tracked, with a forecast.
 
         Without `view` each sphere is one object; pass it for spheres from a `Clusterer`.
-        A stamp that repeats or comes late is no data, and returns the last scene itself. One that
-        jumps back by more than 0.1 s starts afresh.
+        A stamp that repeats or comes late is no data, and returns the last scene itself, which so
+        grows stale. The same goes for a blind camera; with no scene to return, that raises
+        `CloudError`. A stamp that jumps back by more than 0.1 s starts afresh.
         """
         stamp, seen = as_number("stamp", stamp), Scene.from_spheres(centers, radii, covariances)
         view = self._checked(seen, view)
+        self.blindness = ""
         if -_JUMP <= stamp - self._stamp <= 0:
+            return self._scene
+        self.blindness = "" if view is None else self._check_sights(stamp, view)
+        if self.blindness:
+            if self._tracks is None:
+                raise CloudError(f"Nothing is known of the cell: {self.blindness}")
             return self._scene
         elapsed = stamp - self._stamp
         if self._tracks is None or not 0 < elapsed <= self._lifetime.max_hidden:
             self._tracks, elapsed = None, 0.0
+        elapsed = min(elapsed, _LONGEST_GAP)
         if view is None:
-            if not isinstance(self._tracks, PointTracks):
+            if not isinstance(self._tracks, PointTracks) or elapsed == _LONGEST_GAP:
                 self._tracks = PointTracks(self._lifetime, self._names)
             self._scene = self._tracks.update(stamp, elapsed, seen)
         else:
             if not isinstance(self._tracks, SurfaceTracks):
                 self._tracks = SurfaceTracks(self._lifetime, self._names)
-            self._scene = self._tracks.update(stamp, elapsed, seen, view)
+            self._scene = self._tracks.update(stamp, elapsed, seen, view, self._sights)
         self._stamp = stamp
         return self._scene
+
+    def _check_sights(self, stamp: float, view: View) -> str:
+        if len(self._sights) != len(view.ranges):
+            self._sights = [Sight(self._min_view) for _ in view.ranges]
+        for camera, sight in enumerate(self._sights):
+            if fault := sight.check(stamp, view.viewpoints[camera], view.ranges[camera]):
+                return f"camera {camera} {fault}"
+        return ""
 
     def _checked(self, seen: Scene, view: View | None) -> View | None:
         count = len(seen.radii)
@@ -100,6 +133,8 @@ class Tracker:
                 areas=np.ones(3),
                 viewpoints=np.zeros((1, 3)),
                 occluders=np.ones((2, 4)),
+                orientations=np.eye(3)[None],
+                ranges=np.zeros((1, SIDE, SIDE), np.uint16),
             )
             points.update(0.1 * step, 0.1, seen)
-            surfaces.update(0.1 * step, 0.1, seen, view)
+            surfaces.update(0.1 * step, 0.1, seen, view.checked(3), [Sight(MIN_VIEW)])

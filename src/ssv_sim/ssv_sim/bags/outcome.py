@@ -16,7 +16,7 @@ class Outcome:
     """Running figures, so that a bag of any length takes little memory. Times are stamps."""
 
     robot: Robot
-    arm: ArmTrack
+    arm: ArmTrack | None  # None for a bag with only cameras
     duration: float = 0.0
     clouds: int = 0
     updates: int = 0
@@ -42,6 +42,8 @@ class Outcome:
         if scene.forecast is not None:
             speed = np.linalg.norm(scene.forecast.velocities, axis=1).max()
             self.fastest_track = max(self.fastest_track, float(speed))
+        if self.arm is None:
+            return
         spheres, centers = self.robot.spheres, self.robot.sphere_centers(self.arm.at(stamp))
         gaps = np.linalg.norm(centers[:, None] - scene.centers, axis=2) - scene.radii
         gaps = np.where(spheres.bodies[:, None] > 0, gaps - spheres.radii[:, None], np.inf)
@@ -55,6 +57,7 @@ class Outcome:
 
     def add_command(self, stamp: float, velocity: Array) -> None:
         """Count one command, and hold it against the arm's limits where the arm then was."""
+        assert self.arm is not None
         least, greatest = self.robot.limits.velocity_bounds(self.arm.at(stamp))
         self.commands += 1
         self.beyond_limits += not ((least - 1e-6 <= velocity) & (velocity <= greatest + 1e-6)).all()
@@ -64,10 +67,14 @@ class Outcome:
         """Return the rows of the report."""
         clearance = f"{1e3 * self.least_clearance:.0f} mm ({self.closest_call})"
         states = ", ".join(f"{count} {state}" for state, count in self.states.most_common())
-        return {
+        rows = {
             "Played": f"{self.duration:.1f} s, {self.clouds} clouds",
             "Tracks": f"{self.updates} updates, {len(self.track_ids)} objects, "
             f"up to {self.most_spheres} spheres and {self.fastest_track:.2f} m/s",
+        }
+        if self.arm is None:
+            return rows
+        return rows | {
             "Commands": f"{self.commands}, up to {self.fastest_command:.2f} rad/s, "
             f"{self.beyond_limits} beyond the limits",
             "MPC steps": states or "none",

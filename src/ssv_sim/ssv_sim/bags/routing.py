@@ -3,10 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ssv_perception.cloud.depth import info_topic_of
 from ssv_sim.bags.storage import BagError
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
+DEPTH = "sensor_msgs/msg/Image"
+INFO = "sensor_msgs/msg/CameraInfo"
 JOINTS = "sensor_msgs/msg/JointState"
+_DEPTH_INPUT = "/ssv/depth/image"
+_MORE_CAMERAS = {CLOUD: "/ssv/points", DEPTH: "/ssv/depth"}  # how their inputs' names begin
 _FIXED_INPUTS = {
     "/tf": "tf2_msgs/msg/TFMessage",
     "/tf_static": "tf2_msgs/msg/TFMessage",
@@ -22,8 +27,14 @@ class Routes(NamedTuple):
     """`targets` maps a topic of the bag to the input that it is played on."""
 
     targets: dict[str, str]
-    clouds: list[str]  # topics of the bag
-    joints: list[str]  # topics of the bag
+    clouds: list[str]  # topics of the bag, as are the rest
+    depths: list[str]
+    joints: list[str]  # none, if the bag has only cameras
+
+    @property
+    def cameras(self) -> list[str]:
+        """The topics of clouds and of depth images."""
+        return self.clouds + self.depths
 
 
 def route(
@@ -31,14 +42,22 @@ def route(
     remappings: Mapping[str, str],
     cloud_topics: Sequence[str],
     joint_states_topic: str,
+    depth_topics: Sequence[str] = (),
 ) -> Routes:
-    """Apply the user's remappings, then match by name, then take a topic that has no rival."""
-    inputs = {**dict.fromkeys(cloud_topics, CLOUD), joint_states_topic: JOINTS, **_FIXED_INPUTS}
+    """Apply the user's remappings, then match by name, then take a topic that has no rival.
+
+    `types` should leave out images that hold no depth.
+    """
+    cloud_topics, depth_topics = cloud_topics or ["/ssv/points"], depth_topics or [_DEPTH_INPUT]
+    inputs = dict.fromkeys(cloud_topics, CLOUD) | dict.fromkeys(depth_topics, DEPTH)
+    inputs |= {joint_states_topic: JOINTS, **_FIXED_INPUTS}
     for source, target in remappings.items():
         if source not in types:
             raise BagError(f"Cannot remap {source}: the bag has {', '.join(sorted(types))}")
-        if types[source] == CLOUD and target.startswith("/ssv/points"):
-            inputs[target] = CLOUD  # one more camera
+        if types[source] in _MORE_CAMERAS and target.startswith(_MORE_CAMERAS[types[source]]):
+            inputs[target] = types[source]
+        if types[source] == INFO and target == info_topic_of(target):
+            inputs[target] = INFO
         if inputs.get(target) != types[source]:
             fitting = [name for name, kind in inputs.items() if kind == types[source]]
             raise BagError(
@@ -48,11 +67,21 @@ def route(
     taken = {*remappings, *remappings.values()}
     by_name = [name for name in inputs if types.get(name) == inputs[name] and name not in taken]
     targets = {name: name for name in by_name} | dict(remappings)
-    for kind, target in ((CLOUD, cloud_topics[0]), (JOINTS, joint_states_topic)):
-        if not any(types[source] == kind for source in targets):
-            targets[_only(types, kind, target)] = target
-    clouds, joints = ([name for name in targets if types[name] == k] for k in (CLOUD, JOINTS))
-    return Routes(targets, clouds, joints)
+
+    def played(kind: str) -> list[str]:
+        return [source for source in targets if types[source] == kind]
+
+    if not played(CLOUD) and not played(DEPTH):
+        has_depth_only = DEPTH in types.values() and CLOUD not in types.values()
+        kind, target = (DEPTH, depth_topics[0]) if has_depth_only else (CLOUD, cloud_topics[0])
+        targets[_only(types, kind, target)] = target
+    if not played(JOINTS) and JOINTS in types.values():
+        targets[_only(types, JOINTS, joint_states_topic)] = joint_states_topic
+    for image in played(DEPTH):
+        if (target := info_topic_of(targets[image])) not in targets.values():
+            beside = info_topic_of(image)
+            targets[beside if types.get(beside) == INFO else _only(types, INFO, target)] = target
+    return Routes(targets, played(CLOUD), played(DEPTH), played(JOINTS))
 
 
 def _only(types: Mapping[str, str], kind: str, target: str) -> str:
@@ -60,7 +89,8 @@ def _only(types: Mapping[str, str], kind: str, target: str) -> str:
     if kind == JOINTS and "/joint_states" in choices:
         return "/joint_states"
     if not choices:
-        raise BagError(f"The bag has no {kind}; its topics are {', '.join(sorted(types))}")
+        wanted = f"{kind} and no depth image" if kind == CLOUD else kind
+        raise BagError(f"The bag has no {wanted}; its topics are {', '.join(sorted(types))}")
     if len(choices) > 1:
         raise BagError(
             f"The bag has {kind} on {' and '.join(choices)}; "

@@ -9,8 +9,10 @@ from rclpy.serialization import deserialize_message
 
 from ssv_core import Robot
 from ssv_core.ros.stamps import to_seconds
+from ssv_perception.cloud.depth import ENCODINGS
 from ssv_sim.bags.arm_track import ArmTrack
 from ssv_sim.bags.reader import Bag
+from ssv_sim.bags.routing import DEPTH, Routes
 from ssv_sim.bags.storage import BagError
 
 _LATER_FIELDS = bytes(
@@ -58,3 +60,40 @@ def read_arm(bag: Bag, topics: Collection[str], robot: Robot) -> tuple[ArmTrack,
             f"has {', '.join(robot.joint_names)}; use --robot, or arm_prefix in --params"
         )
     return ArmTrack(np.array(stamps), np.array(positions)), float(np.median(delays))
+
+
+def playable_types(bag: Bag) -> dict[str, str]:
+    """Return the topics' types. An image that holds no depth has its encoding added to its type."""
+    types = dict(bag.types)
+    for topic in [topic for topic in types if types[topic] == DEPTH]:
+        if (encoding := next(messages(bag, [topic]))[2].encoding) not in ENCODINGS:
+            types[topic] += f" in {encoding}"
+    return types
+
+
+def camera_delay(bag: Bag, routes: Routes) -> float:
+    """Return the time from the first picture's stamp to its recording."""
+    time, _, message = next(messages(bag, routes.cameras))
+    return time - to_seconds(message.header.stamp)
+
+
+def unplaced_frame(bag: Bag, routes: Routes, base: str) -> str:
+    """Return the root of the cameras' frames, or "" if the bag's transforms tie them to `base`."""
+    topics = [source for source, target in routes.targets.items() if target.startswith("/tf")]
+    parents = {
+        transform.child_frame_id: transform.header.frame_id
+        for *_, message in messages(bag, topics)
+        for transform in message.transforms
+    }
+
+    def root(frame: str) -> str:
+        for _ in parents:
+            frame = parents.get(frame, frame)
+        return frame
+
+    roots = {root(next(messages(bag, [x]))[2].header.frame_id) for x in routes.cameras}
+    if len(roots) > 1:
+        raise BagError(
+            f"No transform ties the cameras' frames together: {', '.join(sorted(roots))}"
+        )
+    return "" if roots == {root(base)} else roots.pop()

@@ -20,9 +20,10 @@ from ssv_core.ros import health, obstacles
 from ssv_core.ros.stamps import to_seconds, to_time
 from ssv_sim.bags.outcome import Outcome
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import CLOUD, Routes
+from ssv_sim.bags.routing import INFO, Routes
 from ssv_sim.nodes.bag_messages import message_class, messages
 from ssv_sim.nodes.client import Client
+from ssv_sim.nodes.messages import transform
 from ssv_sim.nodes.viewer.inputs import STATES
 
 _TICK = 0.01  # s between messages on /clock
@@ -43,7 +44,7 @@ class Player:
         self._clock = node.create_publisher(Clock, "/clock", 1)
         self._outputs = {
             source: node.create_publisher(
-                message_class(bag.types[source]), target, 2 if bag.types[source] == CLOUD else 100
+                message_class(bag.types[source]), target, 2 if source in routes.cameras else 100
             )
             for source, target in routes.targets.items()
             if target != "/tf_static"
@@ -63,6 +64,7 @@ class Player:
         self._gave_up: dict[str, float] = {}
         self._errors: dict[str, str] = {}
         self._cameras: set[str] = set()
+        self._updates_before = 0  # the first of those cameras sent its cloud
         self._expected = (0.0, 0)  # by when how many track updates are due
         self._goal: Array | None = None
         self._goal_ended = False
@@ -74,9 +76,13 @@ class Player:
         rate: float,
         shift: float,
         progress: Callable[[float], object],
+        unplaced: str = "",
     ) -> None:
-        """Play at up to `rate` times real time; the clock is the bag's own, less `shift`."""
-        self._connect()
+        """Play at up to `rate` times real time; the clock is the bag's own, less `shift`.
+
+        An `unplaced` frame is taken to be the base's.
+        """
+        self._connect(unplaced)
         waiting, began = deque(goals), time.monotonic()
         for recorded, topic, data in self._bag.records(self._outputs):
             stamp = recorded - shift
@@ -92,33 +98,37 @@ class Player:
                 self._send_goal(waiting)
                 progress(self._outcome.duration)
             self._outputs[topic].publish(data)
-            if topic in self._routes.clouds:
+            if topic in self._routes.cameras:
                 self._note_cloud(topic)
         self._wait_for("tracks", lambda: self._outcome.updates, self._expected[1])
         self._client.wait(lambda: False, _LAST_WORD if self._gave_up else 0.1)
         if self._gave_up:  # Otherwise an error only says that the clock stood for a while.
             self._outcome.complaints = self._errors | self._outcome.complaints
 
-    def _connect(self) -> None:
+    def _connect(self, unplaced: str) -> None:
         """Wait for the nodes. Static transforms go first, wherever in the bag they stand."""
         sources = [name for name, target in self._routes.targets.items() if target == "/tf_static"]
         frames = {
             t.child_frame_id: t for *_, m in messages(self._bag, sources) for t in m.transforms
         }
+        if unplaced:
+            frames[unplaced] = transform(self._outcome.robot.base_link, unplaced, np.eye(4))
         self._static.publish(TFMessage(transforms=list(frames.values())))
-        needed = [
-            self._static,
-            *(self._outputs[x] for x in self._routes.clouds + self._routes.joints),
-        ]
+        infos = [source for source in self._outputs if self._bag.types[source] == INFO]
+        sources = self._routes.cameras + self._routes.joints + infos
+        needed = [self._static, *(self._outputs[source] for source in sources)]
+        inputs = self._inputs if self._routes.joints else self._inputs[:1]  # no arm, no MPC
         self._client.expect(
             lambda: (
                 all(output.get_subscription_count() for output in [self._clock, *needed])
-                and all(source.get_publisher_count() for source in self._inputs)
-                and self._mover.server_is_ready()
+                and all(source.get_publisher_count() for source in inputs)
+                and (not self._routes.joints or self._mover.server_is_ready())
             ),
             "the nodes to connect",
         )
         self._client.wait(lambda: False, 0.3)  # for their side of each match
+        for source in infos:  # likewise, as it may have been recorded after the first image
+            self._outputs[source].publish(next(self._bag.records([source])).data)
 
     def _set_clock(self, stamp: float) -> None:
         self._now = stamp
@@ -134,16 +144,19 @@ class Player:
     def _note_cloud(self, topic: str) -> None:
         """Once every camera has sent a cloud, expect tracks."""
         self._outcome.clouds += 1
+        if not self._cameras:
+            self._updates_before = self._outcome.updates
         self._cameras.add(topic)
-        if len(self._cameras) == len(self._routes.clouds):
+        if len(self._cameras) == len(self._routes.cameras):
             self._cameras.clear()
-            self._expected = self._now + _LATENCY, self._outcome.updates + 1
+            self._expected = self._now + _LATENCY, self._updates_before + 1
 
     def _keep_step(self) -> None:
         due, updates = self._expected
         if self._now >= due:
             self._wait_for("tracks", lambda: self._outcome.updates, updates)
-        self._wait_for("step", lambda: self._stepped, self._now - _STEP)
+        if self._routes.joints:
+            self._wait_for("step", lambda: self._stepped, self._now - _STEP)
 
     def _send_goal(self, waiting: deque[tuple[float, Array]]) -> None:
         is_due = self._goal_ended and self._now > self._sent + _RETRY

@@ -7,23 +7,37 @@ from typing import Any
 
 import numpy as np
 
+from ssv_core.arrays import Array
 from ssv_core.ros.joint_history import JUMP
-from ssv_perception.cloud.decode import CloudError
+from ssv_core.ros.stamps import to_seconds
+from ssv_perception.cloud.clusterer import Clusterer, Scan
+from ssv_perception.cloud.decode import CloudError, decode_cloud
+from ssv_perception.cloud.depth import decode_depth
 from ssv_perception.detections import Detections
 from ssv_perception.nodes.watch import SILENCE
+from ssv_perception.sight import Sight
 
 _SKEW_SPEED = 0.3  # m/s, one standard deviation of how things move between two cameras' stamps
+_OUT_OF_STEP = 0.7  # of a period
+
+
+class MissingInfoError(CloudError):
+    """A depth image came before its camera's intrinsics."""
 
 
 @dataclass
 class Camera:
-    """One cloud topic."""
+    """One topic of clouds or of depth images."""
 
     topic: str
+    sight: Sight
+    info_topic: str = ""  # of a depth image
+    info: Any = None  # the last CameraInfo from there
     waiting: Any = None  # a cloud whose joint states or transform have not come yet
-    detections: Detections | None = None  # not published yet
-    header: Any = None  # of the cloud that they came from
+    scan: Scan | None = None  # not published yet
+    header: Any = None  # of the cloud that it came from
     stamp: float = -math.inf  # likewise
+    period: float = math.inf  # s between its stamps
     heard_at: float = -math.inf  # monotonic time of the last cloud, good or bad
     problem: str = ""  # why that one was dropped
 
@@ -37,31 +51,48 @@ class Camera:
         if -JUMP <= stamp - self.stamp <= 0:
             raise CloudError(f"Its stamp, {stamp:.3f}, repeats or is older than the last")
 
+    def decode(self, message: Any) -> Array:
+        """Return a message's points."""
+        if not self.info_topic:
+            return decode_cloud(message)
+        if self.info is None:
+            raise MissingInfoError(f"No CameraInfo on {self.info_topic}")
+        return decode_depth(message, self.info).reshape(-1, 3)
+
+    def accept(self, header: Any, scan: Scan) -> None:
+        """Keep a scan for the next frame, but refuse what a covered or failing camera gives."""
+        stamp = to_seconds(header.stamp)
+        if fault := self.sight.check(stamp, scan.base_from_camera[:3, 3], scan.ranges):
+            self.scan = None
+            raise CloudError(f"The camera is blind: it {fault}")
+        # It grows slowly, as the gap that a lost cloud leaves is no period.
+        self.period = min(abs(stamp - self.stamp), 1.2 * self.period)
+        self.scan, self.header, self.stamp = scan, header, stamp
+
     def fault(self) -> str:
         """Return why this camera gives nothing, or "" if it does."""
         if time.monotonic() - self.heard_at > SILENCE:
-            return f"No cloud on {self.topic}"
+            silence = f"No {'depth image' if self.info_topic else 'cloud'} on {self.topic}"
+            return f"{silence}. Before that: {self.problem}" if self.problem else silence
         return self.problem
 
 
-def take_frame(cameras: list[Camera], max_skew: float) -> tuple[Detections, Camera] | None:
-    """Join the cameras' detections once each has new ones. Also return the oldest's camera.
+def take_frame(
+    cameras: list[Camera], clusterer: Clusterer, max_skew: float
+) -> tuple[Detections, Camera] | None:
+    """Fuse the cameras' scans once each has a new one. Also return the oldest's camera.
 
     So a camera that falls silent stops the output: the arm then halts on stale data, where it
-    would otherwise drive on half blind.
+    would otherwise drive on half blind. After a lost cloud, a scan that belongs to the next frame
+    is used for that too, so that the cameras fall into step again.
     """
     newest, oldest = max(x.stamp for x in cameras), min(cameras, key=lambda x: x.stamp)
-    parts = [
-        replace(
-            x.detections,
-            covariances=x.detections.covariances
-            + (_SKEW_SPEED * (x.stamp - oldest.stamp)) ** 2 * np.eye(3),
-        )
-        for x in cameras
-        if x.detections is not None and newest - x.stamp <= max_skew
-    ]
-    if len(parts) < len(cameras):
+    scans = [x.scan for x in cameras if x.scan is not None and newest - x.stamp <= max_skew]
+    if len(scans) < len(cameras):
         return None
     for camera in cameras:
-        camera.detections = None
-    return Detections.join(parts), oldest
+        if camera.stamp - oldest.stamp < _OUT_OF_STEP * oldest.period:
+            camera.scan = None
+    seen, skews = clusterer.fuse(scans), np.array([x.stamp - oldest.stamp for x in cameras])
+    blurs = (_SKEW_SPEED * skews[seen.view.cameras, None, None]) ** 2 * np.eye(3)
+    return replace(seen, covariances=seen.covariances + blurs), oldest

@@ -1,4 +1,4 @@
-"""The clusterer node: point clouds in, spheres out."""
+"""The clusterer node: point clouds or depth images in, spheres out."""
 
 import functools
 import time
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rclpy.clock import Clock, ClockType
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from ssv_msgs.msg import ObstacleArray
 from std_msgs.msg import Header
 
@@ -20,11 +20,13 @@ from ssv_core.ros.scene import SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformBuffer, TransformError
 from ssv_perception.cloud.clusterer import Clusterer
-from ssv_perception.cloud.decode import CloudError, decode_cloud
-from ssv_perception.nodes.clusterer.cameras import Camera, take_frame
+from ssv_perception.cloud.decode import CloudError
+from ssv_perception.cloud.depth import clouds_in_use, info_topic_of
+from ssv_perception.nodes.clusterer.cameras import Camera, MissingInfoError, take_frame
 from ssv_perception.nodes.clusterer.parameters import ClustererParameters
 from ssv_perception.nodes.messages import to_message
 from ssv_perception.nodes.watch import OutputWatch
+from ssv_perception.sight import Sight
 
 _PATIENCE = 0.05  # s that a cloud waits for the joint states and the transform of its stamp
 _RETRY = 0.005  # s
@@ -38,11 +40,13 @@ class ClustererNode(SsvNode[ClustererParameters]):
     def __init__(self) -> None:
         super().__init__("clusterer", ClustererParameters)
         settings = self.settings
+        clouds = clouds_in_use(settings.cloud_topics, settings.depth_topics)
+        kinds = dict.fromkeys(clouds, PointCloud2) | dict.fromkeys(settings.depth_topics, Image)
         self._robot = load_robot(settings)
         self._clusterer = Clusterer(
             robot=self._robot if settings.remove_arm else None,
             workspace=(settings.workspace_min, settings.workspace_max),
-            max_spheres=settings.max_spheres // len(settings.cloud_topics),
+            max_spheres=settings.max_spheres,
             max_radius=settings.max_radius,
             voxel_size=settings.voxel_size,
             min_neighbors=settings.min_neighbors,
@@ -56,16 +60,24 @@ class ClustererNode(SsvNode[ClustererParameters]):
         self._transforms = TransformBuffer(self)
         self._follower = SceneFollower(self, self._robot, self._joints, self._transforms)
         self._publisher = self.create_publisher(ObstacleArray, "detections", QoSProfile(depth=1))
-        qos = QoSProfile(depth=1, reliability=ReliabilityPolicy[settings.cloud_reliability.upper()])
-        self._cameras = [Camera(self.resolve_topic_name(x)) for x in settings.cloud_topics]
-        for camera in self._cameras:
-            receive = functools.partial(self._receive, camera)
-            self.create_subscription(PointCloud2, camera.topic, receive, qos)
+        self._cameras = [self._subscribe(topic, kind) for topic, kind in kinds.items()]
         self._watch, self._clouds = OutputWatch(self, self._explain), 0
         self._watch.note(clouds=0)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._retry = self.create_timer(_RETRY, self._work, clock=steady, autostart=False)
         self.create_timer(0.2, self._joints.poll, clock=steady)
+
+    def _subscribe(self, topic: str, kind: Any) -> Camera:
+        camera = Camera(self.resolve_topic_name(topic), Sight(self.settings.min_view))
+        reliability = ReliabilityPolicy[self.settings.cloud_reliability.upper()]
+        qos = QoSProfile(depth=1, reliability=reliability)
+        self.create_subscription(kind, camera.topic, functools.partial(self._receive, camera), qos)
+        if kind is Image:
+            camera.info_topic = info_topic_of(camera.topic)
+            self.create_subscription(
+                CameraInfo, camera.info_topic, lambda info: setattr(camera, "info", info), qos
+            )
+        return camera
 
     def _receive(self, camera: Camera, cloud: Any) -> None:
         self._clouds += 1
@@ -89,7 +101,7 @@ class ClustererNode(SsvNode[ClustererParameters]):
             self._cluster(camera, camera.waiting, _TOLERANCE if patient else _PATIENCE)
             camera.problem = ""
         except SsvError as error:
-            if patient and isinstance(error, JointStateError | TransformError):
+            if patient and isinstance(error, JointStateError | TransformError | MissingInfoError):
                 return
             camera.problem = f"Dropped a cloud on {camera.topic}: {error}"
             self.health.complain(camera.problem)
@@ -100,12 +112,10 @@ class ClustererNode(SsvNode[ClustererParameters]):
         camera.check_stamp(stamp, self.now(), self.settings.max_cloud_age)
         q = self._joints.at(stamp, tolerance=tolerance) if self.settings.remove_arm else None
         pose = self._camera_pose(cloud.header.frame_id, stamp, q, tolerance)
-        points = decode_cloud(cloud)
-        camera.detections = self._clusterer.fit(
-            points, base_from_camera=pose, q=q, scene=self._known()
-        )
-        camera.header, camera.stamp = cloud.header, stamp
-        if frame := take_frame(self._cameras, _MAX_SKEW):
+        points = camera.decode(cloud)
+        scan = self._clusterer.scan(points, base_from_camera=pose, q=q, scene=self._known())
+        camera.accept(cloud.header, scan)
+        if frame := take_frame(self._cameras, self._clusterer, _MAX_SKEW):
             detections, oldest = frame
             header = Header(stamp=oldest.header.stamp, frame_id=self._robot.base_link)
             message = to_message(detections, header)

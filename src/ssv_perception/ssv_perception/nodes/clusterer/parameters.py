@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from ssv_core.ros.parameters import ParameterError, RobotParameters, parameter
+from ssv_perception.cloud.depth import clouds_in_use
+from ssv_perception.sight import MIN_VIEW
 
 
 @dataclass(frozen=True)
@@ -12,6 +14,9 @@ class ClustererParameters(RobotParameters):
     cloud_topics: tuple[str, ...] = parameter(
         ("points",), "One PointCloud2 topic for each camera; all must keep coming"
     )
+    depth_topics: tuple[str, ...] = parameter(
+        (), "Depth Image topics, each with camera_info beside it; they replace the default cloud"
+    )
     cloud_reliability: str = parameter(
         "best_effort",
         "best_effort matches every driver; reliable loses fewer large clouds",
@@ -19,6 +24,9 @@ class ClustererParameters(RobotParameters):
     )
     max_cloud_age: float = parameter(
         1.0, "A cloud stamped further than this from now is dropped", unit="s", range=(0.05, 60)
+    )
+    min_view: float = parameter(
+        MIN_VIEW, "A camera with less than this share of its usual view is blind", range=(0, 0.99)
     )
     remove_arm: bool = parameter(
         True, "Needs joint states; turn it off only to try a camera without an arm"
@@ -33,7 +41,7 @@ class ClustererParameters(RobotParameters):
         300, "Budget for all cameras together; over it, spheres grow", range=(8, 2000)
     )
     max_radius: float = parameter(
-        0.05, "A patch that needs a larger sphere is cut in two", unit="m", range=(0.01, 0.5)
+        0.05, "A larger patch within the arm's reach is cut in two", unit="m", range=(0.01, 0.5)
     )
     voxel_size: float = parameter(
         0.015, "Finest detail; gaps of three voxels part clusters", unit="m", range=(0.002, 0.2)
@@ -58,8 +66,12 @@ class ClustererParameters(RobotParameters):
     )
 
     def __post_init__(self) -> None:
-        if not 0 < len(self.cloud_topics) == len(set(self.cloud_topics)) <= 8:
-            raise ParameterError("Parameter 'cloud_topics' must name one to eight different topics")
+        topics = clouds_in_use(self.cloud_topics, self.depth_topics) + self.depth_topics
+        if not 0 < len(topics) == len(set(topics)) <= 8:
+            raise ParameterError(
+                "Parameter 'cloud_topics' must name one to eight different topics, "
+                "together with 'depth_topics'"
+            )
         corners = self.workspace_min, self.workspace_max
         if {*map(len, corners)} != {3} or any(a >= b for a, b in zip(*corners, strict=True)):
             raise ParameterError(

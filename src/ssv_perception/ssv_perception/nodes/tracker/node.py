@@ -22,7 +22,11 @@ class TrackerNode(SsvNode[TrackerParameters]):
     def __init__(self) -> None:
         super().__init__("tracker", TrackerParameters)
         settings, qos = self.settings, QoSProfile(depth=1)
-        self._tracker = Tracker(max_coast=settings.max_coast, max_hidden=settings.max_hidden)
+        self._tracker = Tracker(
+            max_coast=settings.max_coast,
+            max_hidden=settings.max_hidden or None,
+            min_view=0.0,  # the clusterer judges that, and can name the camera
+        )
         self._scene, self._frame, self._problem = Scene(), "", ""
         self._publisher = self.create_publisher(ObstacleArray, "obstacles", qos)
         source = self.create_subscription(ObstacleArray, "detections", self._receive, qos)
@@ -46,7 +50,8 @@ class TrackerNode(SsvNode[TrackerParameters]):
             self._tracker.reset()
         scene = self._tracker.update(stamp, seen.centers, seen.radii, seen.covariances, view=view)
         if scene is self._scene:
-            raise InvalidArgumentError(f"their stamp, {stamp:.3f}, is no later than the last")
+            late = f"their stamp, {stamp:.3f}, is no later than the last"
+            raise InvalidArgumentError(self._tracker.blindness or late)
         self._scene = scene
         tracks = obstacles.to_message(scene, message.header)
         tracks.scene_revision = message.scene_revision

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from moveit_msgs.msg import DisplayTrajectory
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from ssv_msgs.msg import MpcStatus, ObstacleArray
 from trajectory_msgs.msg import JointTrajectory
 
@@ -21,6 +21,7 @@ from ssv_core.ros.scene import SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformBuffer
 from ssv_perception.cloud.decode import decode_cloud
+from ssv_perception.cloud.depth import clouds_in_use, decode_depth, info_topic_of
 from ssv_sim.nodes.viewer.parameters import ViewerParameters
 from ssv_sim.viewer.drawing import Moment
 
@@ -42,7 +43,13 @@ class Inputs:
         self._joints = JointStates(node, settings.joint_states_topic, robot.joint_names)
         self._transforms = TransformBuffer(node)
         self._known = SceneFollower(node, robot, self._joints, self._transforms)
-        self._clouds = [Poller(node, PointCloud2, topic) for topic in settings.cloud_topics]
+        self._cameras: list[tuple[Poller[Any], Poller[CameraInfo] | None]] = [
+            (Poller(node, PointCloud2, topic), None)
+            for topic in clouds_in_use(settings.cloud_topics, settings.depth_topics)
+        ]
+        for topic in map(node.resolve_topic_name, settings.depth_topics):
+            info = Poller(node, CameraInfo, info_topic_of(topic))
+            self._cameras.append((Poller(node, Image, topic), info))
         self._tracks = Poller(node, ObstacleArray, "obstacles")
         self._status_input = Poller(node, MpcStatus, "mpc_status", depth=40)
         self._path_input = Poller(node, DisplayTrajectory, "/display_planned_path")
@@ -65,7 +72,7 @@ class Inputs:
         live = self._statuses if self._statuses and self._age(self._statuses[-1]) < _STALE else []
         state = attempt(lambda: self._joints.latest(max_age=_STALE).position)
         tracks = attempt(self._tracked, otherwise=Scene())
-        clouds = [attempt(self._cloud, poller) for poller in self._clouds if with_cloud]
+        clouds = [attempt(self._cloud, *camera) for camera in self._cameras if with_cloud]
         return Moment(
             state=state,
             cloud=np.concatenate([np.zeros((0, 3)), *(c for c in clouds if c is not None)]),
@@ -86,11 +93,17 @@ class Inputs:
     def _tracked(self) -> Scene:
         return obstacles.from_message(self._fresh(self._tracks))
 
-    def _cloud(self, poller: Poller[PointCloud2]) -> Array:
-        message = self._fresh(poller)
+    def _cloud(self, pictures: Poller[Any], infos: Poller[CameraInfo] | None) -> Array:
+        message = self._fresh(pictures)
+        if infos is None:
+            points = decode_cloud(message)
+        elif (info := infos.newest()) is None:
+            raise SsvError(f"No CameraInfo on {infos.topic}")
+        else:
+            points = decode_depth(message, info).reshape(-1, 3)
         frame, stamp = message.header.frame_id, to_seconds(message.header.stamp)
         pose = self._transforms.lookup(self._robot.base_link, frame, stamp, tolerance=_STALE)
-        return cloud_points(message, pose, self._node.settings.max_points)
+        return cloud_points(points, pose, self._node.settings.max_points)
 
     def _plan(self, statuses: Sequence[MpcStatus]) -> Array | None:
         """The MPC's horizon while it travels, or else the planner's last answer for a while."""
@@ -104,9 +117,8 @@ class Inputs:
         return positions(self._robot, statuses[-1].plan) if statuses else None
 
 
-def cloud_points(message: PointCloud2, base_from_camera: Array, most: int) -> Array:
+def cloud_points(points: Array, base_from_camera: Array, most: int) -> Array:
     """Return at most `most` valid points near the arm, in the base's frame."""
-    points = decode_cloud(message)
     if len(points) > most:  # The golden ratio picks the same pixels each time, without stripes.
         points = points[(np.arange(most) * 0.6180339887498949 % 1 * len(points)).astype(np.int64)]
     points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]

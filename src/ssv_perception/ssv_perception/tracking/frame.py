@@ -1,0 +1,66 @@
+"""What the cameras tell of space at one instant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ssv_core.arrays import Array
+from ssv_perception.detections import View
+from ssv_perception.ranges import UNIT, nearest_around, pixels_of
+from ssv_perception.sight import Place, Sight
+from ssv_perception.tracking.lifetime import KNOWN
+from ssv_perception.tracking.patches import Patches
+from ssv_perception.tracking.shadows import Shadows
+
+_SPECK = 0.04  # m, the radius of the largest cluster that faults make up, depth noise aside
+
+
+class Frame:
+    """A view with its shadows. `sights` has one entry for each of its range images."""
+
+    def __init__(self, view: View, radii: Array, sights: Sequence[Sight] = ()) -> None:
+        self.view, self.shadows, self._sights = view, Shadows(view, radii), sights
+
+    def places(self, patches: Patches, depths: Array | float) -> Array:
+        """Return the most that any camera says of each place.
+
+        A surface that is less than `depths` in front of a sphere stands for it.
+        """
+        places, margins = np.full(len(patches.radii), Place.OUTSIDE), depths + _margins(patches)
+        for camera in range(max(len(self.view.viewpoints), 1)):
+            said = np.full(len(places), Place.OPEN)
+            if self._sights:
+                local = self._local(camera, patches.centroids)
+                said = self._sights[camera].places(local, margins, self.view.ranges[camera])
+            shaded = self.shadows.gaps(camera, patches.centroids) < 0
+            said[shaded & (said != Place.OUTSIDE)] = Place.HIDDEN
+            places = np.maximum(places, said)
+        return places
+
+    def specks(self, new: Patches, last: "Frame") -> Array:
+        """Tell which of this frame's spheres may be flying pixels, or noise that a filter let by.
+
+        Such a cluster is small and new, and either lies behind an edge or where there was a
+        surface already. A small thing that really moves is in front, and where there was nothing.
+        """
+        clusters, ranges = self.view.groups, self.view.ranges
+        small = np.bincount(clusters, new.radii**2)[clusters] < _SPECK**2 + 4 * new.variances()
+        doubted, specks = small & (new.tenures < KNOWN), np.zeros(len(small), bool)
+        for camera in range(len(ranges)):
+            rows = np.flatnonzero(doubted & (new.cameras == camera))
+            points, margins = new.centroids[rows], _margins(new)[rows]
+            local = self._local(camera, points)
+            in_front = np.linalg.norm(local, axis=1) - nearest_around(ranges[camera], local)
+            specks[rows] = in_front > margins
+            if len(last.view.ranges) == len(ranges):
+                local = last._local(camera, points)
+                then = UNIT * last.view.ranges[camera].ravel()[pixels_of(local)]
+                specks[rows] |= (then > 0) & (then < np.linalg.norm(local, axis=1) + margins)
+        return specks
+
+    def _local(self, camera: int, points: Array) -> Array:
+        return np.asarray((points - self.view.viewpoints[camera]) @ self.view.orientations[camera])
+
+
+def _margins(patches: Patches) -> Array:
+    return np.asarray(patches.radii + 3 * np.sqrt(patches.variances()))

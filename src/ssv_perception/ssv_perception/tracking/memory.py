@@ -1,0 +1,82 @@
+"""Which spheres stay when they are not seen again: a place is free only once it is seen empty."""
+
+import numpy as np
+
+from ssv_core.arrays import Array
+from ssv_perception.detections import View
+from ssv_perception.sight import Place
+from ssv_perception.tracking.frame import Frame
+from ssv_perception.tracking.lifetime import GRACE, KNOWN, Lifetime
+from ssv_perception.tracking.nearest import greatest_holding, inside, nearest, thin_out
+from ssv_perception.tracking.patches import Patches
+from ssv_perception.tracking.shadows import Shadows
+
+MOVING = 0.1  # m/s
+_CREEPING = 0.02  # m/s
+_SHADOW_EDGE = 0.7  # of its radius from a shadow, within which a sphere may be cut off
+_SHRUNK = 0.7  # of its radius, below which a new sphere shows only a part of an old one
+_THICKNESS = 0.15  # m; a moving thing that turns hides its own surface by this much
+_IN_THE_ARM = 0.035  # m within the padded arm, where nothing else can be
+_CAME_OUT = 0.5  # m from a hidden thing within which a moving one is taken to be the same
+_LONGEST_DARK = 30.0  # s
+_MOST = 600  # remembered spheres
+
+
+def remember(
+    old: Patches, shifts: Array, speeds: Array, new: Patches, frame: Frame, lifetime: Lifetime
+) -> tuple[Array, Patches]:
+    """Return the rows of the old spheres that must stay, and those spheres as they now are.
+
+    They are thought to have moved by `shifts`; `speeds` tell which count as moving.
+    """
+    coast, known = lifetime.coast(old.tenures), old.tenures > KNOWN
+    still = known & (speeds < MOVING)
+    still &= old.resting | (old.strays == 0)  # a doubt about its velocity does not stop a thing
+    moved = old.moved(shifts * ~still[:, None])
+    reaches, exact = new.radii + np.sqrt(new.variances()), np.zeros(len(still))
+    heirs = greatest_holding(moved.centroids, exact, new.centers, reaches, new.radii)
+    replaced = heirs >= 0
+    places, gone = np.full(len(still), Place.SEEN), np.flatnonzero(~replaced)
+    places[gone] = frame.places(moved.take(gone), _THICKNESS * ~still[gone])
+    edge = np.flatnonzero(replaced & still)
+    places[edge[_at_moving_shadow(old.take(edge), new, frame.view)]] = Place.HIDDEN
+    shrunk = np.flatnonzero(replaced & ~still & (heirs < _SHRUNK * old.radii))
+    gaps = frame.shadows.own_gaps(old.cameras[shrunk], moved.centroids[shrunk])
+    places[shrunk[gaps < _SHADOW_EDGE * old.radii[shrunk]]] = Place.HIDDEN  # it is slipping in
+
+    # A thing that went into a shadow, and of which nothing came out, is still in there.
+    lost = known & ~still & ~replaced & ~np.isin(old.groups, new.groups)
+    lost[lost] = ~_near_motion(moved.centroids[lost], new)
+    if (held := np.flatnonzero(lost & (places != Place.HIDDEN))).size:
+        held = held[frame.places(old.take(held), _THICKNESS) == Place.HIDDEN]
+        moved.centers[held], moved.centroids[held] = old.centers[held], old.centroids[held]
+        places[held] = Place.HIDDEN
+    lost &= places == Place.HIDDEN
+
+    lasts = np.where(places == Place.SEEN, GRACE * still, coast)
+    lasts[still & (places == Place.DARK)] = min(_LONGEST_DARK, lifetime.max_hidden)
+    lasts[lost | (still & ((places == Place.HIDDEN) | (places == Place.OUTSIDE)))] = (
+        lifetime.max_hidden
+    )
+    lasts[replaced & (places != Place.HIDDEN)] = 0.0
+    lasts[old.specks & (old.tenures == 0) & (places <= Place.HIDDEN)] = 0.0
+    arm = frame.view.occluders
+    lasts[inside(moved.centroids, arm[:, :3].copy(), (arm[:, 3] - _IN_THE_ARM).clip(0))] = 0.0
+
+    rows = np.flatnonzero(old.ages <= lasts)
+    order = rows[np.lexsort((-old.radii[rows], -old.ages[rows], ~still[rows]))]
+    rows = np.flatnonzero(thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, 0.5))
+    rows = rows[np.argsort(np.linalg.norm(moved.centers[rows], axis=1))[:_MOST]]
+    resting = still | (lost & (old.ages > lifetime.max_coast))
+    return rows, moved._replace(resting=resting).take(rows)
+
+
+def _at_moving_shadow(old: Patches, new: Patches, view: View) -> Array:
+    """Tell which spheres a shadow may be eating, in bites too small to notice one by one."""
+    shadows = Shadows(view, new.radii, np.linalg.norm(new.velocities, axis=1) > _CREEPING)
+    return np.asarray(shadows.own_gaps(old.cameras, old.centroids) < _SHADOW_EDGE * old.radii)
+
+
+def _near_motion(points: Array, new: Patches) -> Array:
+    moving = (np.linalg.norm(new.velocities, axis=1) > MOVING).astype(np.int64)
+    return nearest(points, np.ones(len(points), np.int64), new.centroids, moving)[1] < _CAME_OUT

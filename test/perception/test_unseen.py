@@ -1,0 +1,191 @@
+"""What was seen stays until its place is seen empty, and a blind camera clears nothing."""
+
+import numpy as np
+import pytest
+
+from ssv_core import Robot
+from ssv_perception import CloudError, Clusterer, Detections, Tracker
+from ssv_sim.camera import Sensor, look_at
+from ssv_sim.contacts import Boxes
+from support.clouds import ABOVE, FLOOR, NO_FIXTURES, Eye, arm, ball, gaps, rod, skin
+
+ROBOT = Robot.load("fr3")
+WORKSPACE = [(-1.5, -1.5, 0), (1.5, 1.5, 1.6)]
+PLACE = np.array([0.5, 0.0, 0.2])
+THING = ball(PLACE, 0.05)
+SCREEN = ball((PLACE + ABOVE[:3, 3]) / 2, 0.12)
+ASIDE = ball((0.5, 0.7, 0.3))
+
+
+class Watch:
+    """One camera, filming at 10 Hz."""
+
+    def __init__(self, fixtures=FLOOR, robot=None, **options):
+        self.eye, self.stamp = Eye(ABOVE, fixtures, Sensor(160, 120)), 0.0
+        self.clusterer = Clusterer(robot=robot, workspace=WORKSPACE, max_radius=0.05)
+        self.tracker = Tracker(**options)
+
+    def film(self, seconds, *solids, spoil=None, q=None, step=0.1):
+        for _ in range(round(seconds / step)):
+            points = self.eye.see(*solids)
+            points = spoil(points) if spoil else points
+            self.stamp += step
+            scene = self.show(self.clusterer.fit(points, base_from_camera=self.eye.pose, q=q))
+        return scene
+
+    def show(self, seen):
+        spheres = seen.centers, seen.radii, seen.covariances
+        return self.tracker.update(self.stamp, *spheres, view=seen.view)
+
+
+def holds(scene, place=PLACE):
+    return gaps([place], scene)[0] < 0
+
+
+def widest(scene, seconds=0.6):
+    covariances = scene.predict(scene.forecast.stamp + seconds).covariances
+    return np.sqrt(np.linalg.eigvalsh(covariances).max())
+
+
+@pytest.mark.parametrize("spoil", [None, lambda x: x[np.isfinite(x[:, 0])]], ids=["all", "valid"])
+def test_a_hidden_thing_stays_until_its_place_is_seen_empty(spoil):
+    watch = Watch()
+    watch.film(2, THING, spoil=spoil)
+    scene = watch.film(60, SCREEN, spoil=spoil, step=1.0)
+    assert gaps(skin(THING), scene).max() < 0.01
+    row = np.linalg.norm(scene.centers - PLACE, axis=1).argmin()
+    assert np.trace(scene.predict(watch.stamp + 0.6).covariances[row]) < 3 * 0.04**2
+    assert not holds(watch.film(0.2, spoil=spoil))
+
+
+def test_max_hidden_bounds_that():
+    watch = Watch(max_hidden=2.0)
+    watch.film(2, THING)
+    assert holds(watch.film(1.8, SCREEN))
+    assert not holds(watch.film(0.4, SCREEN))
+
+
+def test_a_thing_that_goes_into_a_shadow_and_stays_there_is_kept():
+    watch = Watch()
+    for y in np.linspace(-0.9, 0, 20):
+        watch.film(0.1, SCREEN, ball((0.5, y, 0.2), 0.05))
+    scene = watch.film(8, SCREEN, THING, step=0.2)
+    assert gaps([PLACE], scene)[0] < 0.25
+    assert gaps([PLACE], watch.film(0.3))[0] > 0.3
+
+
+def test_nothing_waits_for_ever_where_no_camera_has_ever_seen():
+    shelf = np.eye(4) + np.outer((0.5, 0.5, -0.05, 0), (0, 0, 0, 1))
+    watch = Watch(Boxes(np.array([*FLOOR[0], shelf]), np.array([*FLOOR[1], (0.5, 0.5, 0.01)])))
+    watch.clusterer = Clusterer(workspace=[(-1, -1, -0.5), (1, 1, -0.1)], max_radius=0.05)
+    for y in np.linspace(-0.8, 0.1, 19):
+        scene = watch.film(0.1, ball((0.5, y, -0.3), 0.05))
+    assert holds(scene, (0.5, 0.1, -0.3))
+    assert gaps([(0.5, 0.4, -0.3)], watch.film(2))[0] > 0.3
+
+
+def test_a_thing_stays_when_the_camera_turns_away():
+    watch = Watch()
+    watch.film(2, THING)
+    watch.eye = Eye(look_at(ABOVE[:3, 3], (2.5, 0, 0)), FLOOR)
+    assert holds(watch.film(5, step=0.5))
+
+
+def test_a_dark_patch_is_not_free_space():
+    def blot(points):
+        return points[np.hypot(points[:, 0], points[:, 1]) > 0.15 * points[:, 2]]
+
+    watch = Watch()
+    watch.film(0.5)
+    watch.film(2, THING)
+    assert holds(watch.film(5, spoil=blot, step=0.5))
+
+
+def test_without_a_background_a_missing_thing_ends_after_the_coasting_time():
+    watch = Watch(NO_FIXTURES)
+    watch.film(2, THING, ASIDE)
+    assert holds(watch.film(0.9, ASIDE))
+    assert not holds(watch.film(0.3, ASIDE))
+
+
+def test_nothing_stays_where_the_arm_now_stands():
+    q = ROBOT.named_states["ready"]
+    away, place = q + 1.5 * np.eye(7)[0], ROBOT.link_pose(q, "fr3_link7")[:3, 3]
+    watch = Watch(robot=ROBOT)
+    assert holds(watch.film(2, arm(ROBOT, away), ball(place, 0.02), q=away), place)
+    assert len(watch.film(0.3, arm(ROBOT, q), q=q).radii) == 0
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda points: points * np.nan, "no valid point"),
+        (lambda points: points[:0], "no valid point"),
+        (lambda points: points[points[:, 0] > 0.1], "of its usual view"),
+        (lambda points: 0.15 * points / points[:, 2:], "of its usual view"),
+    ],
+    ids=["invalid", "empty", "half", "a cloth before the lens"],
+)
+def test_a_blind_camera_is_no_data_for_as_long_as_it_lasts(spoil, cause):
+    watch = Watch()
+    before = watch.film(1, THING)
+    assert watch.film(200, spoil=spoil, step=10.0) is before
+    assert cause in watch.tracker.blindness
+    assert watch.film(0.1, THING).forecast.stamp == watch.stamp
+    assert not watch.tracker.blindness
+
+
+def test_one_blind_camera_of_two_is_no_data():
+    watch = Watch()
+    seen = watch.clusterer.fit(watch.eye.see(THING), base_from_camera=ABOVE)
+    before = watch.show(Detections.join([seen, seen]))
+    watch.stamp += 0.1
+    assert watch.show(Detections.join([seen, watch.clusterer.fit([])])) is before
+    assert "camera 1" in watch.tracker.blindness
+
+
+def test_a_camera_that_never_saw_gives_no_scene():
+    with pytest.raises(CloudError, match="Nothing is known"):
+        Watch().film(0.1, spoil=lambda points: points[:0])
+
+
+def test_still_clutter_keeps_a_small_uncertainty_and_no_speed():
+    rng, watch = np.random.default_rng(0), Watch()
+    ends = rng.uniform((0.1, -0.7, 0.05), (0.9, 0.7, 0.6), (8, 1, 3)) + rng.normal(
+        0, 0.1, (8, 2, 3)
+    )
+    clutter = [rod(*pair, rng.uniform(0.01, 0.05)) for pair in ends]
+    count = len(watch.film(3, *clutter).radii)
+    for _ in range(10):
+        scene = watch.film(0.5, *clutter)
+        assert np.linalg.norm(scene.forecast.velocities, axis=1).max() < 0.05
+        assert widest(scene) < 0.06
+        assert len(scene.radii) < 1.3 * count
+
+
+def test_flying_pixels_do_not_pile_up_behind_edges():
+    watch = Watch()
+    rods = [rod((x, -0.5, 0.4), (x, 0.5, 0.5), 0.01) for x in (0.2, 0.5, 0.8)]
+    counts = [len(watch.film(1, *rods).radii) for _ in range(10)]
+    assert np.mean(counts[-3:]) < 1.3 * np.mean(counts[:3])
+
+
+@pytest.mark.parametrize("speed", [0.3, 1.0])
+def test_a_small_ball_is_no_speck(speed):
+    watch = Watch()
+    watch.eye = Eye(ABOVE, FLOOR)
+    for y in speed * np.arange(-5, 6) / 10:
+        scene = watch.film(0.1, ball((0.5, y, 0.4), 0.02))
+    row = np.linalg.norm(scene.centers - (0.5, y, 0.4), axis=1).argmin()
+    np.testing.assert_allclose(scene.forecast.velocities[row], (0, speed, 0), atol=0.1)
+
+
+def test_what_has_gone_into_a_shadow_may_come_out_of_it():
+    watch = Watch()
+    for y in np.linspace(-0.9, 0, 16):
+        scene = watch.film(0.1, SCREEN, ball((0.5, y, 0.2), 0.05))
+    later = scene.predict(watch.stamp + 0.5)
+    [row] = np.flatnonzero(scene.centers[:, 2] < 0.5)
+    error = later.centers[row] - (0.5, 0.3, 0.2)  # where it would be by then
+    assert error @ np.linalg.solve(later.covariances[row], error) < 2**2
+    assert abs(scene.centers[row, 1]) < 0.06
