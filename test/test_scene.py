@@ -9,7 +9,7 @@ from ssv_core import Box, HeldObject, Plane, Scene, SsvError
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: Scene(centers=np.zeros((2, 3))), "do not fit"),
+        (lambda: Scene(centers=np.zeros((2, 3))), "radii must have shape"),
         (lambda: Scene.from_spheres([[0, 0]], [1]), "centers must have shape"),
         (lambda: Scene.from_spheres([[0, 0, np.nan]], [1]), r"centers\[0, 2\] is NaN"),
         (lambda: Scene.from_spheres([[0, 0, 0]], [-1]), "negative radius"),

@@ -25,8 +25,9 @@ from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
 from ssv_core.robot_parts import ArmSpheres, Link
 from ssv_planner.collision.certificate import certify
-from ssv_planner.collision.cover import cover
-from ssv_planner.collision.tree import build_tree, gather
+from ssv_planner.collision.held import cover
+from ssv_planner.collision.proximity import gather_spheres
+from ssv_planner.collision.sweep import make_sweep, stand
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 
@@ -230,20 +231,30 @@ def test_a_held_shape_lies_within_its_spheres(kind):
     else:
         points = shape.pose[:3, 3] + rng.uniform(-0.35, 0.35, (200_000, 3))
         points = points[shape_distance(shape, points) <= 0][:5000]
-    centers, radii = cover(shape)
+    centers, radii = cover(shape)[:, :3], cover(shape)[:, 3]
     assert len(points) > 100
     assert (np.linalg.norm(points[:, None] - centers, axis=-1) <= radii + 1e-9).any(axis=1).all()
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 3000])
-def test_the_tree_finds_every_near_item_once(count):
+def test_the_scan_finds_every_near_sphere_once(count):
     rng = np.random.default_rng(count)
-    points = np.round(rng.uniform(-1, 1, (count, 3)), 1)  # with duplicates
-    tree, found = build_tree(np.hstack([points, points])), np.empty(count, np.int64)
-    for center in rng.uniform(-1, 1, (20, 3)):
-        listed = found[: gather(tree, tuple(center), 0.6, found)].tolist()
+    robot, points = (
+        random_robot(rng),
+        np.round(rng.uniform(-1, 1, (count, 3)), 1),
+    )  # with duplicates
+    world = World.of(robot, Scene.from_spheres(points, np.zeros(count)))
+    sweep, q, now = make_sweep(world.arm, count), np.zeros(len(robot.joint_names)), (0, 0, 0.0)
+    stand(robot.chain, sweep, q)  # Helpers of kernels run as plain Python here.
+    gaps = np.linalg.norm(points[:, None] - robot.sphere_centers(q), axis=2) - robot.spheres.radii
+    for part in range(len(world.part_names)):
+        listed = sweep.found[
+            : gather_spheres(world.arm, world.obstacles, sweep, (now, now), part, 0.3, 0.0)
+        ].tolist()
         assert len(set(listed)) == len(listed) <= max(count / 2, 7)
-        assert set(listed) >= set(np.flatnonzero(np.linalg.norm(points - center, axis=1) <= 0.6))
+        assert set(listed) >= set(
+            np.flatnonzero(gaps[:, 2 * part : 2 * part + 2].min(axis=1) <= 0.3)
+        )
 
 
 @pytest.mark.parametrize(("top", "is_clear"), [(0.0, True), (0.02, False)])

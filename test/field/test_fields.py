@@ -9,7 +9,7 @@ import pytest
 
 from ssv_core import InvalidArgumentError, Robot
 from ssv_planner import load_field
-from ssv_planner.field.rows import FAR, linearize
+from ssv_planner.field.rows import FAR
 from ssv_planner.field.weights import read_weights, weights_file
 from ssv_planner.learning.options import Options
 from ssv_planner.learning.samples import draw_sweeps
@@ -115,13 +115,6 @@ def test_gradients_match_finite_differences(fields, name):
     gradient = np.column_stack([rate(shift=unit) for unit in np.eye(3)])
     gradient /= np.linalg.norm(gradient, axis=1, keepdims=True)
     assert np.quantile(np.linalg.norm(gradient - answer.normal, axis=1), 0.98) < 0.02
-
-
-@pytest.mark.parametrize("name", ["neural", "exact"])
-def test_kernels_get_the_same_answers(fields, name):
-    rows = random_rows(fields[name].robot, np.random.default_rng(8))
-    compiled, plain = linearize(fields[name].arrays, *rows), fields[name].linearize(*rows)
-    np.testing.assert_allclose(np.column_stack(compiled), np.column_stack(plain), atol=1e-5)
 
 
 def test_deep_inside_the_normal_points_out(fields):

@@ -90,7 +90,7 @@ def test_a_stop_that_is_certified_is_preferred_to_a_quicker_one():
     backs = ROBOT.sphere_centers(halt.positions[-1]) + np.outer(ROBOT.spheres.radii, (0, 1, 0))
     centers = backs[backs[:, 1].argmax()] + np.outer([0.5, 0.005, 3.0], (0, 1, 0))
     scene = moving_ball([0.0, halt.times[-1], 2.0], centers, 0.01)
-    surroundings = Surroundings(ROBOT, 0.0)
+    surroundings = Surroundings(replace(ROBOT, hulls={}), 0.0)
     surroundings.update(scene)
     assert gate.stop(start, ENVELOPE, surroundings, None, "").certificate.clearance < 0
     verdict = gate.stop(start, ENVELOPE, surroundings, last, "")

@@ -3,20 +3,38 @@ import pytest
 from scipy.optimize import minimize
 
 from ssv_core import HeldObject, Scene, Sphere
-from ssv_planner.collision.balls import place
-from ssv_planner.collision.margins import full_margins
+from ssv_planner.collision.chance import full_margins
+from ssv_planner.collision.sweep import make_sweep
 from ssv_planner.collision.world import World
 from ssv_planner.planning.polyline import divide, thin
-from ssv_planner.planning.rows import empty_rows, own_rows, world_rows
+from ssv_planner.planning.rows import add_rows, empty_rows
 from ssv_planner.planning.space import free_moves, make_space
 from ssv_planner.planning.step import Elastic, Penalties, descend
-from support.paths import FR3, HAND, READY, balls, beneath, box, own_gap, shifted, true_clearance
+from support.paths import (
+    HAND,
+    READY,
+    ROUND_FR3,
+    balls,
+    beneath,
+    box,
+    own_gap,
+    shifted,
+    true_clearance,
+)
 
 
 def closed_form_rows(world, ends):
-    rows, placed = empty_rows(999, 7), place(world.arm, np.linspace(*ends, 3))
-    own_rows(world.arm, placed, rows)
-    world_rows(world.arm, world.obstacles, full_margins(world, 2.0), placed, np.zeros(3), rows)
+    rows, states, margins = empty_rows(999, 7, 9), np.linspace(*ends, 3), full_margins(world, 2.0)
+    add_rows(
+        world.arm,
+        make_sweep(world.arm, 9),
+        world.obstacles,
+        margins,
+        world.arm.in_field,
+        states,
+        np.zeros(3),
+        rows,
+    )
     kept = np.flatnonzero(rows.questions[: rows.used[0], 0] < 0)
     return rows.gaps[kept], rows.slopes[kept]
 
@@ -25,15 +43,20 @@ def closed_form_rows(world, ends):
 def test_gradients_match_finite_differences(kind):
     rng, scene, middle = np.random.default_rng(0), Scene(), READY
     if kind == "solid":
-        scene = scene.with_objects(box("slab", beneath(READY, 0.01, 0.01), (0.3, 0.3, 0.02)))
+        scene = scene.with_objects(
+            box("slab", beneath(READY, 0.01, 0.01, ROUND_FR3), (0.3, 0.3, 0.02))
+        )
     if kind == "held":
         load = HeldObject("load", "fr3_hand", [Sphere(0.03, pose=shifted([0, 0, 0.25]))])
         scene = balls([HAND - [0.01, 0, 0.32]], 0.03).with_objects(load)
-    while kind == "own" and not 0 < own_gap(middle[None]) < 0.005:
-        middle = rng.uniform(FR3.limits.lower, FR3.limits.upper)
-    world, ends = World.of(FR3, scene), middle + np.outer([-1, 1], rng.uniform(-0.05, 0.05, 7))
+    while kind == "own" and not 0 < own_gap(middle[None], ROUND_FR3) < 0.005:
+        middle = rng.uniform(ROUND_FR3.limits.lower, ROUND_FR3.limits.upper)
+    world, ends = (
+        World.of(ROUND_FR3, scene),
+        middle + np.outer([-1, 1], rng.uniform(-0.05, 0.05, 7)),
+    )
     gaps, slopes = closed_form_rows(world, ends)
-    assert kind == "own" or len(gaps) > len(closed_form_rows(World.of(FR3, Scene()), ends)[0])
+    assert kind == "own" or len(gaps) > len(closed_form_rows(World.of(ROUND_FR3, Scene()), ends)[0])
     assert np.abs(slopes).max() > 0.05
     for index in np.ndindex(2, 7):
         nudge = np.zeros((2, 7))
@@ -74,10 +97,13 @@ def test_the_quick_test_agrees_with_brute_force():
     rng = np.random.default_rng(0)
     scene = balls(rng.normal([0.4, 0.3, 0.5], 0.05, (300, 3)), 0.01, 0.01)
     scene = scene.with_objects(box("wall", (-0.4, 0, 0.5), (0.05, 0.6, 0.6)))
-    world, states = World.of(FR3, scene), rng.uniform(FR3.limits.lower, FR3.limits.upper, (150, 7))
+    world, states = (
+        World.of(ROUND_FR3, scene),
+        rng.uniform(ROUND_FR3.limits.lower, ROUND_FR3.limits.upper, (150, 7)),
+    )
     space = make_space(world, full_margins(world, 2.0), states[:2], np.zeros(2), 0.1)
     grown = scene.with_spheres_of(balls(scene.centers, 0.03))
-    truth = np.array([true_clearance(state[None], grown) > 0 for state in states])
+    truth = np.array([true_clearance(state[None], grown, ROUND_FR3) > 0 for state in states])
     assert 0.2 < truth.mean() < 0.9
     np.testing.assert_array_equal(free_moves(space, states, states), truth)
 

@@ -23,6 +23,7 @@ from support.paths import (
     box,
     box_gaps,
     dense,
+    outer_gap,
     own_gap,
     planner,
     point_gaps,
@@ -167,8 +168,8 @@ def test_a_cloud_of_200_000_spheres():
     points[0] = FR3.link_pose(way.waypoints[len(way.waypoints) // 2], "fr3_hand")[:3, 3]
     scene = Scene.from_spheres(points, np.full(len(points), 0.002))
     result = planner().plan(LEFT, RIGHT, scene, time_limit=None)
-    assert result.ok and point_gaps(dense(result.waypoints), points[:1]).min() > 0.002
-    assert (box_gaps(FR3.sphere_centers(dense(result.waypoints)), post) > FR3.spheres.radii).all()
+    assert result.ok
+    assert outer_gap(dense(result.waypoints), balls(points[:1], 0.002).with_objects(post)) > 0
 
 
 def test_a_pose_goal():

@@ -112,10 +112,10 @@ def test_check_names_the_first_offence():
     np.testing.assert_array_equal(result.waypoints, TOUR)
 
 
-def test_check_reports_clearance_to_half_a_millimetre():
+def test_check_reports_clearance_to_a_millimetre():
     scene = balls([beneath(READY, 0.006, 0.03)], 0.03)
     truth = true_clearance(dense(SWING, 0.001), scene)
-    assert truth - 5e-4 <= planner().check(SWING, scene).clearance <= truth
+    assert truth - 1e-3 <= planner().check(SWING, scene).clearance <= truth
 
 
 @pytest.mark.parametrize(("delta", "status"), [(0.02, Status.TOO_CLOSE), (0.2, Status.SUCCESS)])

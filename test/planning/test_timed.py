@@ -8,7 +8,19 @@ import pytest
 from ssv_core import Scene
 from ssv_core.forecast import Forecast
 from ssv_planner import Status
-from support.paths import FR3, HAND, LEFT, RIGHT, SWING, balls, box, dense, planner, true_clearance
+from support.paths import (
+    FR3,
+    HAND,
+    LEFT,
+    RIGHT,
+    ROUND_FR3,
+    SWING,
+    balls,
+    box,
+    dense,
+    planner,
+    true_clearance,
+)
 
 STAMP, RADIUS = 100.0, 0.05
 
@@ -75,8 +87,8 @@ def test_plan_and_refine_dodge_for_their_own_timing(half_time, velocity, delay):
     scene, start = crossing(half_time + delay, velocity), STAMP + delay
     assert not planner().check(SWING, scene, start_time=start).ok
     for result in (
-        planner().plan(LEFT, RIGHT, scene, start_time=start),
-        planner().refine(SWING, scene, start_time=start),
+        planner("exact", ROUND_FR3).plan(LEFT, RIGHT, scene, start_time=start),
+        planner("exact", ROUND_FR3).refine(SWING, scene, start_time=start),
     ):
         assert result.ok, result.message
         assert 0 < result.clearance <= gaps(result.trajectory, scene, start)
@@ -84,7 +96,7 @@ def test_plan_and_refine_dodge_for_their_own_timing(half_time, velocity, delay):
 
 def test_risk_bounds_a_ball_of_uncertain_velocity(half_time):
     scene = crossing(half_time, (0.05, 0, 0), offset=(0, 0, -0.21), sigma=0.01, drift=0.03)
-    result = planner().check(SWING, scene, delta=0.5)
+    result = planner("exact", ROUND_FR3).check(SWING, scene, delta=0.5)
     place, speed = np.random.default_rng(0).normal(size=(2, 600, 1, 1, 3))
     found = gaps(
         result.trajectory, scene, errors=lambda t: 0.01 * place + 0.03 * speed * t[:, None, None]

@@ -103,7 +103,7 @@ def test_a_base_may_touch_what_it_is_mounted_on(tmp_path, rpy, face, is_excused)
     sheet = Mesh([[1, 0, face], [-1, 1, face], [-1, -1, face]], [[0, 1, 2]], pose=pose)
     for shape in (Box([2, 2, 0.1], pose=pose @ behind), sheet):
         world = World.of(ours, Scene().with_objects(SceneObject("wall", [shape])))
-        assert world.obstacles.ignored.tolist() == [[is_excused, False]]
+        assert world.obstacles.solids.ignored.tolist() == [[is_excused, False]]
 
 
 @pytest.mark.parametrize("frame", ["world", ""])

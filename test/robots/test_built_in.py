@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ssv_core import Robot
+from support.paths import own_gap
 
 
 @pytest.mark.parametrize(("name", "joints"), [("fr3", 7), ("panda", 7), ("ur5", 6), ("fetch", 8)])
@@ -11,16 +12,10 @@ def test_each_is_small_and_free_in_its_named_states(name, joints):
     robot = Robot.load(name)
     assert len(robot.joint_names) == joints
     assert len(robot.spheres.radii) <= 200
-    assert sum(file.stat().st_size for file in robot.folder.glob("*.*")) < 1e6
-    states = [q for key, q in robot.named_states.items() if key != "transport"] or [
-        np.zeros(joints)
-    ]
-    for centers in robot.sphere_centers(states):
-        gaps = np.linalg.norm(centers[:, None] - centers, axis=2)
-        gaps -= robot.spheres.radii + robot.spheres.radii[:, None]
-        for pair in robot.checked_pairs:
-            one, other = (robot.spheres.links == robot.link_names.index(link) for link in pair)
-            assert gaps[np.ix_(one, other)].min() > 0, pair
+    assert sum(file.stat().st_size for file in robot.folder.glob("*.*")) < 3e6
+    assert len(robot.hulls) >= joints
+    states = [q for key, q in robot.named_states.items() if key != "transport"]
+    assert own_gap(np.array(states or [np.zeros(joints)]), robot) > 0
 
 
 def test_the_fr3_is_ready_where_franka_says():

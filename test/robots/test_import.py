@@ -111,10 +111,10 @@ def test_an_srdf_excuses_pairs_and_names_states(tmp_path):
 def test_a_pair_that_always_touches_is_dropped_and_reported(tmp_path):
     ours, _, notes = imported(tmp_path, arm('<sphere radius="0.38"/>'))
     assert ("upper", "palm") not in ours.checked_pairs
-    assert "Dropped upper and palm: their spheres touch in every state." in notes
+    assert "Dropped upper and palm: they touch in every state." in notes
 
 
-def test_a_drop_that_hides_real_collisions_is_a_warning(tmp_path):
+def test_no_pair_is_dropped_because_its_spheres_touch(tmp_path):
     bar = '<box size="0.06 0.01 0.01"/>'
     text = robot(
         link("base", bar, "0.04 0 0"),
@@ -126,8 +126,8 @@ def test_a_drop_that_hides_real_collisions_is_a_warning(tmp_path):
     (srdf := tmp_path / "toy.srdf").write_text(
         robot('<disable_collisions link1="base" link2="hub"/>')
     )
-    notes = imported(tmp_path, text, srdf=srdf, link_bulges={"base": 0.05, "vane": 0.05}).notes
-    assert any("Dropped base and vane" in note and "WARNING" in note for note in notes)
+    ours = imported(tmp_path, text, srdf=srdf, link_bulges={"base": 0.05, "vane": 0.05}).robot
+    assert ours.checked_pairs == (("base", "vane"),)
 
 
 @pytest.mark.parametrize("name", ["brick.stl", "brick.STL", "brick.obj", "brick.DAE", "text.stl"])

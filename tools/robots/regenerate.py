@@ -3,8 +3,8 @@
     python tools/robots/regenerate.py DESCRIPTIONS [NAME ...]
 
 DESCRIPTIONS holds `fr3/meshes/` with the collision meshes of franka_description, and `panda/`,
-`ur5/` and `fetch/` as they are in the `resources` folder of KavrakiLab/vamp. A robot whose spheres
-change needs `ssv train` afterwards.
+`ur5/` and `fetch/` as they are in the `resources` folder of KavrakiLab/vamp. The spheres stay
+unless `--refit` is given, since trained fields are tied to them. Run `ssv train` afterwards.
 """
 
 import argparse
@@ -42,26 +42,22 @@ FR3_BRAKING = [
         (-3.0508, 3.0508, 34.0, 0.4592),
     ],
 ]
-# Wrists are fitted closer, or their spheres would touch in many states in which the links do not.
 VAMP_OPTIONS = {
-    "panda": ImportOptions(
-        tip="panda_grasptarget",
-        link_bulges={"panda_link5": 0.009, "panda_link7": 0.008, "panda_hand": 0.01},
-    ),
-    "ur5": ImportOptions(
-        link_bulges={"forearm_link": 0.011, "wrist_2_link": 0.01, "wrist_3_link": 0.008}
-    ),
-    "fetch": ImportOptions(tip="gripper_link", bulge=0.02),
+    "panda": ImportOptions(tip="panda_grasptarget"),
+    "ur5": ImportOptions(),
+    "fetch": ImportOptions(tip="gripper_link"),
 }
+_QUICK_BULGE = 0.06  # m, for spheres that will not be kept
 
 
-def describe(name: str, folder: Path) -> Imported:
+def describe(name: str, folder: Path, bulge: float | None = None) -> Imported:
     """Import one robot from its folder of descriptions."""
     if name != "fr3":
-        options = replace(VAMP_OPTIONS[name], srdf=folder / f"{name}.srdf")
+        options = replace(VAMP_OPTIONS[name], srdf=folder / f"{name}.srdf", bulge=bulge)
         return import_robot(folder / f"{name}.urdf", options)
     options = ImportOptions(
         srdf=HERE / "fr3.srdf.xacro",
+        bulge=bulge,
         hold={"fr3_finger_joint1": 0.04},
         arguments={"meshes": str(folder.absolute() / "meshes")},
     )
@@ -70,13 +66,11 @@ def describe(name: str, folder: Path) -> Imported:
     return Imported(replace(robot, limits=limits), bulges, notes)
 
 
-def summary(robot: Robot, bulges: dict[str, float]) -> str:
-    """Say how many spheres the robot has, and how far they stand out."""
-    moving = max(bulge for link, bulge in bulges.items() if robot.links[link].body)
-    return (
-        f"{robot.name}: {len(robot.spheres.radii)} spheres, {len(robot.checked_pairs)} pairs, "
-        f"bulge {1e3 * moving:.1f} mm on moving links, {1e3 * max(bulges.values()):.1f} mm on all"
-    )
+def summary(robot: Robot) -> str:
+    """Say how much geometry the robot has."""
+    hulls = sum(len(link.counts) for link in robot.hulls.values())
+    spheres, pairs = len(robot.spheres.radii), len(robot.checked_pairs)
+    return f"{robot.name}: {spheres} spheres, {hulls} hulls, {pairs} pairs"
 
 
 def main() -> None:
@@ -85,12 +79,17 @@ def main() -> None:
     parser.add_argument("descriptions", type=Path)
     parser.add_argument("names", nargs="*", default=["fr3", *VAMP_OPTIONS])
     parser.add_argument("--out", type=Path, default=BUILT_IN, help="default: into ssv_core")
+    parser.add_argument("--refit", action="store_true", help="fit the spheres anew")
     args = parser.parse_args()
     for name in args.names:
-        robot, bulges, notes = describe(name, args.descriptions / name)
-        robot = replace(robot, name=name)
+        robot, _, notes = describe(
+            name, args.descriptions / name, None if args.refit else _QUICK_BULGE
+        )
+        robot = replace(
+            robot, name=name, spheres=(robot if args.refit else Robot.load(name)).spheres
+        )
         write_robot(robot, args.out / name)
-        print(summary(robot, bulges), *notes, sep="\n  ", flush=True)
+        print(summary(robot), *notes, sep="\n  ", flush=True)
 
 
 if __name__ == "__main__":

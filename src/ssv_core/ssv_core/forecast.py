@@ -5,12 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssv_core.arrays import Array
+from ssv_core.arrays import Array, as_array, as_covariances, as_number
+from ssv_core.errors import InvalidArgumentError
+from ssv_core.frozen import freeze
+
+TURNING = 0.25  # of a sphere's final speed: how unsure that is, along each axis
+DRIFT = 0.005  # m/s: nothing that a camera saw is known to stay for ever
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Gaussian predictions at `stamp + times`. They are linear between times, and still beyond."""
+    """Gaussian predictions at `stamp + times`. They are linear between times.
+
+    Beyond the last, a sphere goes on at its final velocity v, and its standard deviation s goes on
+    growing at its final rate r. It may also turn or stop, so after t seconds its covariance has
+    gained (2 s r t + (r^2 + (TURNING |v|)^2 + DRIFT^2) t^2) I.
+    """
 
     stamp: float  # s, when the spheres were seen
     times: Array  # (times,) rising from 0
@@ -19,16 +29,48 @@ class Forecast:
     velocities: Array  # (spheres, 3) at the stamp
     state_covariances: Array  # (spheres, 6, 6) of centre and velocity at the stamp
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stamp", as_number("The forecast's stamp", self.stamp))
+        freeze(self, "times", lambda x: as_array("The forecast's times", x, (None,)))
+        if not len(self.times) or (np.diff(self.times) <= 0).any():
+            raise InvalidArgumentError(f"The forecast's times must rise: {self.times.tolist()}")
+        centers = as_array("The forecast's centers", self.centers, (len(self.times), None, 3))
+        shape = centers.shape
+        object.__setattr__(self, "centers", centers)
+        centers.flags.writeable = False
+        covariances = as_array("The forecast's covariances", self.covariances, (*shape, 3))
+        as_covariances(
+            "The forecast's covariances", covariances.reshape(-1, 3, 3), centers.size // 3
+        )
+        object.__setattr__(self, "covariances", covariances)
+        covariances.flags.writeable = False
+        freeze(self, "velocities", lambda x: as_array("The forecast's velocities", x, shape[1:]))
+
     def at(self, stamps: ArrayLike) -> tuple[Array, Array]:
         """Return centres (..., spheres, 3) and covariances (..., spheres, 3, 3) at `stamps`."""
-        position = np.interp(
-            np.asarray(stamps) - self.stamp, self.times, np.arange(len(self.times))
-        )
+        ahead = np.asarray(stamps) - self.stamp
+        position = np.interp(ahead, self.times, np.arange(len(self.times)))
         before = np.floor(position).astype(np.int64)
         after = np.minimum(before + 1, len(self.times) - 1)
         share = np.asarray(position - before)[..., None, None]
-        return (
-            (1 - share) * self.centers[before] + share * self.centers[after],
-            (1 - share[..., None]) * self.covariances[before]
-            + share[..., None] * self.covariances[after],
-        )
+        centers = (1 - share) * self.centers[before] + share * self.centers[after]
+        share = share[..., None]
+        covariances = (1 - share) * self.covariances[before] + share * self.covariances[after]
+        beyond = np.maximum(ahead - self.times[-1], 0.0)[..., None]
+        if beyond.any():
+            velocities, spreads, rates = self._final_rates()
+            unsure = rates**2 + TURNING**2 * np.square(velocities).sum(axis=1) + DRIFT**2
+            centers += beyond[..., None] * velocities
+            covariances += np.multiply.outer(
+                beyond * (2 * spreads * rates + beyond * unsure), np.eye(3)
+            )
+        return centers, covariances
+
+    def _final_rates(self) -> tuple[Array, Array, Array]:
+        """Return the last velocities, the last standard deviations, and how fast those grow."""
+        spreads = np.sqrt(np.abs(np.einsum("tnii->tn", self.covariances[-2:])) / 3)
+        if len(self.times) == 1:
+            return self.velocities, spreads[0], 0 * spreads[0]
+        span = self.times[-1] - self.times[-2]
+        rates = np.maximum(spreads[1] - spreads[0], 0.0) / span
+        return (self.centers[-1] - self.centers[-2]) / span, spreads[1], rates

@@ -11,8 +11,10 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
+from ssv_core.jit_helpers import by_reference
 
 
+@by_reference
 class Chain(NamedTuple):
     """One row for each joint that moves; it stands at `scales * q[drivers] + offsets`.
 
@@ -86,6 +88,16 @@ def rotate(pose: Array, v: Vector) -> Vector:
 
 
 @leaf
+def rotate_back(pose: Array, v: Vector) -> Vector:
+    """Turn a direction from the base's frame into a body's."""
+    return (
+        pose[0, 0] * v[0] + pose[1, 0] * v[1] + pose[2, 0] * v[2],
+        pose[0, 1] * v[0] + pose[1, 1] * v[1] + pose[2, 1] * v[2],
+        pose[0, 2] * v[0] + pose[1, 2] * v[1] + pose[2, 2] * v[2],
+    )
+
+
+@leaf
 def to_base(pose: Array, point: Vector) -> Vector:
     """Take a point from a body's frame into the base's."""
     x, y, z = rotate(pose, point)
@@ -95,12 +107,7 @@ def to_base(pose: Array, point: Vector) -> Vector:
 @leaf
 def to_body(pose: Array, point: Vector) -> Vector:
     """Take a point from the base's frame into a body's."""
-    x, y, z = point[0] - pose[0, 3], point[1] - pose[1, 3], point[2] - pose[2, 3]
-    return (
-        pose[0, 0] * x + pose[1, 0] * y + pose[2, 0] * z,
-        pose[0, 1] * x + pose[1, 1] * y + pose[2, 1] * z,
-        pose[0, 2] * x + pose[1, 2] * y + pose[2, 2] * z,
-    )
+    return rotate_back(pose, (point[0] - pose[0, 3], point[1] - pose[1, 3], point[2] - pose[2, 3]))
 
 
 @borrowing

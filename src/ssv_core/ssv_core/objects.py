@@ -1,10 +1,15 @@
 """The things whose shapes are known, as against those that a camera senses."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 
 from ssv_core.errors import InvalidArgumentError
+from ssv_core.frozen import FrozenDict
 from ssv_core.shapes import Plane, Shape
+
+SENSED = "<sensed>"  # all sensed spheres, in a pair of `AllowedCollisions`; defaults never apply
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,10 @@ class AllowedCollisions:
     pairs: Mapping[frozenset[str], bool] = field(default_factory=dict)
     defaults: Mapping[str, bool] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pairs", FrozenDict(self.pairs))
+        object.__setattr__(self, "defaults", FrozenDict(self.defaults))
+
     def allows(self, first: str, second: str) -> bool:
         """Tell whether the two may touch."""
         entry = self.pairs.get(frozenset((first, second)))
@@ -60,6 +69,29 @@ class KnownObjects:
     link_padding: Mapping[str, float] = field(default_factory=dict)
     # Where joints off the arm's chain stand, such as fingers; by default at `robot.held_joints`.
     joint_positions: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, kind in (("objects", SceneObject), ("held", HeldObject)):
+            things = getattr(self, name)
+            if not isinstance(things, Sequence) or not all(isinstance(x, kind) for x in things):
+                raise InvalidArgumentError(f"{name} must be a list of {kind.__name__}: {things!r}")
+            object.__setattr__(self, name, tuple(things))
+        if not isinstance(self.allowed, AllowedCollisions):
+            raise InvalidArgumentError(f"allowed must be AllowedCollisions, not {self.allowed!r}")
+        for name in ("link_padding", "joint_positions"):
+            object.__setattr__(self, name, _as_numbers(name, getattr(self, name)))
+        for link, padding in self.link_padding.items():
+            if padding < 0:
+                raise InvalidArgumentError(f"link_padding of '{link}' is negative: {padding:g}")
+
+
+def _as_numbers(name: str, numbers: Mapping[str, float]) -> Mapping[str, float]:
+    if not isinstance(numbers, Mapping):
+        raise InvalidArgumentError(f"{name} must map names to numbers, not be {numbers!r}")
+    for key, value in numbers.items():
+        if not (isinstance(value, float | Real) and math.isfinite(value)):
+            raise InvalidArgumentError(f"{name} of '{key}' must be a finite number, not {value!r}")
+    return FrozenDict(numbers)
 
 
 def _as_shapes(name: str, shapes: Sequence[Shape]) -> tuple[Shape, ...]:

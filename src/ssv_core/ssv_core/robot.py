@@ -1,4 +1,4 @@
-"""An arm: its joints, its links, and the spheres that contain it."""
+"""An arm: its joints, its links, and its collision geometry."""
 
 import hashlib
 import os
@@ -15,8 +15,11 @@ from ssv_core.dynamics import Dynamics
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.kinematics import Chain, body_poses, fill_jacobian
 from ssv_core.limits import JointLimits
+from ssv_core.objects import SceneObject
 from ssv_core.robot_folder import read_robot
-from ssv_core.robot_parts import ArmSpheres, Link, Mimic
+from ssv_core.robot_parts import ArmSpheres, Hulls, Link, Mimic, SideJoint
+
+_IN_PLACE = 0.005  # rad or m by which a joint that cannot be followed may be off
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +43,9 @@ class Robot:
     root_link: str = ""  # the URDF's, unless that is the base; in `links` if fixed to the base
     hard_range: Array | None = None  # (2, joints), if soft limits make `limits` narrower
     continuous_joints: tuple[str, ...] = ()  # those that turn without end
+    hulls: Mapping[str, Hulls] = field(default_factory=dict)  # of links that are not just spheres
+    fixtures: tuple[SceneObject, ...] = ()  # large links that never move, such as a table
+    side_joints: Mapping[str, SideJoint] = field(default_factory=dict)  # parents first
 
     @staticmethod
     def load(name_or_folder: str | os.PathLike[str]) -> "Robot":
@@ -128,6 +134,47 @@ class Robot:
         loaded = self.dynamics.with_mass(body, float(mass), pose[:3, 3], np.zeros((3, 3)))
         return replace(self, dynamics=loaded)
 
+    def with_joint_positions(self, positions: Mapping[str, float]) -> "Robot":
+        """Return the same arm with some of its `held_joints` elsewhere, such as closed fingers."""
+        if unknown := [name for name in positions if name not in self.held_joints]:
+            raise InvalidArgumentError(
+                f"'{unknown[0]}' is not one of the joints off the chain of {self.name}: "
+                f"{', '.join(self.held_joints) or 'it has none'}"
+            )
+        changes = {k: x - self.held_joints[k] for k, x in positions.items()}
+        for name, change in changes.items():
+            if name not in self.side_joints and abs(change) > _IN_PLACE:
+                raise InvalidArgumentError(
+                    f"'{name}' is at {positions[name]:g}, but the model of {self.name} holds it at "
+                    f"{self.held_joints[name]:g}; move it there, or import the robot again"
+                )
+        moves: dict[str, Array] = {}
+        held, joints = dict(self.held_joints), dict(self.side_joints)
+        for name, joint in self.side_joints.items():
+            above = moves.get(joint.links[0], np.eye(4))
+            origin, axis = above[:3] @ np.append(joint.origin, 1), above[:3, :3] @ joint.axis
+            joints[name] = joint._replace(origin=origin, axis=axis)
+            if change := changes.get(name, joint.scale * changes.get(joint.leader, 0.0)):
+                held[name] += change
+                moves |= dict.fromkeys(joint.links, above @ joint.displacement(change))
+        return (
+            replace(self._with_links_moved(moves), held_joints=held, side_joints=joints)
+            if moves
+            else self
+        )
+
+    def _with_links_moved(self, moves: Mapping[str, Array]) -> "Robot":
+        links, hulls, centers = dict(self.links), dict(self.hulls), self.spheres.centers.copy()
+        for name, move in moves.items():
+            links[name] = Link(links[name].body, move @ links[name].body_from_link)
+            own = self.spheres.links == self.link_names.index(name)
+            centers[own] = centers[own] @ move[:3, :3].T + move[:3, 3]
+            if name in hulls:
+                hulls[name] = hulls[name].moved(move)
+        return replace(
+            self, links=links, hulls=hulls, spheres=self.spheres._replace(centers=centers)
+        )
+
     def with_prefix(self, prefix: str) -> "Robot":
         """Return the same arm with `prefix` before each joint's and link's name."""
         return replace(
@@ -140,5 +187,13 @@ class Robot:
             held_joints={prefix + name: value for name, value in self.held_joints.items()},
             mimic_joints={prefix + name: mimic for name, mimic in self.mimic_joints.items()},
             continuous_joints=tuple(prefix + name for name in self.continuous_joints),
+            hulls={prefix + name: hulls for name, hulls in self.hulls.items()},
+            fixtures=tuple(replace(x, name=prefix + x.name) for x in self.fixtures),
+            side_joints={
+                prefix + name: x._replace(
+                    leader=prefix + x.leader, links=tuple(prefix + y for y in x.links)
+                )
+                for name, x in self.side_joints.items()
+            },
             root_link=self.root_link and prefix + self.root_link,
         )

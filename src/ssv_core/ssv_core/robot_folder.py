@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ssv_core.arrays import Array, as_array, as_radii
+from ssv_core.arrays import Array, as_array, as_number, as_radii
 from ssv_core.catalog import ROBOT_FILE
 from ssv_core.dynamics import Dynamics
 from ssv_core.errors import RobotError
 from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
-from ssv_core.robot_parts import ArmSpheres, Link, Mimic
+from ssv_core.robot_parts import ArmSpheres, Link, Mimic, SideJoint
+from ssv_core.stored_geometry import decode_fixture, decode_hulls, encode_fixture, encode_hulls
 
 if TYPE_CHECKING:
     from ssv_core.robot import Robot
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 has no hulls, fixtures or side joints: its spheres are the arm.
 
 
 def read_robot(folder: Path) -> dict[str, Any]:
@@ -28,10 +29,10 @@ def read_robot(folder: Path) -> dict[str, Any]:
     file = folder / ROBOT_FILE
     try:
         stored = json.loads(file.read_bytes())
-        if stored["format_version"] != FORMAT_VERSION:
+        if stored["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise RobotError(
                 f"{file} has format version {stored['format_version']}, and this SSV reads "
-                f"version {FORMAT_VERSION}; upgrade SSV"
+                f"versions up to {FORMAT_VERSION}; upgrade SSV"
             )
         return _decode(stored, folder)
     except KeyError as error:
@@ -85,6 +86,9 @@ def _encode(robot: "Robot") -> dict[str, Any]:
         "spheres": robot.spheres._asdict(),
         "checked_pairs": robot.checked_pairs,
         "dynamics": _encode_dynamics(robot.dynamics) if robot.dynamics else None,
+        "side_joints": {name: joint._asdict() for name, joint in robot.side_joints.items()},
+        "fixtures": {fixture.name: encode_fixture(fixture) for fixture in robot.fixtures},
+        "hulls": {name: encode_hulls(hulls) for name, hulls in robot.hulls.items()},
     }
 
 
@@ -105,7 +109,9 @@ def _decode(stored: dict[str, Any], folder: Path) -> dict[str, Any]:
         for name, link in stored["links"].items()
     }
     pairs = tuple((a, b) for a, b in stored["checked_pairs"])
-    if unknown := {stored["base_link"], stored["tip_link"]}.union(*pairs) - set(links):
+    side_joints = {k: _side_joint(k, x) for k, x in stored.get("side_joints", {}).items()}
+    named = *pairs, *(x.links for x in side_joints.values()), stored.get("hulls", ())
+    if unknown := {stored["base_link"], stored["tip_link"]}.union(*named) - set(links):
         raise ValueError(f"it names the unknown link {min(unknown)}")
     hard = stored.get("hard_range")
     return dict(  # noqa: C408
@@ -124,9 +130,18 @@ def _decode(stored: dict[str, Any], folder: Path) -> dict[str, Any]:
         mimic_joints={k: _mimic(k, x, joints) for k, x in stored.get("mimic_joints", {}).items()},
         hard_range=None if hard is None else as_array("hard_range", hard, (2, joints)),
         continuous_joints=tuple(stored.get("continuous_joints", ())),
+        hulls={name: decode_hulls(x) for name, x in stored.get("hulls", {}).items()},
+        fixtures=tuple(decode_fixture(*x) for x in stored.get("fixtures", {}).items()),
+        side_joints=side_joints,
         root_link=str(stored.get("root_link", "")),
         dynamics=_dynamics(stored["dynamics"], bodies, joints) if stored.get("dynamics") else None,
     )
+
+
+def _side_joint(name: str, stored: dict[str, Any]) -> SideJoint:
+    origin, axis = as_array(name, [stored["origin"], stored["axis"]], (2, 3))
+    scale, links = as_number(name, stored["scale"]), tuple(stored["links"])
+    return SideJoint(stored["leader"], scale, bool(stored["prismatic"]), origin, axis, links)
 
 
 def _mimic(name: str, stored: Any, joints: int) -> Mimic:

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from ssv_core.arrays import Array, as_array, as_covariances, as_number, as_radii
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.forecast import Forecast
+from ssv_core.frozen import freeze
 from ssv_core.moveit.files import read_objects
 from ssv_core.objects import HeldObject, KnownObjects, SceneObject
 from ssv_core.robot import Robot
@@ -19,7 +21,7 @@ class Scene(KnownObjects):
     """Sensed spheres with Gaussian centres, and known objects. `Scene()` is empty.
 
     Build one with `from_spheres` or `from_moveit_yaml`, and add to it with `with_objects`.
-    Do not change its arrays: planners keep what they derive from a scene.
+    However it is built, it is checked and copied, and its arrays are read-only.
     """
 
     centers: Array = field(default_factory=lambda: np.zeros((0, 3)))
@@ -30,24 +32,35 @@ class Scene(KnownObjects):
     forecast: Forecast | None = None  # None: the spheres stand still
 
     def __post_init__(self) -> None:
-        count = np.size(self.radii)  # kernels trust these shapes
-        shapes = [getattr(x, "shape", None) for x in (self.centers, self.radii, self.covariances)]
-        if shapes != [(count, 3), (count,), (count, 3, 3)]:
-            raise InvalidArgumentError(
-                f"centers, radii and covariances do not fit ({shapes}); use Scene.from_spheres"
-            )
+        super().__post_init__()
+        freeze(self, "centers", lambda x: as_array("centers", x, (None, 3)))
+        count = len(self.centers)
+        freeze(self, "radii", lambda x: as_radii("radii", x, count))
+        freeze(self, "covariances", lambda x: as_covariances("covariances", x, count))
+        for name in ("radii", "covariances", "ids", "groups"):
+            if (column := getattr(self, name)) is not None and len(column) != count:
+                raise InvalidArgumentError(f"{len(column)} {name} do not fit {count} centers")
+        if self.forecast is not None:
+            self._check_forecast(self.forecast)
+
+    def _check_forecast(self, forecast: Forecast) -> None:
+        if not isinstance(forecast, Forecast):
+            raise InvalidArgumentError(f"forecast must be a Forecast or None, not {forecast!r}")
+        for name in ("centers", "covariances"):
+            own, first = getattr(self, name), getattr(forecast, name)[0]
+            if own.shape != first.shape or np.abs(own - first).max(initial=0.0) > 1e-6:
+                raise InvalidArgumentError(
+                    f"{name} differ from those with which the forecast begins: "
+                    "replace the forecast too, or set it to None"
+                )
 
     @staticmethod
     def from_spheres(
         centers: ArrayLike, radii: ArrayLike, covariances: ArrayLike | None = None
     ) -> "Scene":
         """Make a still scene of (spheres, 3), (spheres,) and (spheres, 3, 3) or None."""
-        points = as_array("centers", centers, (None, 3))
-        return Scene(
-            centers=points,
-            radii=as_radii("radii", radii, len(points)),
-            covariances=as_covariances("covariances", covariances, len(points)),
-        )
+        given: dict[str, Any] = {"centers": centers, "radii": radii, "covariances": covariances}
+        return Scene(**given)
 
     @staticmethod
     def from_moveit_yaml(path: str | os.PathLike[str], *, robot: Robot | None = None) -> "Scene":

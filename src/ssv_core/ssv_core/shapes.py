@@ -7,14 +7,16 @@ import numpy as np
 
 from ssv_core.arrays import Array, as_array, as_number, as_pose
 from ssv_core.errors import InvalidArgumentError
+from ssv_core.frozen import freeze
 
 
-@dataclass(frozen=True, eq=False)
+def _identity() -> Array:
+    return np.eye(4)
+
+
 class _Posed:
-    pose: Array = field(default_factory=lambda: np.eye(4), kw_only=True)
-
     def __post_init__(self) -> None:
-        object.__setattr__(self, "pose", as_pose(f"The {type(self).__name__}'s pose", self.pose))
+        freeze(self, "pose", lambda x: as_pose(f"The {type(self).__name__}'s pose", x))
 
     def _check_lengths(self, **lengths: float) -> None:
         for name, value in lengths.items():
@@ -28,6 +30,7 @@ class Sphere(_Posed):
     """A ball about its origin."""
 
     radius: float
+    pose: Array = field(default_factory=_identity)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -39,10 +42,11 @@ class Box(_Posed):
     """A box about its origin; `size` holds its full lengths along x, y and z."""
 
     size: Array
+    pose: Array = field(default_factory=_identity)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "size", as_array("The Box's size", self.size, (3,)))
+        freeze(self, "size", lambda x: as_array("The Box's size", x, (3,)))
         self._check_lengths(size=self.size.min())
 
 
@@ -52,6 +56,7 @@ class Cylinder(_Posed):
 
     radius: float
     height: float
+    pose: Array = field(default_factory=_identity)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,6 +67,8 @@ class Cylinder(_Posed):
 class Plane(_Posed):
     """The plane z = 0 of its frame. As in MoveIt it is a thin wall: either side is free."""
 
+    pose: Array = field(default_factory=_identity)
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh(_Posed):
@@ -69,19 +76,41 @@ class Mesh(_Posed):
 
     vertices: Array
     triangles: Array
+    pose: Array = field(default_factory=_identity)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        vertices = as_array("The Mesh's vertices", self.vertices, (None, 3))
-        triangles = as_array("The Mesh's triangles", self.triangles, (None, 3)).astype(np.int64)
+        freeze(self, "vertices", lambda x: as_array("The Mesh's vertices", x, (None, 3)))
+        freeze(
+            self, "triangles", lambda x: as_array("The Mesh's triangles", x, (None, 3)).astype(int)
+        )
+        vertices, triangles = self.vertices, self.triangles
         if len(triangles) == 0:
             raise InvalidArgumentError("The Mesh has no triangles")
         if triangles.min() < 0 or triangles.max() >= len(vertices):
             raise InvalidArgumentError(
                 f"The Mesh's triangles point past its {len(vertices)} vertices"
             )
-        object.__setattr__(self, "vertices", vertices)
-        object.__setattr__(self, "triangles", triangles)
 
 
 Shape: TypeAlias = Sphere | Box | Cylinder | Plane | Mesh
+
+_PRISM = 2e-4  # m by which the prism around a cylinder may stand out of it
+
+
+def corners(shape: Shape) -> Array:
+    """Return (points, 3) in the parent's frame, whose convex hull is that of the shape."""
+    if isinstance(shape, Box):
+        points = shape.size * (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5)
+    elif isinstance(shape, Cylinder):
+        sides = max(int(np.ceil(np.pi / np.arccos(shape.radius / (shape.radius + _PRISM)))), 8)
+        turns, radius = (
+            np.arange(2 * sides) * 2 * np.pi / sides,
+            shape.radius / np.cos(np.pi / sides),
+        )
+        heights = np.repeat([-0.5, 0.5], sides) * shape.height
+        points = np.column_stack([radius * np.cos(turns), radius * np.sin(turns), heights])
+    else:
+        assert isinstance(shape, Mesh)
+        points = shape.vertices
+    return np.asarray(points @ shape.pose[:3, :3].T + shape.pose[:3, 3])

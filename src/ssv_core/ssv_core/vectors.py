@@ -2,7 +2,8 @@
 
 import math
 
-from ssv_core.jit import leaf
+from ssv_core.arrays import Array
+from ssv_core.jit import borrowing, leaf
 from ssv_core.kinematics import Vector
 
 
@@ -16,6 +17,13 @@ def minus(a: Vector, b: Vector) -> Vector:
 def scaled(a: Vector, factor: float) -> Vector:
     """Return factor * a."""
     return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@leaf
+def along(start: Vector, direction: Vector, distance: float) -> Vector:
+    """Return start + distance * direction."""
+    x, y, z = direction
+    return start[0] + distance * x, start[1] + distance * y, start[2] + distance * z
 
 
 @leaf
@@ -43,6 +51,19 @@ def length(a: Vector) -> float:
 
 
 @leaf
+def unit(a: Vector) -> Vector:
+    """Return the direction of a vector; that of zero is +z."""
+    squared = dot(a, a)
+    return scaled(a, 1 / math.sqrt(squared)) if squared > 1e-60 else (0.0, 0.0, 1.0)
+
+
+@leaf
+def put(row: Array, a: Vector) -> None:
+    """Write the first three numbers of an array."""
+    row[0], row[1], row[2] = a
+
+
+@leaf
 def nearest_share(a: Vector, b: Vector) -> float:
     """Return where the segment from a to b comes nearest to the origin, from 0 to 1."""
     step = minus(b, a)
@@ -55,21 +76,24 @@ def nearest_point(a: Vector, b: Vector) -> Vector:
     return between(a, b, nearest_share(a, b))
 
 
-@leaf
-def nearest_on_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
-    """Return the point of a triangle that is nearest to the origin."""
+@borrowing
+def nearest_weights(a: Vector, b: Vector, c: Vector) -> Vector:
+    """Return the barycentric weights of a triangle's point that is nearest to the origin."""
     ab, ac = minus(b, a), minus(c, a)
     normal = cross(ab, ac)
     area = dot(normal, normal)
-    if (
-        area > 1e-20 * dot(ab, ab) * dot(ac, ac)
-        and dot(cross(a, b), normal) >= 0
-        and dot(cross(b, c), normal) >= 0
-        and dot(cross(c, a), normal) >= 0
-    ):
-        return scaled(normal, dot(a, normal) / area)
-    best = nearest_point(a, b)
-    for other in (nearest_point(b, c), nearest_point(c, a)):
-        if dot(other, other) < dot(best, best):
-            best = other
-    return best
+    u, v, w = dot(cross(b, c), normal), dot(cross(c, a), normal), dot(cross(a, b), normal)
+    if area > 1e-20 * dot(ab, ab) * dot(ac, ac) and min(u, min(v, w)) >= 0:
+        return u / area, v / area, w / area
+    u, v, w = nearest_share(b, c), nearest_share(c, a), nearest_share(a, b)
+    p, q, r = between(b, c, u), between(c, a, v), between(a, b, w)
+    if dot(p, p) <= min(dot(q, q), dot(r, r)):
+        return 0.0, 1 - u, u
+    return (v, 0.0, 1 - v) if dot(q, q) <= dot(r, r) else (1 - w, w, 0.0)
+
+
+@leaf
+def nearest_on_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
+    """Return the point of a triangle that is nearest to the origin."""
+    _, v, w = nearest_weights(a, b, c)
+    return along(along(a, minus(b, a), v), minus(c, a), w)

@@ -54,3 +54,10 @@ class Motion(NamedTuple):
         powers = np.arange(degree + 1)
         weights = [comb(degree, k) for k in powers] * share**powers * (1 - share) ** powers[::-1]
         return np.asarray(np.einsum("...k,...kj->...j", weights, self.controls[piece]))
+
+
+def fractions(counts: Array) -> tuple[Array, Array]:
+    """Cut segment `i` into `counts[i]` parts; return each part's segment and where it starts."""
+    segments = np.repeat(np.arange(len(counts)), counts)
+    firsts = np.cumsum(counts) - counts
+    return segments, (np.arange(len(segments)) - firsts[segments]) / counts[segments]

@@ -1,6 +1,7 @@
 """Turn a URDF or xacro description into a robot folder."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,9 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--bulge",
         type=float,
-        default=0.015,
         metavar="METRES",
-        help="how far fitted spheres may stand out of a moving link (default: %(default)s)",
+        help="how far coarse spheres may stand out of a link (default: 0.015, more on a large arm)",
     )
     add(
         "--link-bulge",
@@ -61,8 +61,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Import, write the folder, and report."""
-    from rich.console import Console
-
     from ssv_core import RobotError
     from ssv_core.importing.importer import ImportOptions, import_robot
     from ssv_core.robot_folder import write_robot
@@ -80,8 +78,7 @@ def run(args: argparse.Namespace) -> int:
         package_path=args.package_path,
         arguments=dict(args.arg),
     )
-    with Console(stderr=True).status("Reading the description") as status:
-        imported = import_robot(args.urdf, options, lambda link: status.update(f"Fitting {link}"))
+    imported = import_robot(args.urdf, options, lambda x: print("Fitting", x, file=sys.stderr))
     write_robot(imported.robot, args.out)
     print(_report(imported))
     print(f'Wrote {args.out}. Plan with field="exact" now, or first run: ssv train {args.out}')
@@ -95,11 +92,13 @@ def _report(imported: "Imported") -> str:
     if held := robot.held_joints:
         lines.append("Held: " + ", ".join(f"{name} at {value:g}" for name, value in held.items()))
     width = max(map(len, robot.link_names))
-    lines += ["", f"  {'Link':{width}}  Spheres  Bulge"]
+    lines += ["", f"  {'Link':{width}}  Spheres  Hulls  Bulge"]
     for index, name in enumerate(robot.link_names):
         if count := (robot.spheres.links == index).sum():
             bulge = f"{1000 * bulges[name]:.1f} mm" if name in bulges else "as given"
-            lines.append(f"  {name:{width}}  {count:7}  {bulge}")
+            hulls = len(robot.hulls[name].counts) if name in robot.hulls else 0
+            lines.append(f"  {name:{width}}  {count:7}  {hulls:5}  {bulge}")
+    lines += [f"  {fixture.name:{width}}  kept as it is" for fixture in robot.fixtures]
     lines += [
         "",
         f"{len(robot.spheres.radii)} spheres, {len(robot.checked_pairs)} link pairs to check.",

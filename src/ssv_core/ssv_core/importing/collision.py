@@ -1,4 +1,4 @@
-"""A link's `<collision>` elements, as spheres to keep and a solid to fit."""
+"""A link's `<collision>` elements, as shapes, and as the solid that they make."""
 
 import io
 import re
@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import trimesh
+from scipy.spatial import ConvexHull
 
 from ssv_core.arrays import Array
 from ssv_core.errors import RobotError
@@ -16,48 +17,62 @@ from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.solid import Solid
 from ssv_core.importing.urdf import numbers, origin
 from ssv_core.importing.xml_file import read_text, xml_text
+from ssv_core.shapes import Box, Cylinder, Mesh, Shape, Sphere, corners
 
 _LARGEST = 10.0  # m: a larger mesh is surely in millimetres
-_SIDES = 64  # of the prism drawn around a cylinder
 
 
 class LinkGeometry(NamedTuple):
     """In the link's frame."""
 
+    shapes: list[Shape]
     spheres: Array  # (spheres, 4)
-    solid: Solid | None
+    surfaces: list[Array]  # of all other shapes, each closed: (triangles, 3, 3)
+    solid: Solid | None  # what those enclose
+
+    @property
+    def size(self) -> float:
+        """The diagonal of the box around the solid."""
+        return float(np.linalg.norm(np.ptp(self.solid.bounds, axis=0))) if self.solid else 0.0
 
 
 def read_geometry(link: Element, packages: PackageFinder) -> LinkGeometry:
     """Read all collision bodies of a `<link>`."""
-    owner = f"Link '{link.get('name')}'"
-    spheres, surfaces = [], []
+    owner, shapes = f"Link '{link.get('name')}'", []
     for collision in link.findall("collision"):
         pose, geometry = origin(collision, owner), collision.find("geometry")
         if geometry is None or len(geometry) != 1:
             raise RobotError(f"{owner} has a <collision> without exactly one shape in <geometry>")
-        if geometry[0].tag == "sphere":
-            spheres.append([*pose[:3, 3], *_sizes(geometry, "radius", 1, owner)])
-        else:
-            triangles = closed_surface(_triangles(geometry, owner, packages))
-            surfaces.append(triangles @ pose[:3, :3].T + pose[:3, 3])
+        shapes.append(_shape(geometry, pose, owner, packages))
+    spheres = [[*x.pose[:3, 3], x.radius] for x in shapes if isinstance(x, Sphere)]
+    surfaces = [closed_surface(_triangles(x)) for x in shapes if not isinstance(x, Sphere)]
     solid = Solid.from_triangles(np.concatenate(surfaces)) if surfaces else None
     if solid and (size := np.ptp(solid.bounds, axis=0).max()) > _LARGEST:
         raise RobotError(
             f"{owner} is {size:.0f} m long. "
             'If its mesh is in millimetres, add scale="0.001 0.001 0.001"'
         )
-    return LinkGeometry(np.array(spheres).reshape(-1, 4), solid)
+    return LinkGeometry(shapes, np.array(spheres).reshape(-1, 4), surfaces, solid)
 
 
-def _triangles(geometry: Element, owner: str, packages: PackageFinder) -> Array:
+def _triangles(shape: Shape) -> Array:
+    points = corners(shape)
+    return points[
+        shape.triangles
+        if isinstance(shape, Mesh)
+        else ConvexHull(points, qhull_options="QJ").simplices
+    ]
+
+
+def _shape(geometry: Element, pose: Array, owner: str, packages: PackageFinder) -> Shape:
     shape = geometry[0]
+    if shape.tag == "sphere":
+        return Sphere(_sizes(geometry, "radius", 1, owner)[0], pose)
     if shape.tag == "box":
-        return np.array(trimesh.creation.box(_sizes(geometry, "size", 3, owner)).triangles)
+        return Box(_sizes(geometry, "size", 3, owner), pose)
     if shape.tag == "cylinder":
-        radius = _sizes(geometry, "radius", 1, owner)[0] / np.cos(np.pi / _SIDES)
-        length = _sizes(geometry, "length", 1, owner)[0]
-        return np.array(trimesh.creation.cylinder(radius, length, sections=_SIDES).triangles)
+        radius, length = (_sizes(geometry, name, 1, owner)[0] for name in ("radius", "length"))
+        return Cylinder(radius, length, pose)
     if shape.tag != "mesh":
         raise RobotError(f"{owner} has a <{shape.tag}>, not a mesh, box, cylinder or sphere")
     uri = shape.get("filename", "")
@@ -70,9 +85,11 @@ def _triangles(geometry: Element, owner: str, packages: PackageFinder) -> Array:
     if not scale.all():
         raise RobotError(f"{owner} scales the mesh '{uri}' by zero")
     try:
-        return _read_mesh(file) * scale
+        points = (_read_mesh(file) * scale).reshape(-1, 3)
     except Exception as error:  # each of trimesh's readers has failures of its own
         raise RobotError(f"{owner} needs the mesh {file}, which cannot be read: {error}") from None
+    vertices, indices = np.unique(points, axis=0, return_inverse=True)
+    return Mesh(vertices, indices.reshape(-1, 3), pose)
 
 
 def _sizes(geometry: Element, attribute: str, count: int, owner: str) -> Array:

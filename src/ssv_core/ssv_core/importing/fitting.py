@@ -12,7 +12,7 @@ from ssv_core.importing.solid import Solid
 # Shares of the bulge: where the cage stands, how far a fit may break it, and the proof's margin.
 _OFFSET, _SLACK, _SKIN = 0.945, 0.035, 0.01
 _NEIGHBOURS = 10  # spheres that make room when one comes or goes
-_SHAKES = 100
+_SHAKES = 12
 _MOST_ROUNDS = 40
 
 

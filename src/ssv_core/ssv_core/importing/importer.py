@@ -11,19 +11,17 @@ import numpy as np
 from ssv_core.arrays import Array, as_positive
 from ssv_core.errors import RobotError
 from ssv_core.importing.collision import LinkGeometry, read_geometry
-from ssv_core.importing.fitting import Fit, fit_spheres
 from ssv_core.importing.inertias import read_dynamics
 from ssv_core.importing.joint_limits import hard_range, position_range, read_limits
+from ssv_core.importing.link_models import model_links
 from ssv_core.importing.packages import PackageFinder
-from ssv_core.importing.pairs import adjacent_links, choose_pairs, explain_drop
+from ssv_core.importing.pairs import adjacent_links, choose_pairs
 from ssv_core.importing.skeleton import Skeleton, build_skeleton
-from ssv_core.importing.solid import Solid
 from ssv_core.importing.srdf import Srdf, parse_srdf
 from ssv_core.importing.urdf import Urdf, parse_urdf
 from ssv_core.importing.xml_file import read_xml
 from ssv_core.limits import JointLimits
 from ssv_core.robot import Robot
-from ssv_core.robot_parts import ArmSpheres
 
 _LEAST_BULGE = 0.002  # m: below this a link needs thousands of spheres
 
@@ -36,7 +34,7 @@ class ImportOptions:
     base: str | None = None
     tip: str | None = None
     hold: Mapping[str, float] = field(default_factory=dict)
-    bulge: float = 0.015
+    bulge: float | None = None
     link_bulges: Mapping[str, float] = field(default_factory=dict)
     acceleration: float | None = None
     package_path: Sequence[Path] = ()
@@ -54,7 +52,7 @@ class Imported(NamedTuple):
 def import_robot(
     file: Path, options: ImportOptions, progress: Callable[[str], object] = len
 ) -> Imported:
-    """Read a URDF or xacro file. `progress` is told each link before its spheres are fitted."""
+    """Read a URDF or xacro file. `progress` is told each link before it is fitted."""
     _check(options)
     packages = PackageFinder(file, options.package_path)
     root = read_xml(file, packages, options.arguments)
@@ -78,15 +76,8 @@ def import_robot(
 
     dynamics, remarks = read_dynamics(urdf, arm, limits, shapes)
     notes += remarks
-    fits = {}
-    for name, shape in shapes.items():
-        if shape.solid:
-            progress(name)
-            bulge = _bulge(shape.solid, options.bulge * (1 if arm.links[name].body else 2))
-            bulge = options.link_bulges.get(name, bulge)
-            fits[name] = fit_spheres(shape.solid, bulge)
-            if fits[name].bulge > bulge:
-                notes.append(f"The spheres contain {name}, but miss its bulge of {bulge:.3g} m.")
+    models = model_links(arm, shapes, options.bulge, options.link_bulges, progress)
+    notes += models.notes
     names = tuple(joint.name for joint in arm.joints)
     robot = Robot(
         name=urdf.name,
@@ -96,7 +87,10 @@ def import_robot(
         limits=limits,
         chain=arm.chain,
         links=arm.links | arm.frames,
-        spheres=_arm_spheres(arm, shapes, fits),
+        spheres=models.spheres,
+        hulls=models.hulls,
+        fixtures=models.fixtures,
+        side_joints=arm.side_joints,
         checked_pairs=(),
         held_joints=arm.held,
         mimic_joints=arm.mimics,
@@ -106,33 +100,26 @@ def import_robot(
         continuous_joints=tuple(x.name for x in arm.joints if x.kind == "continuous"),
         hard_range=hard_range(arm.joints),
     )
-    pairs = choose_pairs(robot, srdf.excused or adjacent_links(urdf, shapes))
-    notes += [explain_drop(robot, pair, shapes) for pair in pairs.always_touching]
+    pairs = choose_pairs(robot, shapes, srdf.excused or adjacent_links(urdf, shapes))
+    notes += [f"Dropped {a} and {b}: they touch in every state." for a, b in pairs.always_touching]
     notes += [
         f"{a} and {b} touch in many states, which are then refused. If the real links cannot "
-        "touch, disable the pair in an SRDF; or fit them closer with --link-bulge."
+        "touch, disable the pair in an SRDF."
         for a, b in pairs.often_touching
     ]
     notes += _blind_spots(urdf, arm, shapes)
     if packages.guessed:
         notes.append(f"Took the description's own folder for the package '{packages.guessed}'.")
-    bulges = {name: fit.bulge for name, fit in fits.items()}
-    return Imported(replace(robot, checked_pairs=pairs.checked), bulges, notes)
+    return Imported(replace(robot, checked_pairs=pairs.checked), models.bulges, notes)
 
 
 def _check(options: ImportOptions) -> None:
     bulges = {f"--link-bulge of {name}": value for name, value in options.link_bulges.items()}
     for name, bulge in {"--bulge": options.bulge, **bulges}.items():
-        if not _LEAST_BULGE <= as_positive(name, bulge) <= 0.5:
+        if bulge is not None and not _LEAST_BULGE <= as_positive(name, bulge) <= 0.5:
             raise RobotError(f"{name} is in metres, from {_LEAST_BULGE} to 0.5, not {bulge:g}")
     if options.acceleration is not None:
         as_positive("--acceleration", options.acceleration)
-
-
-def _bulge(solid: Solid, most: float) -> float:
-    """Fit small parts closer: fingers reach into tight places, and cost few spheres."""
-    diagonal = np.linalg.norm(np.ptp(solid.bounds, axis=0))
-    return float(np.clip(diagonal / 8, most / 2, most))
 
 
 @contextmanager
@@ -141,18 +128,6 @@ def _naming(file: Path) -> Iterator[None]:
         yield
     except RobotError as error:
         raise RobotError(f"{file}: {error}") from None
-
-
-def _arm_spheres(
-    arm: Skeleton, shapes: Mapping[str, LinkGeometry], fits: Mapping[str, Fit]
-) -> ArmSpheres:
-    rows = []
-    for name in sorted(shapes, key=lambda name: arm.links[name].body):
-        body, pose = arm.links[name]
-        for sphere in (*shapes[name].spheres, *(fits[name].spheres if name in fits else ())):
-            center = pose[:3, :3] @ sphere[:3] + pose[:3, 3]
-            rows.append((center, sphere[3], body, list(arm.links).index(name)))
-    return ArmSpheres(*(np.array(column) for column in zip(*rows, strict=True)))
 
 
 def _named_states(srdf: Srdf, arm: Skeleton, limits: JointLimits) -> dict[str, Array]:

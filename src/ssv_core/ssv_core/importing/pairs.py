@@ -9,9 +9,13 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.importing.collision import LinkGeometry
 from ssv_core.importing.urdf import Urdf
+from ssv_core.kinematics import body_poses
 from ssv_core.robot import Robot
 
-_STATES = 2000
+_STATES = 300
+_POINTS = 3000  # on each link's surface
+_OFTEN = 0.3
+_CONTACT = 0.0005  # m: links this near cannot be shown apart
 
 
 class Pairs(NamedTuple):
@@ -31,61 +35,67 @@ def adjacent_links(urdf: Urdf, solid: Collection[str]) -> set[frozenset[str]]:
     return pairs
 
 
-def choose_pairs(robot: Robot, excused: Collection[frozenset[str]]) -> Pairs:
+def choose_pairs(
+    robot: Robot, shapes: Mapping[str, LinkGeometry], excused: Collection[frozenset[str]]
+) -> Pairs:
     """Check links that move against each other, unless they are excused or always touch.
 
-    No pair is dropped for being apart in every sample: samples cannot prove that it always is.
+    The links' own shapes decide that, not the spheres around them. No pair is dropped for being
+    apart in every sample: samples cannot prove that it always is.
     """
-    names, spheres = robot.link_names, robot.spheres
-    centers = robot.sphere_centers(_random_states(robot, _STATES))
-    checked, always, often = [], [], []
-    for one, other in combinations(dict.fromkeys(spheres.links), 2):
-        pair = names[one], names[other]
-        if robot.links[pair[0]].body == robot.links[pair[1]].body or frozenset(pair) in excused:
+    rng, limits = np.random.default_rng(0), robot.limits
+    poses = body_poses(
+        robot.chain, rng.uniform(limits.lower, limits.upper, (_STATES, len(limits.lower)))
+    )
+    names = sorted(shapes, key=lambda name: robot.links[name].body)
+    placed = {
+        name: poses[:, robot.links[name].body] @ robot.links[name].body_from_link for name in names
+    }
+    balls = {name: _surface_balls(shapes[name], rng) for name in names}
+    checked: list[tuple[str, str]] = []
+    always, often = checked.copy(), checked.copy()
+    for a, b in combinations(names, 2):
+        if robot.links[a].body == robot.links[b].body or frozenset((a, b)) in excused:
             continue
-        share = _touching(centers, spheres.radii, spheres.links == one, spheres.links == other)
-        if share == 1:
-            always.append(pair)
-            continue
-        checked.append(pair)
-        if share > 0.3:
-            often.append(pair)
+        touches = looked = 0
+        for a_from_b in np.linalg.solve(placed[a], placed[b]):
+            looked += 1
+            touches += _meets(shapes[a], balls[b], a_from_b) or _meets(
+                shapes[b], balls[a], np.linalg.inv(a_from_b)
+            )
+            if touches < looked and (looked >= 40 or (looked >= 8 and not touches)):
+                break
+        (always if touches == looked else checked).append((a, b))
+        if _OFTEN < touches / looked < 1:
+            often.append((a, b))
     return Pairs(tuple(checked), tuple(always), tuple(often))
 
 
-def explain_drop(robot: Robot, pair: tuple[str, str], shapes: Mapping[str, LinkGeometry]) -> str:
-    """Say that a pair was dropped, and whether the fitted spheres' bulge is the cause."""
-    note = f"Dropped {pair[0]} and {pair[1]}: their spheres touch in every state."
-    first, second = (shapes[link].solid for link in pair)
-    if first is None or second is None:
-        return note
-    rng = np.random.default_rng(0)
-    corners = second.triangles[rng.integers(len(second.triangles), size=2000)]
-    points = np.einsum("nk,nki->ni", rng.dirichlet([0.3] * 3, len(corners)), corners)
-    gaps = []
-    for q in _random_states(robot, 100):
-        pose = np.linalg.solve(robot.link_pose(q, pair[0]), robot.link_pose(q, pair[1]))
-        gaps.append(first.distance(points @ pose[:3, :3].T + pose[:3, 3])[0].min())
-    if min(gaps) > 0:
-        return f"{note} The links themselves stay {1e3 * min(gaps):.0f} mm apart in 100 samples."
-    if max(gaps) <= 0:
-        return f"{note} So do the links themselves."
-    return (
-        f"{note} WARNING: the links themselves collide in some states only, and nothing will "
-        "check that. Fit them closer with --link-bulge, or narrow the joint limits."
+def _surface_balls(shape: LinkGeometry, rng: np.random.Generator) -> Array:
+    """Return the link's own spheres, and points on its surface as spheres without a radius."""
+    if shape.solid is None:
+        return shape.spheres
+    triangles = np.concatenate(shape.surfaces)
+    areas = (
+        np.linalg.norm(np.cross(*(triangles[:, 1:] - triangles[:, :1]).swapaxes(0, 1)), axis=1)
+        + 1e-30
     )
+    chosen = triangles[rng.choice(len(areas), _POINTS, p=areas / areas.sum())]
+    points = np.einsum("nk,nki->ni", rng.dirichlet([0.5] * 3, _POINTS), chosen)
+    return np.vstack([shape.spheres, np.pad(points, ((0, 0), (0, 1)))])
 
 
-def _random_states(robot: Robot, count: int) -> Array:
-    shape = (count, len(robot.joint_names))
-    return np.random.default_rng(0).uniform(robot.limits.lower, robot.limits.upper, shape)
-
-
-def _touching(centers: Array, radii: Array, one: Array, other: Array) -> float:
-    """Return the share of states in which two sets of spheres touch."""
-    touching, others = np.zeros(len(centers), bool), centers[:, other]
-    for index in np.flatnonzero(one):
-        apart = others - centers[:, index, None]
-        squared = np.einsum("nsi,nsi->ns", apart, apart)
-        touching |= (squared <= (radii[other] + radii[index]) ** 2).any(axis=1)
-    return float(touching.mean())
+def _meets(shape: LinkGeometry, balls: Array, pose: Array) -> bool:
+    centers, reaches = (
+        balls[:, :3] @ pose[:3, :3].T + pose[:3, 3],
+        balls[:, 3] + _CONTACT * bool(shape.solid),
+    )
+    apart = np.linalg.norm(centers[:, None] - shape.spheres[:, :3], axis=2) - shape.spheres[:, 3]
+    if (apart <= reaches[:, None]).any() or shape.solid is None:
+        return bool((apart <= reaches[:, None]).any())
+    low, high = shape.solid.bounds
+    near = np.flatnonzero(np.maximum(low - centers, centers - high).max(axis=1) <= reaches)
+    return any(
+        (shape.solid.distance(centers[x])[0] <= reaches[x]).any()
+        for x in np.array_split(near, 1 + len(near) // 200)
+    )

@@ -13,7 +13,7 @@ from ssv_core.errors import RobotError
 from ssv_core.importing.joint_limits import position_range
 from ssv_core.importing.urdf import MOVING, Joint, Urdf
 from ssv_core.kinematics import Chain
-from ssv_core.robot_parts import Link, Mimic
+from ssv_core.robot_parts import Link, Mimic, SideJoint
 
 _TOOL = re.compile(r"(tcp|tool0|ee_link|flange)$", re.IGNORECASE)
 _GRIPPER = re.compile(r"(?!.*(wrist|roll|pitch|yaw|rot)).*(gripper|finger|jaw|claw)", re.IGNORECASE)
@@ -33,6 +33,7 @@ class Skeleton:
     held: dict[str, float]
     mimics: dict[str, Mimic]  # of joints that move
     frames: dict[str, Link]  # the other links that are fixed to the base, such as `world`
+    side_joints: dict[str, SideJoint]
 
 
 def build_skeleton(
@@ -76,7 +77,16 @@ def build_skeleton(
         links[joint.child] = Link(body, pose)
     chain = Chain(*(np.array(column) for column in zip(*table, strict=True)))
     frames = {name: x for name, x in _fixed_to(urdf, base).items() if name not in links}
-    return Skeleton(base, tip, joints, rows, chain, links, held, mimics, frames)
+    side_joints = {}
+    for joint in (x for x in below if x.name in held):
+        carried = [x for x in below if joint in urdf.path(x.child)]
+        if not any(x in rows for x in carried):
+            (leader, scale, _), pose = _leader(urdf, joint), links[joint.child].body_from_link
+            place, names = (pose[:3, 3], pose[:3, :3] @ joint.axis), tuple(x.child for x in carried)
+            side_joints[joint.name] = SideJoint(
+                leader.name, scale, joint.kind == "prismatic", *place, names
+            )
+    return Skeleton(base, tip, joints, rows, chain, links, held, mimics, frames, side_joints)
 
 
 def _fixed_to(urdf: Urdf, base: str) -> dict[str, Link]:

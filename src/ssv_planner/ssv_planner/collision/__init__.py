@@ -1,1 +1,1 @@
-"""The arm and its surroundings as arrays, and the distances between them."""
+"""The one collision layer: the arm and its world as arrays, their distances, and the proofs."""

@@ -1,162 +1,209 @@
-"""The chance constraints and the risk of any motion, measured on exact geometry."""
+"""The paper's chance constraint, and how it eases at the two ends of a motion.
 
-from collections.abc import Callable
-from itertools import pairwise
+    gap >= alpha sqrt(n'Pn)
+
+Here n is the contact's normal, P the obstacle's covariance, and alpha the normal quantile of
+1 - delta. If an endpoint is nearer than that to an obstacle, the margin for that obstacle drops to
+the endpoint's own distance, less a little give. That holds for a part only until it and the
+obstacle have together moved or turned by `NEAR` from where they are at that endpoint. Beyond, the
+margin climbs back by `SLOPE`.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_core.jit import kernel, leaf
-from ssv_core.kinematics import vector
-from ssv_core.vectors import length, minus, nearest_point
+from ssv_core.jit import borrowing, kernel, leaf
+from ssv_core.jit_helpers import by_reference
+from ssv_core.kinematics import Vector, body_poses, to_base, vector
+from ssv_core.vectors import dot, length, minus, nearest_point, unit
 from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.balls import Placed, chord_offset, gather_near, place, span_of
-from ssv_planner.collision.bends import fill_bends
-from ssv_planner.collision.margins import Margins, ceiling_at, spread_along
-from ssv_planner.collision.obstacles import Obstacles, center_at, instant_of
-from ssv_planner.collision.risk import Threats, bound_risk, is_saturated, note_threat, watch
+from ssv_planner.collision.obstacles import (
+    During,
+    Obstacles,
+    center_at,
+    instant_of,
+    spread_along,
+    widest_spread,
+)
+from ssv_planner.collision.proximity import gather_obstacles, touch
+from ssv_planner.collision.sweep import Sweep, bound_of, make_sweep, placed_capsule, stand
 from ssv_planner.collision.world import World
-from ssv_planner.motion import Motion
-from ssv_planner.planning.polyline import fractions
 
-STRAY = 5e-4  # m: the most that a sphere leaves its chord
+NEAR = 0.15  # m
+SLOPE = 0.5  # m of margin for each further metre
+GIVE = 0.002  # m, which covers the error of measuring a sweep
+GIVE_SPREADS = 0.25  # or so many standard deviations: a link near the base cannot back away
 
-
-class Chances(NamedTuple):
-    """For each stretch of a motion, its worst chance constraint."""
-
-    shortfalls: Array  # (stretches,) m by which it fails; 0 if all hold
-    margins: Array  # (stretches,) m that it asks for
-    culprits: Array  # (stretches, 2) int64: the part and the obstacle
-    eased: Array  # (stretches,) bool: some constraint holds only because it was eased
+Away = tuple[float, float]  # m that a part is from where it stands at the start, and at the goal
 
 
-class Survey(NamedTuple):
-    """A motion's constraints by chord, the piece that holds each chord, and the motion's risk."""
+@by_reference
+class Margins(NamedTuple):
+    """The chance constraints of one motion."""
 
-    chances: Chances
-    pieces: Array  # (chords,) int64
-    risk: float
-
-
-def survey(
-    world: World,
-    margins: Margins,
-    motion: Motion,
-    *,
-    floor: float | None = 1e-7,
-    poll: Callable[[], None] = lambda: None,
-) -> Survey:
-    """Hold a motion against the uncertain obstacles.
-
-    Those too far to look at add at most `floor` to the risk. With None, the risk is not bounded
-    and reads 1, which is quicker.
-    """
-    if margins.widest == 0:
-        return Survey(_no_chances(0), np.zeros(0, np.int64), 0.0)
-    arm, obstacles = world.arm, world.obstacles
-    times, pieces, strays = _chords(world, motion)
-    states, chances = motion.at(times), _no_chances(len(pieces))
-    # The noise is bounded anew between each two predictions, and at both of them.
-    repeats = min(len(obstacles.times), 2)
-    predictions = obstacles.times if repeats > 1 else obstacles.times[:0]
-    cuts = sorted({0, len(pieces), *np.searchsorted(times[:-1], predictions).tolist()})
-    batch = int(np.clip(400_000 // len(obstacles.radii), 4, 256))
-    risk = 0.0 if floor else 1.0
-    for begin, end in pairwise(cuts):
-        threats = watch(margins.spreads, (floor or 1.0) / (repeats * len(cuts)))
-        for first in range(begin, end, batch):
-            poll()
-            if risk >= 1 or (first > begin and is_saturated(threats)):
-                risk, threats = 1.0, threats._replace(horizon=0.0)
-            last = min(first + batch, end)
-            here = Chances(*(column[first:last] for column in chances))
-            placed, when = place(arm, states[first : last + 1]), times[first : last + 1]
-            _survey(arm, obstacles, margins, placed, when, strays[first:last], here, threats)
-        if risk < 1:
-            risk += repeats * bound_risk(threats, margins.spreads)
-    return Survey(chances, pieces, min(risk, 1.0))
+    alpha: float
+    room: float  # m that a search keeps beyond them; a verdict asks for none
+    eased: Array  # (2, obstacles) m, what the start and the goal allow; infinite if not eased
+    anchors: Array  # (2, bodies, 4, 4) the arm at the start and at the goal
+    times: Array  # (2,) when it is there
 
 
-def _no_chances(count: int) -> Chances:
-    culprits = np.full((count, 2), -1, np.int64)
-    return Chances(np.zeros(count), np.zeros(count), culprits, np.zeros(count, np.bool_))
+def margins_between(
+    world: World, alpha: float, ends: Array, times: Array, room: float = 0.0
+) -> Margins:
+    """Return the margins of a motion that is at `ends`: (2, joints) at `times`: (2,)."""
+    ends, eased = np.array(ends, np.float64), np.full((2, world.obstacle_count), np.inf)
+    anchors = body_poses(world.arm.chain, ends)
+    margins = Margins(float(alpha), float(room), eased, anchors, np.array(times, np.float64))
+    _ease(world.arm, world.obstacles, margins, make_sweep(world.arm, world.obstacle_count), ends)
+    return margins
 
 
-def _chords(world: World, motion: Motion) -> tuple[Array, Array, Array]:
-    """Return the times that cut a motion into chords, their pieces, and (chords, parts) strays."""
-    bends, spans = _bends(world.arm, motion.controls), np.diff(motion.times)
-    pieces, shares = fractions(np.sqrt(bends.max(axis=1) / STRAY).astype(np.int64) + 1)
-    times = np.append(motion.times[pieces] + shares * spans[pieces], motion.times[-1])
-    if len(corners := world.obstacles.times) > 1:
-        times = np.union1d(times, corners[(corners > times[0]) & (corners < times[-1])])
-        pieces = np.searchsorted(motion.times[1:-1], times[:-1], side="right")
-    return times, pieces, bends[pieces] * np.square(np.diff(times) / spans[pieces])[:, None]
+def full_margins(world: World, alpha: float) -> Margins:
+    """Return margins that ease nowhere."""
+    eased, bodies = np.full((2, world.obstacle_count), np.inf), len(world.arm.chain.parents) + 1
+    return Margins(float(alpha), 0.0, eased, np.zeros((2, bodies, 4, 4)), np.zeros(2))
 
 
-@kernel
-def _bends(arm: Arm, controls: Array) -> Array:
-    bends = np.empty((len(controls), len(arm.bodies)))
-    spins = np.empty((len(arm.chain.parents) + 1, 2))
-    for piece in range(len(controls)):
-        fill_bends(arm, controls[piece], spins, bends[piece])
-    return bends
+@borrowing
+def away_from_ends(arm: Arm, margins: Margins, poses: Array, part: int) -> Away:
+    """Return how far a part at `poses` has moved and turned from its two anchors."""
+    body, bound = arm.bodies[part], arm.spheres[bound_of(arm, part)]
+    return (
+        _displacement(bound, poses[body], margins.anchors[0, body]),
+        _displacement(bound, poses[body], margins.anchors[1, body]),
+    )
 
 
 @leaf
-def _note_margin(chances: Chances, chord: int, gap: float, margin: float, ceiling: float) -> bool:
-    """Record a constraint, and tell whether it is the chord's worst so far."""
-    asked = min(margin, ceiling)
-    if gap < margin and (gap >= asked or asked <= 0):
-        chances.eased[chord] |= margin > 0
-    elif asked - gap > chances.shortfalls[chord]:
-        chances.shortfalls[chord], chances.margins[chord] = asked - gap, asked
-        return True
-    return False
+def _displacement(ball: Array, pose: Array, anchor: Array) -> float:
+    shift, turn = minus(to_base(pose, vector(ball)), to_base(anchor, vector(ball))), 3.0
+    for i in range(3):
+        turn -= dot(vector(pose[i]), vector(anchor[i]))  # in the end, (2 sin(angle / 2))^2
+    return math.sqrt(dot(shift, shift) + ball[3] ** 2 * max(turn, 0.0))
+
+
+@leaf
+def ceiling_at(
+    margins: Margins, obstacles: Obstacles, obstacle: int, during: During, away: Away
+) -> float:
+    """Return the most that is asked of a part that is so far `away`."""
+    ceiling = np.inf
+    for end in range(2):
+        if margins.eased[end, obstacle] < np.inf:
+            moved = away[end]
+            if obstacle < len(obstacles.radii) and len(obstacles.times) > 1:
+                then = center_at(
+                    obstacles, obstacle, instant_of(obstacles.times, margins.times[end])
+                )
+                moved += length(minus(center_at(obstacles, obstacle, during[end]), then))
+            ceiling = min(ceiling, margins.eased[end, obstacle] + SLOPE * max(moved - NEAR, 0.0))
+    return ceiling
+
+
+@leaf
+def spread_during(obstacles: Obstacles, obstacle: int, during: During, normal: Vector) -> float:
+    """Return sqrt(n'Pn) at whichever end of a sweep has more of it. A solid has none."""
+    if obstacle >= len(obstacles.radii):
+        return 0.0
+    early = spread_along(obstacles, obstacle, during[0], normal)
+    return max(early, spread_along(obstacles, obstacle, during[1], normal))
+
+
+class Slack(NamedTuple):
+    """How a part fares against one obstacle's chance constraint."""
+
+    spare: float  # m of gap beyond the margin; negative if the constraint fails
+    margin: float  # m, as asked there
+    is_eased: bool  # it holds only because of the ceiling
+
+
+@borrowing
+def slack_of(
+    arm: Arm,
+    obstacles: Obstacles,
+    sweep: Sweep,
+    during: During,
+    part: int,
+    obstacle: int,
+    alpha: float,
+    extra: float,
+    ceiling: float,
+) -> Slack:
+    """Hold a part against gap >= min(alpha sqrt(n'Pn) + extra, ceiling).
+
+    Stretched noise may reach a sphere that is not the nearest, so each is asked, along its own n.
+    """
+    below = max(alpha, 0.0) * widest_spread(obstacles, obstacle, during) + extra
+    contact = touch(arm, obstacles, sweep, during, part, obstacle, below, below)
+    if contact.gap >= below:
+        return Slack(math.inf, 0.0, False)
+    margin = alpha * spread_during(obstacles, obstacle, during, contact.normal) + extra
+    asked, is_eased = min(margin, ceiling), contact.gap < margin
+    spare = contact.gap - asked
+    if obstacle < len(obstacles.radii) and alpha > 0 and margin < below - 1e-9:
+        early, late = (
+            center_at(obstacles, obstacle, during[0]),
+            center_at(obstacles, obstacle, during[1]),
+        )
+        for sphere in range(arm.firsts[part], arm.firsts[part + 1]):
+            start, end, radius = placed_capsule(arm.spheres, sweep.chords, sphere)
+            offset = nearest_point(minus(start, early), minus(end, late))
+            gap = max(
+                length(offset) - radius - obstacles.radii[obstacle] - arm.padding[part], contact.gap
+            )
+            margin = alpha * spread_during(obstacles, obstacle, during, unit(offset)) + extra
+            is_eased |= gap < margin
+            if gap - min(margin, ceiling) < spare:
+                spare, asked = gap - min(margin, ceiling), min(margin, ceiling)
+    return Slack(spare, asked, is_eased and spare >= 0)
+
+
+@borrowing
+def keeps_margins(
+    arm: Arm, obstacles: Obstacles, margins: Margins, sweep: Sweep, during: During, part: int
+) -> bool:
+    """Tell whether a part keeps all its margins, and their room."""
+    alpha, room, away = (
+        margins.alpha,
+        margins.room,
+        away_from_ends(arm, margins, sweep.poses[1], part),
+    )
+    for slot in range(gather_obstacles(arm, obstacles, sweep, during, part, room, max(alpha, 0.0))):
+        obstacle = sweep.found[slot]
+        ceiling = ceiling_at(margins, obstacles, obstacle, during, away)
+        if slack_of(arm, obstacles, sweep, during, part, obstacle, alpha, room, ceiling).spare < 0:
+            return False
+    return True
 
 
 @kernel
-def _survey(
-    arm: Arm,
-    obstacles: Obstacles,
-    margins: Margins,
-    placed: Placed,
-    times: Array,
-    strays: Array,
-    chances: Chances,
-    threats: Threats,
-) -> None:
-    balls, found = placed.balls, np.empty(len(obstacles.tree.items), np.int64)
-    reach = max(margins.alpha, threats.horizon) * margins.widest
-    for index in range(strays.size):
-        chord, part = divmod(index, len(arm.bodies))
-        begins = instant_of(obstacles.times, times[chord])
-        ends = instant_of(obstacles.times, times[chord + 1])
-        before, after, _ = instant_of(obstacles.times, (times[chord] + times[chord + 1]) / 2)
-        first, last, bound = span = span_of(arm.firsts, part)
-        swept, skin = placed.swept[chord], arm.padding[part] + strays[chord, part]
-        for slot in range(gather_near(obstacles.tree, swept, span, reach + skin, found)):
-            other = found[slot]
-            if other >= len(obstacles.radii) or margins.spreads[other] == 0:
-                continue
-            early, late = center_at(obstacles, other, begins), center_at(obstacles, other, ends)
-            sigmas = max(margins.alpha, min(threats.horizon, threats.limits[other]))
-            far, size = sigmas * margins.spreads[other], obstacles.radii[other] + skin
-            offset = chord_offset(balls, chord, bound, early, late)
-            if length(offset) > balls[chord, bound, 3] + size + far:
-                continue
-            ceiling = ceiling_at(margins, other, part, vector(swept[bound]))
-            noises = obstacles.covariances[before, other], obstacles.covariances[after, other]
-            for sphere in range(first, last):
-                start = minus(vector(balls[chord, sphere]), early)
-                end = minus(vector(balls[chord + 1, sphere]), late)
-                offset, radius = nearest_point(start, end), balls[chord, sphere, 3] + size
-                gap = length(offset) - radius
-                if gap < far:
-                    note_threat(threats, other, (start, end, radius), *noises)
-                if gap < margins.alpha * margins.spreads[other]:
-                    spread = spread_along(obstacles, other, begins, offset)
-                    spread = max(spread, spread_along(obstacles, other, ends, offset))
-                    if _note_margin(chances, chord, gap, margins.alpha * spread, ceiling):
-                        chances.culprits[chord, 0], chances.culprits[chord, 1] = part, other
+def _ease(arm: Arm, obstacles: Obstacles, margins: Margins, sweep: Sweep, ends: Array) -> None:
+    """Write what each endpoint allows of each obstacle whose margin it cannot keep."""
+    _ease_ends(arm, obstacles, margins, sweep, ends)
+
+
+@leaf
+def _ease_ends(arm: Arm, obstacles: Obstacles, margins: Margins, sweep: Sweep, ends: Array) -> None:
+    sigmas, extra = max(margins.alpha, 0.0), margins.room + GIVE
+    for end in range(2):
+        stand(arm.chain, sweep, ends[end])
+        instant = instant_of(obstacles.times, margins.times[end])
+        during = instant, instant
+        for part in range(len(arm.bodies)):
+            for slot in range(gather_obstacles(arm, obstacles, sweep, during, part, extra, sigmas)):
+                obstacle = sweep.found[slot]
+                widest = widest_spread(obstacles, obstacle, during)
+                below = sigmas * widest + extra
+                gap, _, normal, _, _, _ = touch(
+                    arm, obstacles, sweep, during, part, obstacle, below, below
+                )
+                spread = spread_during(obstacles, obstacle, during, normal)
+                if gap < margins.alpha * (widest if sigmas else spread) + extra:
+                    allowed = (
+                        max(gap - max(GIVE, GIVE_SPREADS * spread), 0.0) if gap > 0 else gap - GIVE
+                    )
+                    margins.eased[end, obstacle] = min(margins.eased[end, obstacle], allowed)

@@ -1,85 +1,102 @@
-"""A scene's spheres and solids as arrays for kernels."""
+"""A scene's sensed spheres as arrays for kernels, beside its solids."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ssv_core import Scene
 from ssv_core.arrays import Array
-from ssv_core.jit import leaf
-from ssv_core.kinematics import Vector, vector
-from ssv_core.vectors import between
-from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.solids import solid_boxes, solids_of
+from ssv_core.jit import kernel, leaf
+from ssv_core.jit_helpers import by_reference
+from ssv_core.kinematics import Vector, rotate, vector
+from ssv_core.vectors import between, dot, length, minus
+from ssv_planner.collision.solids import Solids
 from ssv_planner.collision.tree import Tree, build_tree
 
 
+@by_reference
 class Obstacles(NamedTuple):
-    """Obstacle `i` is the scene's sphere `i`; after the spheres come the solids."""
+    """Obstacle `i` is the scene's sphere `i`; after the spheres come the solids.
 
-    times: Array  # (times,) on the scene's clock; a still scene has one
+    Still spheres, which may be a whole cloud, lie in a tree. Moving ones are few, and have a ball
+    around their path in each *interval* between two times.
+    """
+
+    times: Array  # (times,) on the scene's clock; a still scene has one, and one interval
     centers: Array  # (times, spheres, 3)
     covariances: Array  # (times, spheres, 3, 3)
     radii: Array  # (spheres,)
-    solids: Array  # (solids, 4, 4), see `collision.solids`
-    owners: Array  # (solids,) int64, indices into `scene.objects`
-    ignored: Array  # (objects, parts) bool: they may touch
-    tree: Tree  # a moving sphere's box holds its whole path
+    spreads: Array  # (intervals, spheres) m, at least the standard deviation in any direction
+    widest: float  # the largest of them
+    balls: Array  # (intervals, 4, spheres) x, y, z and radius; for none if they stand still
+    tree: Tree
+    ignored: Array  # (parts,) bool: it may touch the spheres
+    solids: Solids
 
 
-def build_obstacles(scene: Scene, arm: Arm, part_names: tuple[str, ...]) -> Obstacles:
-    """Pack and index a scene, for an arm with these parts."""
-    times, centers, covariances = np.zeros(1), scene.centers[None], scene.covariances[None]
-    if forecast := scene.forecast:
-        times = forecast.stamp + forecast.times
-        centers, covariances = forecast.centers, forecast.covariances
-    shapes = [(i, solids_of(x)) for i, thing in enumerate(scene.objects) for x in thing.shapes]
-    solids = np.concatenate([np.zeros((0, 4, 4)), *(rows for _, rows in shapes)])
-    owners = np.repeat([owner for owner, _ in shapes], [len(rows) for _, rows in shapes] or 0)
-    ignored = [[scene.allowed.allows(x.name, part) for part in part_names] for x in scene.objects]
-    radii, around = scene.radii[:, None], solid_boxes(solids)
-    low, high = (centers.min(axis=0), centers.max(axis=0)) if forecast else (centers[0],) * 2
-    boxes = np.empty((len(radii) + len(solids), 6))  # filled in place: there may be 200,000
-    np.subtract(low, radii, out=boxes[: len(radii), :3])
-    np.add(high, radii, out=boxes[: len(radii), 3:])
-    boxes[len(radii) :] = around
+def build_obstacles(
+    times: Array, centers: Array, covariances: Array, radii: Array, ignored: Array, solids: Solids
+) -> Obstacles:
+    """Copy and index spheres."""
+    times, centers, covariances, radii = (
+        np.array(x, np.float64, order="C") for x in (times, centers, covariances, radii)
+    )
+    spreads, balls, boxes = _bound_spheres(centers, covariances, radii)
+    widest, tree = float(spreads.max(initial=0.0)), build_tree(boxes)
     return Obstacles(
-        times=times,
-        centers=np.ascontiguousarray(centers, np.float64),
-        covariances=np.ascontiguousarray(covariances, np.float64),
-        radii=np.ascontiguousarray(scene.radii, np.float64),
-        solids=solids,
-        owners=owners.astype(np.int64),
-        ignored=np.array(ignored, np.bool_).reshape(-1, len(part_names))
-        | _mounts(arm, len(scene.objects), owners, around),
-        tree=build_tree(boxes),
+        times, centers, covariances, radii, spreads, widest, balls, tree, ignored, solids
     )
 
 
-def _mounts(arm: Arm, objects: int, owners: Array, boxes: Array) -> Array:
-    """Return (objects, parts): the base may touch what it stands on.
-
-    Spheres around a flat foot must bulge below it. So a part that never moves is excused from an
-    object whose top lies between the bottom of its spheres and the mounting plane, z = 0.
-    """
-    tops = np.full((objects, 1), -np.inf)
-    np.maximum.at(tops[:, 0], owners.astype(np.int64), boxes[:, 5])
-    bottoms = np.minimum.reduceat(arm.spheres[:, 2] - arm.spheres[:, 3], arm.firsts[:-1])
-    return np.asarray((arm.bodies == 0) & (bottoms - arm.padding <= tops + 1e-3) & (tops <= 2e-3))
+@kernel
+def _bound_spheres(centers: Array, covariances: Array, radii: Array) -> tuple[Array, Array, Array]:
+    """Return spreads, by Gershgorin's discs, and balls if the spheres move or boxes if not."""
+    count, moves = len(radii), int(len(centers) > 1)
+    spreads = np.empty((len(centers) - moves, count))
+    balls, boxes = np.empty((len(spreads), 4, count * moves)), np.empty((count * (1 - moves), 6))
+    for interval in range(len(spreads)):
+        for sphere in range(count):
+            largest = 0.0
+            for time in range(interval, interval + moves + 1):
+                for i in range(3):
+                    row = covariances[time, sphere, i]
+                    largest = max(largest, abs(row[0]) + abs(row[1]) + abs(row[2]))
+            spreads[interval, sphere] = math.sqrt(largest)
+            early, late = (
+                vector(centers[interval, sphere]),
+                vector(centers[interval + moves, sphere]),
+            )
+            for axis in range(3):
+                if moves:
+                    balls[interval, axis, sphere] = (early[axis] + late[axis]) / 2
+                    balls[interval, 3, sphere] = radii[sphere] + length(minus(late, early)) / 2
+                else:
+                    boxes[sphere, axis] = early[axis] - radii[sphere]
+                    boxes[sphere, axis + 3] = early[axis] + radii[sphere]
+    return spreads, balls, boxes
 
 
 Instant = tuple[int, int, float]  # the predictions before and after, and the share between them
+During = tuple[Instant, Instant]  # the start and the end of a sweep
 
 
 @leaf
 def instant_of(times: Array, time: float) -> Instant:
     """Place a time among the predictions. The first and the last hold beyond them."""
     before = 0
-    while before + 1 < len(times) and times[before + 1] <= time:
+    while before + 2 < len(times) and times[before + 1] <= time:
         before += 1
-    if before + 1 == len(times):
-        return before, before, 0.0
-    return before, before + 1, max(time - times[before], 0.0) / (times[before + 1] - times[before])
+    if len(times) == 1:
+        return 0, 0, 0.0
+    share = (time - times[before]) / (times[before + 1] - times[before])
+    return before, before + 1, min(max(share, 0.0), 1.0)
+
+
+@leaf
+def intervals(during: During) -> range:
+    """Return the intervals that a sweep reaches into."""
+    (first, _, _), (last, _, share) = during
+    return range(first, last + (share > 0 or last == first))
 
 
 @leaf
@@ -91,15 +108,19 @@ def center_at(obstacles: Obstacles, sphere: int, instant: Instant) -> Vector:
 
 
 @leaf
-def variance_at(obstacles: Obstacles, sphere: int, instant: Instant, normal: Vector) -> float:
-    """Return n'Pn: the variance of a sphere's centre along a unit vector."""
+def spread_along(obstacles: Obstacles, sphere: int, instant: Instant, normal: Vector) -> float:
+    """Return sqrt(n'Pn): the standard deviation of a sphere's centre along a unit vector."""
     before, after, share = instant
-    early, late, total = (
-        obstacles.covariances[before, sphere],
-        obstacles.covariances[after, sphere],
-        0.0,
-    )
-    for i in range(3):
-        for j in range(3):
-            total += normal[i] * normal[j] * (early[i, j] + share * (late[i, j] - early[i, j]))
-    return max(total, 0.0)
+    early = dot(normal, rotate(obstacles.covariances[before, sphere], normal))
+    late = dot(normal, rotate(obstacles.covariances[after, sphere], normal))
+    return math.sqrt(max(early + share * (late - early), 0.0))
+
+
+@leaf
+def widest_spread(obstacles: Obstacles, obstacle: int, during: During) -> float:
+    """Bound `spread_along` for all directions and the whole sweep. A solid has none."""
+    widest = 0.0
+    if obstacle < len(obstacles.radii):
+        for interval in intervals(during):
+            widest = max(widest, obstacles.spreads[interval, obstacle])
+    return widest

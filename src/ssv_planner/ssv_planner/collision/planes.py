@@ -21,7 +21,7 @@ from ssv_core.vectors import (
     nearest_share,
     scaled,
 )
-from ssv_planner.collision.chords import Capsule
+from ssv_planner.collision.sweep import Capsule
 
 Plane = tuple[Vector, float, float]  # its normal, the standard deviation along that, and z
 

@@ -5,8 +5,8 @@ if its error falls in one. A capsule is convex, so it lies beyond a plane, and t
 that plane with probability Phi(-z), where z is its distance in standard deviations. The sweep is
 not convex: it may even enclose the obstacle. So planes are added until each capsule is beyond one,
 and their chances are summed. The error must also be at least z Mahalanobis units long, which gives
-a chi-square bound for any shape. Each obstacle counts with the smaller of the two, and the sum over
-obstacles holds however their errors are correlated.
+a chi-square bound for any shape, and so also for the hulls within the capsules. Each obstacle
+counts with the smaller of the two, and the sum holds however their errors are correlated.
 """
 
 import math
@@ -17,32 +17,36 @@ from scipy.special import chdtrc, chdtri, ndtr
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
+from ssv_core.jit_helpers import by_reference
 from ssv_core.kinematics import vector
-from ssv_planner.collision.chords import Capsule
 from ssv_planner.collision.planes import distance_along, parting_plane
+from ssv_planner.collision.sweep import Capsule
 
 _BAND = 2.0  # capsules this much further in z than an obstacle's nearest are left to chi-square
 _MOST_CAPSULES = 100_000  # with more, the chi-square bound stands alone
 _MOST_PLANES = 16
 
 
+@by_reference
 class Threats(NamedTuple):
     """The capsules that obstacles may reach."""
 
     horizon: float  # in z: capsules beyond it are never looked at
     limits: Array  # (obstacles,) the least z so far, plus `_BAND`
+    clear: Array  # (obstacles,) the least gap so far, in units of the widest spread
     met: Array  # (1,) int64, how many capsules, stored or not
     owners: Array  # (capsules,) int64
     capsules: Array  # (capsules, 12) start, end, radius, and their plane's sqrt(n'Pn), z and n
 
 
-def watch(spreads: Array, floor: float) -> Threats:
+def watch(count: int, floor: float) -> Threats:
     """Return no threats yet, with a horizon beyond which all obstacles add up to `floor`."""
-    horizon = math.sqrt(chdtri(3, max(floor / len(spreads), 1e-300)))
-    room = min(_MOST_CAPSULES, 10_000 + 100 * len(spreads))
+    horizon = math.sqrt(chdtri(3, max(floor / count, 1e-300)))
+    room = min(_MOST_CAPSULES, 10_000 + 100 * count)
     return Threats(
         horizon=horizon,
-        limits=np.full(len(spreads), horizon + _BAND),
+        limits=np.full(count, horizon + _BAND),
+        clear=np.full(count, horizon),
         met=np.zeros(1, np.int64),
         owners=np.empty(room, np.int64),
         capsules=np.empty((room, 12)),
@@ -74,14 +78,15 @@ def note_threat(
 
 def is_saturated(threats: Threats) -> bool:
     """Tell whether the bound has reached 1 already, so that nothing more need be noted."""
-    return bool(ndtr(_BAND - threats.limits[threats.limits < 4 + _BAND]).sum() >= 1)
+    z = np.maximum(threats.limits - _BAND, threats.clear)
+    return bool(ndtr(-z[z < 4]).sum() >= 1)
 
 
 def bound_risk(threats: Threats, spreads: Array) -> float:
     """Sum the bounds of all obstacles. Those with a spread of zero are certain, and add nothing."""
     near = np.flatnonzero(threats.limits < threats.horizon + _BAND)
     limits, count = threats.limits[near], threats.met[0]
-    bounds = _longer_than(limits - _BAND)
+    bounds = _longer_than(np.maximum(limits - _BAND, threats.clear[near]))
     if count <= len(threats.owners):
         owners, capsules = threats.owners[:count], threats.capsules[:count]
         order = np.flatnonzero(capsules[:, 8] < threats.limits[owners])

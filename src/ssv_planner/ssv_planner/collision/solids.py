@@ -5,48 +5,104 @@ corners. Its last row is (half x, half y, half z, kind).
 """
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ssv_core import SceneObject
 from ssv_core.arrays import Array
-from ssv_core.jit import borrowing, leaf
-from ssv_core.kinematics import Vector, rotate, to_body, vector
-from ssv_core.shapes import Box, Cylinder, Mesh, Plane, Shape, Sphere
+from ssv_core.jit import borrowing, kernel, leaf
+from ssv_core.jit_helpers import by_reference
+from ssv_core.kinematics import Vector, rotate, rotate_back, to_base, to_body, vector
+from ssv_core.shapes import Box, Cylinder, Mesh, Shape, Sphere, corners
 from ssv_core.vectors import between, dot, length, minus, nearest_on_triangle, scaled
+from ssv_planner.collision.tree import Tree
 
 BOX, CYLINDER, BALL, TRIANGLE = range(4)
 PLANE_HALF_WIDTH = 1e4  # m: a plane is a flat box that no arm reaches the edge of
 SEGMENT_TOLERANCE = 5e-5  # m
 
 
-def solids_of(shape: Shape) -> Array:
-    """Return (solids, 4, 4): one solid, or a mesh's triangles."""
-    solid = shape.pose.copy()
+@by_reference
+class Solids(NamedTuple):
+    """The shapes of the known objects."""
+
+    rows: Array  # (solids, 4, 4)
+    owners: Array  # (solids,) int64: the object
+    ignored: Array  # (objects, parts) bool: they may touch
+    tree: Tree
+
+
+def pack_solids(objects: Sequence[SceneObject]) -> tuple[Array, Array]:
+    """Return the objects' solids, and their owners. A mesh gives one for each triangle."""
+    shapes = [(owner, shape) for owner, thing in enumerate(objects) for shape in thing.shapes]
+    posed = [(owner, shape) for owner, shape in shapes if not isinstance(shape, Mesh)]
+    rows = [np.array([shape.pose for _, shape in posed]).reshape(-1, 4, 4)]
+    rows[0][:, 3] = np.array([_last_row(shape) for _, shape in posed]).reshape(-1, 4)
+    owners = [np.array([owner for owner, _ in posed], np.int64)]
+    for owner, shape in shapes:
+        if isinstance(shape, Mesh):
+            rows.append(np.full((len(shape.triangles), 4, 4), float(TRIANGLE)))
+            rows[-1][:, :3, :3] = corners(shape)[shape.triangles]
+            owners.append(np.full(len(shape.triangles), owner))
+    return np.concatenate(rows), np.concatenate(owners)
+
+
+def _last_row(shape: Shape) -> tuple[float, ...]:
     match shape:
         case Box():
-            solid[3] = *shape.size / 2, BOX
-        case Plane():
-            solid[3] = PLANE_HALF_WIDTH, PLANE_HALF_WIDTH, 0, BOX
+            return *(shape.size / 2).tolist(), BOX
         case Cylinder():
-            solid[3] = shape.radius, shape.radius, shape.height / 2, CYLINDER
+            return shape.radius, shape.radius, shape.height / 2, CYLINDER
         case Sphere():
-            solid[3] = shape.radius, shape.radius, shape.radius, BALL
-        case Mesh():
-            triangles = np.zeros((len(shape.triangles), 4, 4))
-            triangles[:, :3, :3] = (shape.vertices @ solid[:3, :3].T + solid[:3, 3])[
-                shape.triangles
-            ]
-            triangles[:, 3, 3] = TRIANGLE
-            return triangles
-    return solid[None]
+            return shape.radius, shape.radius, shape.radius, BALL
+    return PLANE_HALF_WIDTH, PLANE_HALF_WIDTH, 0, BOX
 
 
-def solid_boxes(solids: Array) -> Array:
-    """Return (solids, 6): the low and the high corner of a box around each."""
-    half = np.einsum("nij,nj->ni", np.abs(solids[:, :3, :3]), solids[:, 3, :3])
-    posed = np.hstack([solids[:, :3, 3] - half, solids[:, :3, 3] + half])
-    corners = np.hstack([solids[:, :3, :3].min(axis=1), solids[:, :3, :3].max(axis=1)])
-    return np.where(solids[:, 3, 3:] == TRIANGLE, corners, posed)
+@kernel
+def solid_boxes(solids: Array, frame_from_base: Array) -> Array:
+    """Return (solids, 6): the low and the high corner of a box around each, in some frame."""
+    boxes = np.empty((len(solids), 6))
+    for index in range(len(solids)):
+        solid = solids[index]
+        for column in range(6):
+            axis, sign = frame_from_base[column % 3], 1.0 if column >= 3 else -1.0
+            point = farthest_point(solid, scaled(vector(axis), sign), (0.0, 0.0, 0.0), 1e9)
+            boxes[index, column] = dot(vector(axis), point) + axis[3] + sign * rounding_of(solid)
+    return boxes
+
+
+@leaf
+def rounding_of(solid: Array) -> float:
+    """Return the radius that `farthest_point` leaves out: a ball counts as its centre."""
+    return float(solid[3, 0] if solid[3, 3] == BALL else 0.0)
+
+
+@borrowing
+def farthest_point(solid: Array, direction: Vector, center: Vector, reach: float) -> Vector:
+    """Return the point farthest along a direction.
+
+    A box is first cut down to its nearest points to all within `reach` of `center`.
+    """
+    kind, half = solid[3, 3], vector(solid[3])
+    if kind == TRIANGLE:
+        best = vector(solid[0])
+        for corner in (vector(solid[1]), vector(solid[2])):
+            best = corner if dot(corner, direction) > dot(best, direction) else best
+        return best
+    x, y, z = rotate_back(solid, direction)
+    if kind == BOX:
+        middle = to_body(solid, center)
+        x = min(max(middle[0] + math.copysign(reach, x), -half[0]), half[0])
+        y = min(max(middle[1] + math.copysign(reach, y), -half[1]), half[1])
+        z = min(max(middle[2] + math.copysign(reach, z), -half[2]), half[2])
+    elif kind == CYLINDER:
+        outward = half[0] / (math.sqrt(x * x + y * y) + 1e-300)
+        x, y, z = x * outward, y * outward, math.copysign(half[2], z)
+    else:
+        x = y = z = 0.0
+    return to_base(solid, (x, y, z))
 
 
 @leaf

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_core.jit import borrowing, kernel, leaf
+from ssv_core.jit import kernel, leaf
+from ssv_core.jit_helpers import by_reference
 from ssv_core.kinematics import Vector
 
 LEAF_SIZE = 6
 
 
+@by_reference
 class Tree(NamedTuple):
     """Nodes in depth-first order: a node's first child is the next, and a leaf skips by one."""
 
@@ -26,23 +28,6 @@ def is_near(box: Array, point: Vector, reach: float) -> bool:
     y = max(max(box[1] - point[1], point[1] - box[4]), 0.0)
     z = max(max(box[2] - point[2], point[2] - box[5]), 0.0)
     return bool(x * x + y * y + z * z <= max(reach, 0.0) ** 2)
-
-
-@borrowing
-def gather(tree: Tree, point: Vector, reach: float, found: Array) -> int:
-    """List in `found` at least each item within `reach` of a point; return how many."""
-    node = count = 0
-    while node < len(tree.boxes):
-        skip = tree.spans[node, 2]
-        if not is_near(tree.boxes[node], point, reach):
-            node = skip
-            continue
-        if skip == node + 1:
-            for slot in range(tree.spans[node, 0], tree.spans[node, 1]):
-                found[count] = tree.items[slot]
-                count += 1
-        node += 1
-    return count
 
 
 @leaf

@@ -1,13 +1,19 @@
 """An arm in a scene, ready for kernels, with the names that messages need."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ssv_core import InvalidArgumentError, Robot, Scene
+from ssv_core import InvalidArgumentError, Robot, Scene, SceneObject
+from ssv_core.arrays import Array
+from ssv_core.objects import SENSED
 from ssv_planner.collision.arm import Arm, build_arm
-from ssv_planner.collision.obstacles import Obstacles, _mounts, build_obstacles
-from ssv_planner.collision.solids import TRIANGLE, solid_boxes
+from ssv_planner.collision.obstacles import Obstacles, build_obstacles
+from ssv_planner.collision.solids import Solids, pack_solids, solid_boxes
+from ssv_planner.collision.tree import build_tree
+
+_BEYOND = 2.0 ** np.arange(-1, 12)  # s past a forecast's end; by the last, nothing is near certain
+_MOUNTING = 0.002  # m by which what a link stands on may rise above the link's own z = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,57 +27,100 @@ class World:
     obstacles: Obstacles
 
     @staticmethod
-    def of(robot: Robot, scene: Scene, last: "World | None" = None) -> "World":
-        """Pack a scene. Whatever has not changed since the `last` world is taken from it."""
+    def of(
+        robot: Robot, scene: Scene, last: "World | None" = None, *, beyond: Array = _BEYOND
+    ) -> "World":
+        """Pack a scene. Whatever has not changed since the `last` world is taken from it.
+
+        A forecast is carried on to the times that lie `beyond` its end.
+        """
         if not isinstance(scene, Scene):
             raise InvalidArgumentError(f"scene must be a Scene, not {type(scene).__name__}")
+        solids = None
         if last is not None and last.robot is robot and _same_arm(last.scene, scene):
             if last.scene is scene:
                 return last
             arm, names = last.arm, last.part_names
+            solids = last.obstacles.solids if last.scene.objects == scene.objects else None
         else:
             arm, names = build_arm(robot, scene)
-        obstacles = build_obstacles(scene, arm, names)
-        _excuse_mounts(robot, arm, names, obstacles)
+        solids = solids or _solids(robot, scene, arm, names)
+        times, centers, covariances = np.zeros(1), scene.centers[None], scene.covariances[None]
+        if forecast := scene.forecast:
+            times = forecast.stamp + np.append(forecast.times, forecast.times[-1] + beyond)
+            later = forecast.at(times[len(forecast.times) :])
+            centers = np.concatenate([forecast.centers, later[0]])
+            covariances = np.concatenate([forecast.covariances, later[1]])
+        ignored = np.array(
+            [scene.allowed.pairs.get(frozenset((x, SENSED)), False) for x in names], bool
+        )
+        obstacles = build_obstacles(times, centers, covariances, scene.radii, ignored, solids)
         return World(robot, scene, arm, names, obstacles)
 
-    def until(self, time: float) -> "World":
-        """Drop the predictions beyond `time`, whose wide covariances make searches look far."""
-        all_ = self.obstacles
-        kept = slice(max(np.searchsorted(all_.times, time) + 1, 2))
-        early = all_._replace(
-            times=all_.times[kept], centers=all_.centers[kept], covariances=all_.covariances[kept]
-        )
-        return replace(self, obstacles=early)
+    @property
+    def forecast_end(self) -> float:
+        """The time of the scene's own last prediction."""
+        forecast = self.scene.forecast
+        return float(forecast.stamp + forecast.times[-1]) if forecast else 0.0
+
+    @property
+    def obstacle_count(self) -> int:
+        """How many spheres and solids there are."""
+        return len(self.obstacles.radii) + len(self.obstacles.solids.rows)
 
     def obstacle_name(self, obstacle: int) -> str:
         """Return "obstacle 7" for a sensed sphere, and a known object's own name."""
         solid = obstacle - len(self.obstacles.radii)
         if solid < 0:
             return self.scene.sphere_name(obstacle)
-        return self.scene.objects[self.obstacles.owners[solid]].name
+        return _objects(self.robot, self.scene)[self.obstacles.solids.owners[solid]].name
 
 
-def _excuse_mounts(robot: Robot, arm: Arm, names: tuple[str, ...], obstacles: Obstacles) -> None:
-    """Let a link on a pedestal, a wall or a ceiling touch what lies behind its own z = 0."""
-    for part in np.flatnonzero((arm.bodies == 0) & ~arm.held):
-        base_from_link = robot.links[names[part]].body_from_link
-        if not len(obstacles.solids) or np.array_equal(base_from_link[2], (0, 0, 1, 0)):
-            continue  # `build_obstacles` has seen to the base's own plane.
-        link_from_base = np.linalg.inv(base_from_link)
-        turn, shift = link_from_base[:3, :3], link_from_base[:3, 3]
-        spheres, solids = arm.spheres.copy(), obstacles.solids.copy()
-        spheres[:, :3] = spheres[:, :3] @ turn.T + shift
-        flat = solids[:, 3, 3] == TRIANGLE
-        solids[flat, :3, :3] = solids[flat, :3, :3] @ turn.T + shift
-        solids[~flat, :3] = turn @ solids[~flat, :3]
-        solids[~flat, :3, 3] += shift
-        ignored, seen = obstacles.ignored, arm._replace(spheres=spheres)
-        mounts = _mounts(seen, len(ignored), obstacles.owners, solid_boxes(solids))
-        ignored[:, part] |= mounts[:, part]
+def _objects(robot: Robot, scene: Scene) -> tuple[SceneObject, ...]:
+    return *scene.objects, *robot.fixtures
+
+
+def _solids(robot: Robot, scene: Scene, arm: Arm, names: tuple[str, ...]) -> Solids:
+    """Pack the known objects, and note which parts may touch them."""
+    objects = _objects(robot, scene)
+    rows, owners = pack_solids(objects)
+    boxes, ignored = solid_boxes(rows, np.eye(4)), np.zeros((len(objects), len(names)), bool)
+    ruled = set(scene.allowed.defaults).union(*scene.allowed.pairs)
+    has_defaults = not scene.allowed.defaults.keys().isdisjoint(names)
+    for index, thing in enumerate(objects):
+        if thing.name in ruled or has_defaults:
+            ignored[index] = [scene.allowed.allows(thing.name, name) for name in names]
+    for index, fixture in enumerate(robot.fixtures, len(scene.objects)):
+        checked = {x for pair in robot.checked_pairs if fixture.name in pair for x in pair}
+        checked |= {x.name for x in scene.held if fixture.name not in (x.link, *x.touch_links)}
+        ignored[index] |= [name not in checked for name in names]
+    for part in np.flatnonzero(arm.bodies == 0).tolist() if len(rows) else ():
+        if link := robot.links.get(names[part]):
+            ignored[:, part] |= _stands_on(
+                arm, part, link.body_from_link, rows, owners, len(objects)
+            )
+    return Solids(rows, owners, ignored, build_tree(boxes))
+
+
+def _stands_on(
+    arm: Arm, part: int, base_from_link: Array, rows: Array, owners: Array, objects: int
+) -> Array:
+    """Tell on which objects a link that never moves is mounted, be it on a wall or a ceiling.
+
+    Their tops, along the link's z, lie between the bottom of its spheres and its z = 0.
+    """
+    link_from_base, tops = np.eye(4), np.full(objects, -np.inf)
+    link_from_base[2] = *base_from_link[:3, 2], -base_from_link[:3, 2] @ base_from_link[:3, 3]
+    np.maximum.at(tops, owners, solid_boxes(rows, link_from_base)[:, 5])
+    spheres = arm.spheres[arm.firsts[part] : arm.firsts[part + 1]]
+    bottom = (spheres[:, :3] @ link_from_base[2, :3] - spheres[:, 3]).min() + link_from_base[2, 3]
+    return np.asarray((bottom - arm.padding[part] <= tops + 1e-3) & (tops <= _MOUNTING))
 
 
 def _same_arm(a: Scene, b: Scene) -> bool:
     return (
-        a.held == b.held and a.link_padding == b.link_padding and vars(a.allowed) == vars(b.allowed)
+        a.held == b.held
+        and a.link_padding == b.link_padding
+        and a.joint_positions == b.joint_positions
+        and (a.allowed is b.allowed or vars(a.allowed) == vars(b.allowed))
     )

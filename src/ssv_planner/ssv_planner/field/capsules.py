@@ -5,17 +5,8 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import Vector, vector
-from ssv_planner.field.tracks import (
-    ONE,
-    TINY,
-    ZERO,
-    Distances,
-    advance,
-    cross,
-    dot,
-    lane_vector,
-    minus,
-)
+from ssv_core.vectors import along, cross, dot, minus
+from ssv_planner.field.tracks import ONE, TINY, ZERO, Distances, lane_vector
 
 _ROUNDING = 1e-6  # m: what float32 costs at arm's length
 
@@ -76,7 +67,7 @@ def _approach(
     """Return when a chord is nearest to `center`, and its offset from there."""
     offset, step = minus(lane_vector(local, chord, lane), center), lane_vector(chords, chord, lane)
     t = min(ONE, max(ZERO, -dot(offset, step) * chords[chord, 3, lane]))
-    return t, advance(offset, t, step)
+    return t, along(offset, step, t)
 
 
 @kernel

@@ -9,7 +9,7 @@ from ssv_core import InvalidArgumentError, Robot
 from ssv_core.arrays import Array, as_array
 from ssv_planner.field.base import MAX_PIECE, Field, FieldAnswer, Linearization
 from ssv_planner.field.packed import Networks, pack
-from ssv_planner.field.rows import linearize_rows, normals
+from ssv_planner.field.rows import RowDistances, Rows, linearize_rows, measure, normals
 from ssv_planner.field.sweep import sweep_distances
 from ssv_planner.field.tracks import piece_poses
 
@@ -19,7 +19,7 @@ _MAX_RANGE = 1e6  # m
 
 
 class CompiledField(Field):
-    """A field that other kernels can ask too, through `rows.linearize(field.arrays, ...)`."""
+    """A field that runs in kernels, on `arrays`."""
 
     instants: int  # the poses of one piece that a query works from
 
@@ -35,7 +35,7 @@ class CompiledField(Field):
         start, end = self.robot.state("q0", q0), self.robot.state("q1", q1)
         still, poses, chunks = as_points(points), self.sweep_poses(start, end), []
         for first in range(0, max(len(still), 1), _CHUNK):
-            mean, std, _, pulls = sweep_distances(self.arrays, poses, still[first : first + _CHUNK])
+            mean, std, _, pulls = self.sweep(poses, still[first : first + _CHUNK])
             chunks.append((mean, std, normals(pulls)))
         return FieldAnswer(*map(np.concatenate, zip(*chunks, strict=True)))
 
@@ -51,6 +51,14 @@ class CompiledField(Field):
             np.ascontiguousarray(bodies, np.int64),
             np.ascontiguousarray(tracks, np.float64),
         )
+
+    def measure(self, poses: Array, tracks: Array, rows: Rows, with_pulls: bool) -> RowDistances:
+        """Measure from tracks to single bodies, during the pieces that `poses` give."""
+        return measure(self.arrays, poses, tracks, rows, with_pulls)
+
+    def sweep(self, poses: Array, points: Array) -> RowDistances:
+        """Measure from still points to all bodies, during all pieces."""
+        return sweep_distances(self.arrays.bounds, self.measure, poses, points)
 
     def sweep_poses(self, start: Array, end: Array) -> Array:
         """Cut a motion into pieces, and return their poses: (pieces, instants, bodies, 4, 4)."""

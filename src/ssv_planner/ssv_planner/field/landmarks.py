@@ -11,7 +11,8 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import Vector, vector
-from ssv_planner.field.tracks import HALF, ONE, ZERO, advance, dot, lane_vector, minus, single
+from ssv_core.vectors import along, dot, minus
+from ssv_planner.field.tracks import HALF, ONE, ZERO, lane_vector, single
 
 _SOFTENING = single(0.005**2)  # m^2: rounds the cone that a distance has at its landmark
 _FLAT = single(1e-12)
@@ -56,7 +57,7 @@ def _closest(a: Vector, b: Vector, c: Vector) -> tuple[float, float]:
     rate = dot(a, b), dot(b, b) + _TWO * dot(a, c), _THREE * dot(b, c), _TWO * dot(c, c)
     early = _newton(rate, _newton(rate, _newton(rate, -ONE)))
     late = _newton(rate, _newton(rate, _newton(rate, ONE)))
-    p, q = advance(a, early, advance(b, early, c)), advance(a, late, advance(b, late, c))
+    p, q = along(a, along(b, c, early), early), along(a, along(b, c, late), late)
     pp, qq = dot(p, p), dot(q, q)
     return early if pp < qq else late, np.sqrt(min(pp, qq) + _SOFTENING)
 

@@ -14,9 +14,10 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
+from ssv_core.vectors import dot
 from ssv_planner.field.landmarks import approach_landmarks, track_slope
 from ssv_planner.field.packed import INNER_LAYERS, LANDMARKS, OUTPUTS, WIDTH, Networks
-from ssv_planner.field.tracks import HALF, ONE, ZERO, Distances, dot, lane_vector, single
+from ssv_planner.field.tracks import HALF, ONE, ZERO, Distances, lane_vector, single
 
 GAIN = single(4)
 _SHARE = single(1 / LANDMARKS)

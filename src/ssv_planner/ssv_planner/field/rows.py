@@ -7,21 +7,12 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import Chain, rotate, vector
+from ssv_core.vectors import along, cross, dot
 from ssv_planner.field.base import Linearization
 from ssv_planner.field.capsules import capsule_distances
 from ssv_planner.field.network import network_distances
 from ssv_planner.field.packed import FieldArrays
-from ssv_planner.field.tracks import (
-    BLOCK,
-    Distances,
-    advance,
-    cross,
-    dot,
-    lane_vector,
-    localize,
-    piece_poses,
-    position,
-)
+from ssv_planner.field.tracks import BLOCK, Distances, lane_vector, localize, piece_poses, position
 
 FAR = 1e9  # m: the distance to a body that has no spheres
 _EXACT_INSTANTS = 9
@@ -54,10 +45,6 @@ def linearize_rows(
     mean, std, _, pulls = measure(field, poses, tracks, rows, True)
     d_start, d_end = _joint_gradients(field.chain, poses, tracks, rows, pulls, starts.shape[1])
     return Linearization(mean, std, normals(pulls), d_start, d_end)
-
-
-# The same for other kernels. Python calls the plain function, which spares seconds of compiling.
-linearize = kernel(linearize_rows)
 
 
 @kernel
@@ -116,7 +103,7 @@ def normals(pulls: Array) -> Array:
     for row in range(len(pulls)):
         total = 0.0, 0.0, 1e-30
         for instant in range(pulls.shape[1]):
-            total = advance(total, 1.0, vector(pulls[row, instant]))
+            total = along(total, vector(pulls[row, instant]), 1.0)
         length = np.sqrt(dot(total, total))
         for axis in range(3):
             units[row, axis] = total[axis] / length

@@ -4,25 +4,29 @@ Bounding capsules give each (body, piece, point) a lower bound. The field measur
 promising pair of each point first, then only those that could still beat it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import Vector, to_base, vector
-from ssv_planner.field.packed import FieldArrays
-from ssv_planner.field.rows import RowDistances, Rows, measure
-from ssv_planner.field.tracks import ONE, TINY, ZERO, advance, dot, lane_vector, minus, single
+from ssv_core.vectors import along, dot, minus
+from ssv_planner.field.rows import RowDistances, Rows
+from ssv_planner.field.tracks import ONE, TINY, ZERO, lane_vector, single
+
+Measure = Callable[[Array, Array, Rows, bool], RowDistances]
 
 
-def sweep_distances(field: FieldArrays, poses: Array, points: Array) -> RowDistances:
+def sweep_distances(bounds: Array, measure: Measure, poses: Array, points: Array) -> RowDistances:
     """Measure from still `points` to all bodies during all pieces of `poses`."""
     tracks = np.repeat(points[:, None], 3, axis=1)
-    lower = _lower_bounds(field.bounds, poses, points)
+    lower = _lower_bounds(bounds, poses, points)
     nearest = _take_most_promising(lower)
-    best = measure(field, poses, tracks, nearest, False).mean
+    best = measure(poses, tracks, nearest, False).mean
     rivals = _rivals(lower, best)
-    _keep_nearer(nearest, best, rivals, measure(field, poses, tracks, rivals, False).mean)
-    return measure(field, poses, tracks, nearest, True)
+    _keep_nearer(nearest, best, rivals, measure(poses, tracks, rivals, False).mean)
+    return measure(poses, tracks, nearest, True)
 
 
 @kernel
@@ -52,7 +56,7 @@ def _chord(poses: Array, body: int, bound: Array) -> tuple[Vector, Vector, float
     step = minus(to_base(poses[-1, body], vector(bound)), start)
     square = 0.0
     for instant in range(1, len(poses) - 1):
-        on_chord = advance(start, instant / (len(poses) - 1), step)
+        on_chord = along(start, step, instant / (len(poses) - 1))
         stray = minus(to_base(poses[instant, body], vector(bound)), on_chord)
         square = max(square, dot(stray, stray))
     return start, step, 1.25 * np.sqrt(square)
@@ -71,7 +75,7 @@ def _lower_by_capsule(
     inverse, reach = ONE / (dot(back, back) + TINY), single(radius)
     for lane in range(len(lower)):
         offset = minus(lane_vector(points, 0, lane), tip)
-        offset = advance(offset, min(ONE, max(ZERO, -dot(offset, back) * inverse)), back)
+        offset = along(offset, back, min(ONE, max(ZERO, -dot(offset, back) * inverse)))
         lower[lane] = min(lower[lane], np.sqrt(dot(offset, offset)) - reach)
 
 

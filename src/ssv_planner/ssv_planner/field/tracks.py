@@ -76,27 +76,3 @@ def localize(
 def lane_vector(block: Array, index: int, lane: int) -> Vector:
     """Return `block[index, :, lane]`."""
     return block[index, 0, lane], block[index, 1, lane], block[index, 2, lane]
-
-
-@leaf
-def dot(a: Vector, b: Vector) -> float:
-    """Return the scalar product."""
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@leaf
-def minus(a: Vector, b: Vector) -> Vector:
-    """Return `a - b`."""
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@leaf
-def advance(a: Vector, t: float, b: Vector) -> Vector:
-    """Return `a + t b`."""
-    return a[0] + t * b[0], a[1] + t * b[1], a[2] + t * b[2]
-
-
-@leaf
-def cross(a: Vector, b: Vector) -> Vector:
-    """Return the vector product."""
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from ssv_core.arrays import Array
-from ssv_planner.field.compiled import ExactField, NeuralField
+from ssv_planner.field.compiled import NeuralField
 from ssv_planner.field.landmarks import approach_landmarks, landmark_directions
 from ssv_planner.field.network import GAIN
 from ssv_planner.field.packed import (
@@ -24,6 +24,7 @@ from ssv_planner.learning.losses import Prediction
 from ssv_planner.learning.samples import draw_pieces, draw_tracks
 from ssv_planner.learning.soap import Soap
 from ssv_planner.learning.student import Batch, Student
+from ssv_planner.learning.teacher import Teacher
 
 _BATCH = 256  # samples of each body
 _PASSES = 4  # over the samples of a round
@@ -36,9 +37,9 @@ _LEARNING_RATE = 0.02
 class BodyNetworks(Student):
     """One network for each body that has spheres."""
 
-    round_steps, checked_motions, knows_bodies = 500, 1000, True
+    round_steps, checked_motions, knows_bodies = 500, 600, True
 
-    def __init__(self, teacher: ExactField, rng: np.random.Generator, device: torch.device) -> None:
+    def __init__(self, teacher: Teacher, rng: np.random.Generator, device: torch.device) -> None:
         self._teacher, self._device = teacher, device
         self.bodies = np.unique(teacher.robot.spheres.bodies)
         spheres = [teacher.spheres_of(body) for body in self.bodies]

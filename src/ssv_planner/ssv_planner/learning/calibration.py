@@ -7,10 +7,10 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.field.base import Field
-from ssv_planner.field.compiled import ExactField
 from ssv_planner.field.tracks import piece_poses
 from ssv_planner.learning.labels import label_tracks
 from ssv_planner.learning.samples import draw_pieces, draw_sweeps, draw_tracks
+from ssv_planner.learning.teacher import Teacher
 
 OUTSIDE, NEAR, PIECES, INSIDE = "outside", "within 10 cm", "pieces, moving points", "inside"
 
@@ -46,7 +46,7 @@ class Residuals(NamedTuple):
 
 
 def compare(
-    field: Field, teacher: ExactField, motions: int, rng: np.random.Generator, *, pieces: bool
+    field: Field, teacher: Teacher, motions: int, rng: np.random.Generator, *, pieces: bool
 ) -> dict[str, Residuals]:
     """Ask about fresh whole-range motions and, with `pieces`, as an optimiser would ask."""
     answers = [
@@ -65,7 +65,7 @@ def compare(
 
 
 def _compare_pieces(
-    field: Field, teacher: ExactField, count: int, rng: np.random.Generator
+    field: Field, teacher: Teacher, count: int, rng: np.random.Generator
 ) -> Residuals:
     starts, ends = draw_pieces(teacher.robot, count, rng)
     poses = piece_poses(teacher.robot.chain, starts, ends, teacher.instants)

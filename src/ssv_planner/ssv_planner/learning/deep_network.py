@@ -6,12 +6,12 @@ import numpy as np
 import torch
 
 from ssv_core.arrays import Array
-from ssv_planner.field.compiled import ExactField
 from ssv_planner.field.paper import PaperField, PaperNetwork
 from ssv_planner.learning.labels import label_sweep, step_inside
 from ssv_planner.learning.losses import Prediction
 from ssv_planner.learning.samples import POINTS_PER_MOTION, draw_sweeps
 from ssv_planner.learning.student import Batch, Student
+from ssv_planner.learning.teacher import Teacher
 
 _BATCH = 1024
 _INSIDE_SHARE = 0.2
@@ -26,7 +26,7 @@ class DeepNetwork(Student):
 
     def __init__(
         self,
-        teacher: ExactField,
+        teacher: Teacher,
         rng: np.random.Generator,
         device: torch.device,
         *,

@@ -1,7 +1,8 @@
 """The paper's labels: a closed form outside the swept volume, and a step along its gradient inside.
 
 Step a point at distance `d` against its gradient by `d + beta`, with `beta` below the nearest
-sphere's radius, and it lies `beta` deep in that sphere and no deeper in any other.
+sphere's radius, and it lies `beta` deep in that sphere and no deeper in any other. For hulls
+`beta` stays small, and the same holds wherever a link is thicker than twice that.
 """
 
 from typing import NamedTuple
@@ -10,10 +11,9 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.field.capsules import capsule_distances
-from ssv_planner.field.compiled import ExactField
-from ssv_planner.field.rows import normals
-from ssv_planner.field.sweep import sweep_distances
+from ssv_planner.field.rows import Rows, normals
 from ssv_planner.field.tracks import BLOCK, localize
+from ssv_planner.learning.teacher import DEPTH, Teacher
 
 
 class Labels(NamedTuple):
@@ -25,15 +25,13 @@ class Labels(NamedTuple):
     radii: Array  # (samples,) of the nearest sphere
 
 
-def label_sweep(teacher: ExactField, q0: Array, q1: Array, points: Array) -> Labels:
+def label_sweep(teacher: Teacher, q0: Array, q1: Array, points: Array) -> Labels:
     """Label `points`: (points, 3) against the whole arm's sweep from `q0` to `q1`."""
-    answer = sweep_distances(teacher.arrays, teacher.sweep_poses(q0, q1), points)
+    answer = teacher.sweep(teacher.sweep_poses(q0, q1), points)
     return Labels(points.T, answer.mean, normals(answer.pulls).T, answer.radii)
 
 
-def label_tracks(
-    teacher: ExactField, poses: Array, body: int, pieces: Array, tracks: Array
-) -> Labels:
+def label_tracks(teacher: Teacher, poses: Array, body: int, pieces: Array, tracks: Array) -> Labels:
     """Label `tracks`: (samples, 3, 3) against one body, with all vectors in its frame."""
     count, instants, spheres = len(tracks), poses.shape[1], teacher.spheres_of(body)
     labels = Labels(*(np.empty((*lead, count), np.float32) for lead in ((3, 3), (), (3,), ())))
@@ -44,6 +42,10 @@ def label_tracks(
         block = local[:: instants // 2], gaps.mean, gaps.slope.sum(axis=0), gaps.radii
         for whole, part in zip(labels, block, strict=True):
             whole[..., first : first + len(rows)] = part[..., : len(rows)]
+    if teacher.robot.hulls:
+        asked = Rows(pieces, np.full(count, body), np.arange(count))
+        labels.distances[:], outwards = teacher.hull_distances(poses, tracks, asked)
+        labels.gradients[:], labels.radii[:] = outwards[:, 0].T, DEPTH
     return labels
 
 

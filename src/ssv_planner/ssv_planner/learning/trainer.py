@@ -8,7 +8,6 @@ import numpy as np
 import torch
 
 from ssv_core import Robot
-from ssv_planner.field.compiled import ExactField
 from ssv_planner.field.paper import find_device
 from ssv_planner.field.weights import WeightsError, weights_file, write_weights
 from ssv_planner.learning.body_networks import BodyNetworks
@@ -18,6 +17,7 @@ from ssv_planner.learning.deep_network import DeepNetwork
 from ssv_planner.learning.losses import total_loss
 from ssv_planner.learning.options import Options
 from ssv_planner.learning.student import Batch, Student
+from ssv_planner.learning.teacher import Teacher
 
 _WARM_UP = 50  # steps
 _INITIAL, _ROUND, _CALIBRATION, _JUDGEMENT = range(4)  # independent streams of random numbers
@@ -34,7 +34,7 @@ class Training:
         self.robot, self.options = robot, options
         self.file = weights_file(robot, options.field)
         where, rng = find_device(device), self._rng(_INITIAL)
-        self._teacher = ExactField(robot)
+        self._teacher = Teacher(robot)
         self._student: Student = (
             DeepNetwork(self._teacher, rng, where, layers=options.layers, width=options.width)
             if options.layers and options.width

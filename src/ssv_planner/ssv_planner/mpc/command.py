@@ -6,8 +6,8 @@ from functools import cached_property
 
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Certificate
-from ssv_planner.collision.chance import survey
-from ssv_planner.collision.margins import full_margins
+from ssv_planner.collision.chance import full_margins
+from ssv_planner.collision.survey import survey
 from ssv_planner.mpc.ramps import Knots
 
 
@@ -48,5 +48,5 @@ class Command:
         """An upper bound on the chance that `trajectory` collides, worked out when first read."""
         if self._certificate is None or not self.certified:
             return 1.0
-        world = self._certificate.world.until(self.trajectory.times[-1])
+        world = self._certificate.world
         return survey(world, full_margins(world, 0.0), self.trajectory.motion, floor=1e-4).risk

@@ -6,8 +6,7 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.field.base import Field
-from ssv_planner.mpc.contacts import linearize_contacts
-from ssv_planner.mpc.hazards import FIXED_SPREAD, LEAST_SPREAD, MOST_SPREAD, judge
+from ssv_planner.mpc.hazards import FIXED_SPREAD, LEAST_SPREAD, MOST_SPREAD, judge, linearize_slots
 from ssv_planner.mpc.horizon import POSITIONS
 from ssv_planner.mpc.outlook import WIDEN
 from ssv_planner.mpc.search import Task
@@ -24,7 +23,7 @@ class Gaps(NamedTuple):
     jacobian: Array  # (rows, controls * joints)
 
 
-class Rows:
+class CollisionTerms:
     """A row costs `weights * max(0, wanted - gap) ** 2`, both (2, rows). Some are also `hard`."""
 
     def __init__(self, task: Task, field: Field, plan: Array) -> None:
@@ -39,13 +38,14 @@ class Rows:
 
         parts = len(arm.bodies)
         sensed = slots < parts
-        self._learned = sensed & ~arm.held[slots % parts]
+        self._learned = sensed & arm.in_field[slots % parts]
         self._covariances = np.zeros((len(slots), 3, 3))
-        self._covariances[sensed] = outlook.covariances[pieces[sensed], self._rows[sensed, 2]]
+        obstacles, (piece, _, sphere) = outlook.obstacles, self._rows[sensed].T
+        self._covariances[sensed] = obstacles.covariances[[piece, piece + 1], sphere].mean(axis=0)
         piece, part, sphere = np.ascontiguousarray(self._rows[self._learned].T)
-        early, late = outlook.centers[piece, sphere], outlook.centers[piece + 1, sphere]
+        early, late = obstacles.centers[piece, sphere], obstacles.centers[piece + 1, sphere]
         self._queries = piece, arm.bodies[part], np.stack([early, (early + late) / 2, late], axis=1)
-        self._grown = outlook.radii[sphere] + arm.padding[part]
+        self._grown = obstacles.radii[sphere] + arm.padding[part]
         self._ends = np.stack([POSITIONS[pieces, 1:], POSITIONS[pieces + 1, 1:]], axis=2)
 
         # The spreads are those at the first plan, so that each term is smooth in the gap alone.
@@ -73,8 +73,8 @@ class Rows:
             normals[learned] = answer.normal
             gradients[learned, 0], gradients[learned, 1] = answer.d_start, answer.d_end
         if not learned.all():
-            closed = linearize_contacts(
-                task.outlook, task.findings.step, states, self._rows[~learned]
+            closed = linearize_slots(
+                task.outlook, task.findings.sweep, states, self._rows[~learned]
             )
             gaps[~learned], normals[~learned], gradients[~learned] = closed
         variances += np.maximum(np.einsum("ri,rij,rj->r", normals, self._covariances, normals), 0)

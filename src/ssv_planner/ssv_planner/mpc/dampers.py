@@ -11,6 +11,7 @@ from ssv_core.jit import borrowing, kernel
 from ssv_core.kinematics import Vector, add_point_gradient, body_poses, to_base, vector
 from ssv_core.vectors import length, minus, scaled
 from ssv_planner.collision.arm import Arm
+from ssv_planner.collision.sweep import bound_of
 
 GAIN = 2.5  # m/s of speed for each metre of room
 CREEP = 0.02  # m/s towards a person that is always allowed, or no move away could be exact enough
@@ -62,11 +63,12 @@ def _nearest_places(arm: Arm, q: Array, places: Array, below: float) -> tuple[Ar
         body = arm.bodies[part]
         if body == 0:
             continue
-        first = _farthest(arm, part, vector(arm.bounds[part]))
+        first = _farthest(arm, part, vector(arm.spheres[bound_of(arm, part)]))
         for end in (first, _farthest(arm, part, vector(arm.spheres[first]))):
             sphere = arm.spheres[end]
             center = to_base(poses[body], vector(sphere))
-            least[:] = below
+            for sector in range(27):
+                least[sector] = below
             for place in range(len(places)):
                 offset = minus(vector(places[place]), center)
                 x, y, z = scaled(offset, 1.3 / (length(offset) + 1e-9))

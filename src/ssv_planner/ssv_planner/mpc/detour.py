@@ -11,7 +11,7 @@ from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Certificate, certify
 from ssv_planner.field.base import Field
 from ssv_planner.motion import Motion
-from ssv_planner.mpc.padding import padded_world, with_base_excused
+from ssv_planner.mpc.padding import padded_scene, padded_world
 from ssv_planner.planning.planner import Planner
 
 _STILL = 0.1  # m: a sphere that will move less in a second, as a root mean square, stands still
@@ -108,7 +108,7 @@ class Detours:
             return None  # whatever hinders the arm is small, or may pass
         room = max(min(check(q, q).outer.bounds[0], there.outer.bounds[0]), 0.0)
         for share, time_limit in _ATTEMPTS:
-            padded = with_base_excused(self._robot, scene, self._padding + share * room)
+            padded = padded_scene(self._robot, scene, self._padding + share * room)
             result = self._planner.plan(
                 q,
                 goal,

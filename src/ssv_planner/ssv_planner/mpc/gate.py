@@ -91,8 +91,7 @@ def _tightest(task: Task, candidate: Candidate, world: World) -> str:
     other = int(findings.others[piece, slot])
     if slot >= 2 * len(names):
         return f"between {names[world.arm.pairs[slot - 2 * len(names), 0]]} and {names[other]}"
-    obstacle = other if slot < len(names) else len(outlook.radii) + other
-    return f"between {names[slot % len(names)]} and '{world.obstacle_name(obstacle)}'"
+    return f"between {names[slot % len(names)]} and '{world.obstacle_name(other)}'"
 
 
 def _is_clear_of_fixed(trajectory: Knots, surroundings: Surroundings) -> bool:

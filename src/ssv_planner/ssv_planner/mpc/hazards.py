@@ -14,11 +14,19 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
-from ssv_core.kinematics import Vector, place_bodies, vector
-from ssv_core.vectors import between, dot, length, minus, nearest_point, scaled
+from ssv_core.jit_helpers import by_reference
+from ssv_core.vectors import put
 from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.chords import Step, capsule_of, own_gap, place_part, world_gap
-from ssv_planner.collision.obstacles import Obstacles
+from ssv_planner.collision.convex import Contact, no_contact
+from ssv_planner.collision.obstacles import During, Obstacles, spread_along
+from ssv_planner.collision.proximity import (
+    fill_gradient,
+    gather_solids,
+    gather_spheres,
+    touch,
+    touch_pair,
+)
+from ssv_planner.collision.sweep import Sweep, advance, make_sweep, stand
 
 LEAST_SPREAD = 0.025  # m: even a sharply seen obstacle is given room
 MOST_SPREAD = 0.10  # m: a vaguer prediction will sharpen before the arm gets there
@@ -27,16 +35,12 @@ INFEASIBLE = 1e6  # above any other cost, so a plan that keeps the hard constrai
 VIOLATION_COST = 4.0  # for each spread by which they are missed: it ranks the infeasible plans
 
 
+@by_reference
 class Outlook(NamedTuple):
     """The world over one horizon."""
 
     arm: Arm
-    fixed: Obstacles  # the solids alone
-    centers: Array  # (knots, spheres, 3)
-    covariances: Array  # (pieces, spheres, 3, 3)
-    radii: Array  # (spheres,)
-    spreads: Array  # (pieces, spheres) at least the `spread` in any direction
-    balls: Array  # (pieces, 4, spheres): x, y, z, radius around all that a sphere threatens
+    obstacles: Obstacles  # predicted at the knots; its spreads bound those of the scores
     leaders: Array  # (parts,) int64: the links of one body share the slot of the first
     rooms: Array  # (parts + pairs,) m, wanted from solids and between parts
     floors: Array  # (parts + pairs,) m, required of the same
@@ -46,25 +50,21 @@ class Outlook(NamedTuple):
     alpha: float
 
 
+@by_reference
 class Findings(NamedTuple):
     """One plan's slots, each (pieces, slots), and room to work in."""
 
     scores: Array
-    others: Array  # int64: the sphere, solid or part that is met, or -1
-    step: Step
-    slacks: Array  # (spheres,) scratch
+    others: Array  # int64: the obstacle or part that is met, or -1
+    sweep: Sweep
 
 
 def blank_findings(outlook: Outlook) -> Findings:
     """Allocate findings."""
     arm = outlook.arm
     shape = len(outlook.weights), len(arm.bodies) + len(outlook.rooms)
-    step = Step(
-        poses=np.empty((2, len(arm.chain.parents) + 1, 4, 4)),
-        chords=np.empty((len(arm.spheres), 2, 3)),
-        found=np.empty(len(outlook.fixed.solids), np.int64),
-    )
-    return Findings(np.empty(shape), np.empty(shape, np.int64), step, np.empty(len(outlook.radii)))
+    sweep = make_sweep(arm, len(outlook.obstacles.radii) + len(outlook.obstacles.solids.rows))
+    return Findings(np.empty(shape), np.empty(shape, np.int64), sweep)
 
 
 @leaf
@@ -79,85 +79,82 @@ def _shortfall(outlook: Outlook, score: float) -> float:
 
 
 @leaf
-def _variance(covariance: Array, normal: Vector) -> float:
-    rows = vector(covariance[0]), vector(covariance[1]), vector(covariance[2])
-    return max(dot(normal, (dot(rows[0], normal), dot(rows[1], normal), dot(rows[2], normal))), 0.0)
+def _during(piece: int) -> During:
+    return (piece, piece + 1, 0.0), (piece, piece + 1, 1.0)
 
 
 @borrowing
-def _nearest(arm: Arm, step: Step, part: int, early: Vector, late: Vector) -> tuple[float, Vector]:
-    """Return a moving point's least distance from a placed part, and the direction of it."""
-    least, direction = np.inf, (0.0, 0.0, 1.0)
-    for sphere in range(arm.firsts[part], arm.firsts[part + 1]):
-        start, end = vector(step.chords[sphere, 0]), vector(step.chords[sphere, 1])
-        offset = nearest_point(minus(early, start), minus(late, end))
-        if length(offset) - arm.spheres[sphere, 3] < least:
-            least, direction = length(offset) - arm.spheres[sphere, 3], offset
-    return least, scaled(direction, 1 / (length(direction) + 1e-12))
+def _scan_sensed(
+    outlook: Outlook, findings: Findings, piece: int, part: int, widen: float
+) -> float:
+    """Update a part's slot; return by how much it misses its chance constraints.
 
-
-@borrowing
-def _scan_sensed(outlook: Outlook, findings: Findings, piece: int, part: int) -> float:
-    """Update a part's slot; return by how much it misses its chance constraints."""
-    arm, slot, balls, slacks = (
+    Scores are those of its spheres. Its hulls are asked only before a plan is called infeasible.
+    """
+    arm, obstacles, sweep, alpha, slot = (
         outlook.arm,
+        outlook.obstacles,
+        findings.sweep,
+        outlook.alpha,
         outlook.leaders[part],
-        outlook.balls[piece],
-        findings.slacks,
     )
-    start, end, radius = capsule_of(findings.step, arm.bodies[part], arm.bounds[part])
-    x, y, z = between(start, end, 0.5)
-    reach = length(minus(end, start)) / 2 + radius + arm.padding[part]
-    for i in range(len(slacks)):
-        squared = (balls[0, i] - x) ** 2 + (balls[1, i] - y) ** 2 + (balls[2, i] - z) ** 2
-        slacks[i] = squared - (balls[3, i] + reach) ** 2
-    violation, placed = 0.0, False
-    for i in range(len(slacks)):
-        if slacks[i] > 0:
-            continue
-        early, late = vector(outlook.centers[piece, i]), vector(outlook.centers[piece + 1, i])
-        grown = outlook.radii[i] + arm.padding[part]
-        gap = length(nearest_point(minus(early, start), minus(late, end))) - radius - grown
-        hard = piece < outlook.committed
-        worst = 0.0 if hard else -outlook.alpha
-        if (
-            gap
-            > (outlook.alpha + max(findings.scores[piece, slot], worst)) * outlook.spreads[piece, i]
-        ):
-            continue
-        if not placed:
-            placed = True
-            place_part(arm, findings.step, part)
-        gap, normal = _nearest(arm, findings.step, part, early, late)
-        gap, variance = gap - grown, _variance(outlook.covariances[piece, i], normal)
-        capped = min(variance, MOST_SPREAD**2)
-        score = (gap - outlook.alpha * math.sqrt(capped)) / math.sqrt(capped + LEAST_SPREAD**2)
-        if score < findings.scores[piece, slot]:
-            findings.scores[piece, slot], findings.others[piece, slot] = score, i
-        if hard:
-            missing = outlook.alpha * math.sqrt(variance) - gap
-            violation = max(violation, missing / math.sqrt(variance + LEAST_SPREAD**2))
+    during, hard, violation = _during(piece), piece < outlook.committed, 0.0
+    for found in range(
+        gather_spheres(arm, obstacles, sweep, during, part, 0.0, widen * (alpha + 1))
+    ):
+        other, worst = sweep.found[found], 0.0 if hard else -alpha
+        below = (alpha + max(findings.scores[piece, slot], worst)) * obstacles.spreads[piece, other]
+        for is_tight in range(2):
+            contact = touch(
+                arm, obstacles, sweep, during, part, other, below, below if is_tight else -np.inf
+            )
+            if contact.gap == np.inf:
+                break
+            spread = spread_along(obstacles, other, (piece, piece + 1, 0.5), contact.normal)
+            capped = min(spread, MOST_SPREAD)
+            score = (contact.gap - alpha * capped) / math.sqrt(capped**2 + LEAST_SPREAD**2)
+            if score < findings.scores[piece, slot]:
+                findings.scores[piece, slot], findings.others[piece, slot] = score, other
+            missing = (alpha * spread - contact.gap) / math.sqrt(spread**2 + LEAST_SPREAD**2)
+            if not hard or missing <= violation:
+                break
+            if is_tight or missing > 1 or arm.round[part]:
+                violation = missing
+                break
     return violation
 
 
 @borrowing
+def _touch_fixed(outlook: Outlook, sweep: Sweep, index: int, below: float) -> tuple[Contact, int]:
+    """Return a part's contact with the nearest solid or a pair's contact, and what is met or -1."""
+    arm, obstacles, pair = outlook.arm, outlook.obstacles, index - len(outlook.arm.bodies)
+    if pair >= 0:
+        nearest = touch_pair(arm, obstacles.solids.rows, sweep, pair, below)
+        return nearest, arm.pairs[pair, 1] if nearest.gap < below else -1
+    nearest, other = no_contact(), -1
+    for slot in range(gather_solids(arm, obstacles, sweep, index, below, 0)):
+        contact = touch(arm, obstacles, sweep, _during(0), index, sweep.found[slot], below, below)
+        if contact.gap < below:
+            below, nearest, other = contact.gap, contact, sweep.found[slot]
+    return nearest, other
+
+
+@leaf
 def _scan_fixed(
     outlook: Outlook, findings: Findings, piece: int, index: int, widen: float
 ) -> float:
     """Fill the slot of a part against the solids, or of a pair; return its violation."""
-    arm, parts, room = outlook.arm, len(outlook.arm.bodies), outlook.rooms[index]
-    if index < parts:
-        still = (0, 0, 0.0), (0, 0, 0.0)
-        gap, other = world_gap(arm, outlook.fixed, findings.step, still, index, widen * room)
-    else:
-        gap, other = own_gap(arm, findings.step, index - parts, widen * room)
-    findings.scores[piece, parts + index] = 1 + (gap - room) / FIXED_SPREAD
-    findings.others[piece, parts + index] = other
+    slot, room = len(outlook.arm.bodies) + index, outlook.rooms[index]
+    contact, findings.others[piece, slot] = _touch_fixed(
+        outlook, findings.sweep, index, widen * room
+    )
+    gap = min(contact.gap, widen * room)
+    findings.scores[piece, slot] = 1 + (gap - room) / FIXED_SPREAD
     missing = outlook.floors[index] - gap if piece < outlook.committed else 0.0
     return max(missing, 0.0) / FIXED_SPREAD
 
 
-@borrowing
+@leaf
 def _scan_piece(
     outlook: Outlook, findings: Findings, piece: int, sensed: bool, widen: float
 ) -> tuple[float, float]:
@@ -173,22 +170,22 @@ def _scan_piece(
         scores[part], findings.others[piece, part] = _lookout(outlook.alpha, widen), -1
     for part in range(parts - 1, -1, -1):
         if outlook.arm.bodies[part] > 0:
-            violation += _scan_sensed(outlook, findings, piece, part)
+            violation += _scan_sensed(outlook, findings, piece, part, widen)
     for part in range(parts):
         squares += _shortfall(outlook, scores[part])
     return squares, violation
 
 
-@borrowing
+@leaf
 def _scan(
     outlook: Outlook, findings: Findings, states: Array, budget: float, widen: float
 ) -> tuple[float, float]:
     """Return a plan's cost of nearness and its violation, giving up once over the budget."""
     cost = violation = 0.0
     for sensed in (True, False):  # most plans fail on the sensed spheres, so those come first
+        stand(outlook.arm.chain, findings.sweep, states[0])
         for piece in range(len(outlook.weights)):
-            place_bodies(outlook.arm.chain, states[piece], findings.step.poses[0])
-            place_bodies(outlook.arm.chain, states[piece + 1], findings.step.poses[1])
+            advance(outlook.arm.chain, findings.sweep, states[piece + 1])
             squares, missed = _scan_piece(outlook, findings, piece, sensed, widen)
             cost += outlook.weights[piece] * squares + VIOLATION_COST * missed
             if missed > 0 and violation == 0:
@@ -218,3 +215,29 @@ def judge(
             costs[index] += cost
             budget = min(budget, costs[index])
     return violations
+
+
+@kernel
+def linearize_slots(
+    outlook: Outlook, sweep: Sweep, states: Array, rows: Array
+) -> tuple[Array, Array, Array]:
+    """Return gaps (rows,), normals (rows, 3) and gradients (rows, 2, joints) at a piece's ends.
+
+    `rows` is (rows, 3): piece, slot, and what is met there.
+    """
+    arm, obstacles, parts = outlook.arm, outlook.obstacles, len(outlook.arm.bodies)
+    gaps, normals = np.empty(len(rows)), np.empty((len(rows), 3))
+    gradients = np.empty((len(rows), 2, states.shape[1]))
+    for row in range(len(rows)):
+        piece, slot, other = rows[row, 0], rows[row, 1], rows[row, 2]
+        stand(arm.chain, sweep, states[piece])
+        advance(arm.chain, sweep, states[piece + 1])
+        index = slot if slot < parts else slot - parts
+        if index < parts:
+            contact = touch(arm, obstacles, sweep, _during(piece), index, other, np.inf, np.inf)
+        else:
+            contact = touch_pair(arm, obstacles.solids.rows, sweep, index - parts, np.inf)
+        gaps[row] = contact.gap
+        put(normals[row], contact.normal)
+        fill_gradient(arm, sweep, index, contact, gradients[row])
+    return gaps, normals, gradients

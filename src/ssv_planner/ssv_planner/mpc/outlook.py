@@ -4,6 +4,8 @@ import numpy as np
 
 from ssv_core import Robot, Scene
 from ssv_core.arrays import Array
+from ssv_planner.collision.obstacles import build_obstacles
+from ssv_planner.collision.world import World
 from ssv_planner.mpc.hazards import (
     FIXED_SPREAD,
     LEAST_SPREAD,
@@ -30,15 +32,16 @@ class Surroundings:
 
     def __init__(self, robot: Robot, padding: float) -> None:
         self._robot, self._padding = robot, padding
-        self.whole = self.fixed = padded_world(robot, Scene(), padding)
+        self.whole = padded_world(robot, Scene(), padding)
 
     def update(self, scene: Scene) -> None:
-        """Take a new scene. `whole` is then all of it, and `fixed` all but the sensed spheres."""
+        """Take a new scene, which is then `whole`."""
         self.whole = padded_world(self._robot, scene, self._padding, self.whole)
-        if self.whole.arm is not self.fixed.arm or scene.objects != self.fixed.scene.objects:
-            self.fixed = padded_world(
-                self._robot, scene.with_spheres_of(Scene()), self._padding, self.whole
-            )
+
+    @property
+    def fixed(self) -> World:
+        """All but the sensed spheres."""
+        return World.of(self._robot, self.whole.scene.with_spheres_of(Scene()), self.whole)
 
     def staleness(self, now: float) -> str:
         """Say why the scene tells nothing of a command that starts `now`, if it does not."""
@@ -51,30 +54,24 @@ class Surroundings:
 
     def outlook(self, now: float, q: Array, goal: Array, alpha: float, caution: float) -> Outlook:
         """Look one horizon ahead. `caution` scales the cost of nearness, never a constraint."""
-        scene, arm = self.whole.scene, self.fixed.arm
+        scene, arm, packed = self.whole.scene, self.whole.arm, self.whole.obstacles
         if scene.forecast:
             centers, covariances = scene.forecast.at(now + TIMES)
-            covariances = (covariances[:-1] + covariances[1:]) / 2
         else:
             centers = np.tile(scene.centers, (len(KNOTS), 1, 1))
-            covariances = np.tile(scene.covariances, (len(SPANS), 1, 1, 1))
-        variances = np.abs(covariances).sum(axis=3).max(axis=2)  # above the largest eigenvalue
-        variances[COMMITTED:] = np.minimum(variances[COMMITTED:], MOST_SPREAD**2)
-        spreads = np.sqrt(variances + LEAST_SPREAD**2)
-        travels = np.linalg.norm(np.diff(centers, axis=0), axis=2)
-        threats = scene.radii + travels / 2 + WIDEN * (alpha + 1) * spreads
-        balls = np.dstack([(centers[:-1] + centers[1:]) / 2, threats]).transpose(0, 2, 1)
+            covariances = np.tile(scene.covariances, (len(KNOTS), 1, 1, 1))
+        obstacles = build_obstacles(
+            TIMES, centers, covariances, scene.radii, packed.ignored, packed.solids
+        )
+        spreads = obstacles.spreads
+        spreads[COMMITTED:] = np.minimum(spreads[COMMITTED:], MOST_SPREAD)
+        np.hypot(spreads, LEAST_SPREAD, out=spreads)
         slots = len(arm.bodies) + len(arm.pairs)
-        first_of_body = np.argmax(arm.bodies[:, None] == arm.bodies, axis=1)
+        first_of_body = np.argmax((arm.bodies[:, None] == arm.bodies) & arm.in_field, axis=1)
         outlook = Outlook(
             arm=arm,
-            fixed=self.fixed.obstacles,
-            centers=centers,
-            covariances=covariances,
-            radii=scene.radii,
-            spreads=spreads,
-            balls=np.ascontiguousarray(balls),
-            leaders=np.where(arm.held, np.arange(len(arm.held)), first_of_body),
+            obstacles=obstacles,
+            leaders=np.where(arm.in_field, first_of_body, np.arange(len(arm.bodies))),
             rooms=np.where(np.arange(slots) < len(arm.bodies), ROOM, OWN_ROOM),
             floors=np.zeros(slots),
             weights=_NEARNESS_COST * SPANS * np.exp(-KNOTS[:-1] / _FORESIGHT),

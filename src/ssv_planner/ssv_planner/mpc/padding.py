@@ -1,29 +1,44 @@
 """Room for an arm that lags its commands: what is kept clear, and whether the arm stays in it."""
 
 from dataclasses import replace
+from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
-from ssv_core import InvalidArgumentError, Robot, Scene
+from ssv_core import AllowedCollisions, InvalidArgumentError, Robot, Scene, SceneObject
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel
 from ssv_core.kinematics import body_poses
+from ssv_core.objects import SENSED
 from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.chords import Step, own_gap
+from ssv_planner.collision.proximity import touch_pair
+from ssv_planner.collision.sweep import make_sweep, stand
 from ssv_planner.collision.world import World
 
-_OUT_OF_REACH = -1e3  # m of padding
 _SAMPLES = 63  # states from which a pair's usual gap is taken
+_BEYOND = np.array([0.5, 2.0])  # s past a forecast's end, more than a command lasts
 
 
-def with_base_excused(robot: Robot, scene: Scene, padding: float) -> Scene:
+def padded_scene(robot: Robot, scene: Scene, padding: float) -> Scene:
     """Pad all that moves. What does not move cannot be protected, and may touch the world."""
     if not isinstance(scene, Scene):
         raise InvalidArgumentError(f"scene must be a Scene, not {type(scene).__name__}")
-    moving = [name for name, link in robot.links.items() if link.body > 0]
-    moving += [thing.name for thing in scene.held]
-    padded = {name: scene.link_padding.get(name, 0.0) + padding for name in moving}
-    return replace(scene, link_padding=dict.fromkeys(robot.links, _OUT_OF_REACH) | padded)
+    names = [name for name, link in robot.links.items() if link.body > 0]
+    names += [thing.name for thing in scene.held]
+    padded = {name: scene.link_padding.get(name, 0.0) + padding for name in names}
+    return replace(
+        scene, link_padding=padded, allowed=_excusing_base(robot, scene.allowed, scene.objects)
+    )
+
+
+@lru_cache(maxsize=4)
+def _excusing_base(
+    robot: Robot, allowed: AllowedCollisions, objects: tuple[SceneObject, ...]
+) -> AllowedCollisions:
+    fixed = [name for name, link in robot.links.items() if link.body == 0]
+    pairs = product(fixed, [SENSED, *(thing.name for thing in objects)])
+    return replace(allowed, pairs={**allowed.pairs, **dict.fromkeys(map(frozenset, pairs), True)})
 
 
 def padded_world(robot: Robot, scene: Scene, padding: float, last: World | None = None) -> World:
@@ -31,26 +46,24 @@ def padded_world(robot: Robot, scene: Scene, padding: float, last: World | None 
 
     Two parts that are usually close, as in a wrist, keep half of their usual gap instead.
     """
-    world = World.of(robot, with_base_excused(robot, scene, padding), last)
+    world = World.of(robot, padded_scene(robot, scene, padding), last, beyond=_BEYOND)
     arm, limits = world.arm, robot.limits
     if padding == 0 or (last is not None and arm is last.arm):
         return world
-    shape = _SAMPLES, len(robot.joint_names)
-    poses = body_poses(
-        arm.chain, np.random.default_rng(0).uniform(limits.lower, limits.upper, shape)
+    states = np.random.default_rng(0).uniform(
+        limits.lower, limits.upper, (_SAMPLES, len(limits.lower))
     )
-    usual = np.median(_own_gaps(arm, poses, 2 * padding), axis=0)
+    usual = np.median(_own_gaps(arm, world.obstacles.solids.rows, states, 2 * padding), axis=0)
     return replace(world, arm=arm._replace(pair_padding=np.maximum(usual / 2, 0.0)))
 
 
 @kernel
-def _own_gaps(arm: Arm, poses: Array, below: float) -> Array:
-    gaps = np.empty((len(poses), len(arm.pairs)))
-    chords, found = np.empty((len(arm.spheres), 2, 3)), np.empty(0, np.int64)
-    for state in range(len(poses) - 1, -1, -1):
-        step = Step(poses[np.full(2, state)], chords, found)
+def _own_gaps(arm: Arm, solids: Array, states: Array, below: float) -> Array:
+    gaps, sweep = np.empty((len(states), len(arm.pairs))), make_sweep(arm, len(solids))
+    for state in range(len(states)):
+        stand(arm.chain, sweep, states[state])
         for pair in range(len(arm.pairs)):
-            gaps[state, pair] = own_gap(arm, step, pair, below)[0]
+            gaps[state, pair] = min(touch_pair(arm, solids, sweep, pair, below).gap, below)
     return gaps
 
 
@@ -59,13 +72,13 @@ def tracking_fault(world: World, padding: float, wanted: Array, real: Array) -> 
     arm, names = world.arm, world.part_names
     owners = np.repeat(np.arange(len(names)), np.diff(arm.firsts))
     poses = body_poses(arm.chain, np.array([wanted, real]))
-    centers = np.column_stack([arm.spheres[:, :3], np.ones(len(owners))])
+    centers = np.column_stack([arm.spheres[: len(owners), :3], np.ones(len(owners))])
     placed = np.einsum("nsij,sj->nsi", poses[:, arm.bodies[owners]], centers)
     local = placed[:, None] @ np.linalg.inv(poses).swapaxes(2, 3)  # in each body's frame
     offs = np.maximum.reduceat(np.linalg.norm(local[1] - local[0], axis=2), arm.firsts[:-1], axis=1)
     if offs[0].max() > padding:
         return f"{names[offs[0].argmax()]} is {offs[0].max() * 1e3:.0f} mm off its commands"
-    first, second = arm.pairs.T
+    first, second, _ = arm.pairs.T
     # A gap changes by no more than either part moves in the other's frame.
     shifts = np.minimum(offs[arm.bodies[first], second], offs[arm.bodies[second], first])
     for pair in np.flatnonzero((shifts > arm.pair_padding) & (arm.pair_padding > 0)):

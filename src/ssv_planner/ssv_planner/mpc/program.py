@@ -8,7 +8,7 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.field.base import Field
-from ssv_planner.mpc.constraints import Gaps, Rows
+from ssv_planner.mpc.constraints import CollisionTerms, Gaps
 from ssv_planner.mpc.horizon import CONTROL_KNOTS, CONTROL_TIMES, POSITIONS
 from ssv_planner.mpc.search import CHANGE_WEIGHTS, DISTANCE_WEIGHTS, ROUNDING, Task
 
@@ -44,7 +44,10 @@ def solve(task: Task, field: Field, seed: Array, deadline: float) -> tuple[Array
     """
     if time.perf_counter() > deadline:
         return seed, True
-    program, envelope = _Program(task, Rows(task, field, seed), seed, deadline), task.envelope
+    program, envelope = (
+        _Program(task, CollisionTerms(task, field, seed), seed, deadline),
+        task.envelope,
+    )
     lower = np.minimum(-envelope.velocity, seed[1:])
     upper = np.maximum(envelope.velocity, seed[1:])
     count = len(program.constraints(seed[1:].ravel()))
@@ -72,7 +75,7 @@ class _Point(NamedTuple):
 class _Program:
     """The callbacks that cyipopt asks for. Every constraint has the form g(x) >= 0."""
 
-    def __init__(self, task: Task, rows: Rows, seed: Array, deadline: float) -> None:
+    def __init__(self, task: Task, rows: CollisionTerms, seed: Array, deadline: float) -> None:
         self._task, self._rows, self._deadline = task, rows, deadline
         self._matrix, self._offsets = _near_limits(task, seed)
         self._first = seed[0]

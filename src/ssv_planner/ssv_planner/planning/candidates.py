@@ -8,12 +8,13 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.planning.connect import connect
-from ssv_planner.planning.polyline import divide, shorten, step_lengths
+from ssv_planner.planning.polyline import divide, shorten, step_lengths, straighten
 from ssv_planner.planning.space import Space, free_moves
 
 VIA_POINTS = 48
 BEST = 2  # candidates that go on to the optimiser
 _SHORTCUTS = 24
+_FEW_OBSTACLES = 100
 _STRETCH = 0.2  # rad: how finely a route is cut into free and blocked stretches
 _BATCH = 16  # moves between two polls
 
@@ -34,12 +35,24 @@ class Sampler:
         if paths := self._through_via_points(ends):
             return paths
         path = connect(self.space, ends, self.bounds, work, self.rng, self.poll)
-        if path is None:
-            return []
-        for _ in range(2):
+        return [] if path is None else [self._shortened(path)]
+
+    def pulled_tight(self, path: Array) -> Array:
+        """Shorten a free path about as far as the optimiser would."""
+        if len(path) > 2:
+            path = straighten(self.space, self._shortened(straighten(self.space, path)))
+        return path
+
+    def _shortened(self, path: Array) -> Array:
+        for draws in np.split(self.rng.random((_SHORTCUTS, 2)), 1 + self._is_slow):
             self.poll()
-            path = shorten(self.space, path, self.rng.random((_SHORTCUTS // 2, 2)))
-        return [path]
+            path = shorten(self.space, path, draws)
+        return path
+
+    @property
+    def _is_slow(self) -> bool:
+        """Whether tests take so long that they must be split for the sake of polling."""
+        return len(self.space.sweep.found) > _FEW_OBSTACLES
 
     def along(self, route: Array, work: float) -> list[Array]:
         """Return free paths that leave `route` only round its blocked stretches."""
@@ -69,7 +82,7 @@ class Sampler:
         vias = np.clip(vias + self.rng.normal(size=vias.shape) * spreads, *self.bounds)
         vias = vias[np.argsort(np.linalg.norm(vias[:, None] - ends, axis=2).sum(axis=1))]
         paths: list[Array] = []
-        for batch in vias.reshape(-1, _BATCH, len(start)):
+        for batch in np.split(vias, VIA_POINTS // _BATCH if self._is_slow else 1):
             for end in (goal, start):
                 batch = batch[self._free(np.tile(end, (len(batch), 1)), batch)]
             paths += [np.array([start, via, goal]) for via in batch]
@@ -78,6 +91,8 @@ class Sampler:
         return paths[:BEST]
 
     def _free(self, starts: Array, ends: Array) -> Array:
+        if not self._is_slow:
+            return free_moves(self.space, starts, ends)
         free = np.empty(len(starts), np.bool_)
         for first in range(0, len(starts), _BATCH):
             self.poll()

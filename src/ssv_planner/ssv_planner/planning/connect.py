@@ -12,7 +12,8 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
-from ssv_planner.planning.space import Space, blend, distance, is_free, steps_between
+from ssv_core.jit_helpers import by_reference
+from ssv_planner.planning.space import Space, blend, distance, free_steps, steps_between
 
 RANGE = 1.0  # rad, the longest edge towards a sample
 MOST_NODES = 40_000  # in each tree
@@ -21,6 +22,7 @@ _ONWARD = 0.75  # of all samples
 _NODES_PER_WORK = 5000  # what the search for nearest nodes adds to a turn
 
 
+@by_reference
 class _Trees(NamedTuple):
     nodes: Array  # (2, nodes, joints)
     columns: Array  # (2, joints, nodes) float32, the same states laid out for vector units
@@ -89,12 +91,8 @@ def _nearest(columns: Array, size: int, target: Array, squares: Array) -> int:
 def _extend(space: Space, trees: _Trees, side: int, node: int, target: Array) -> float:
     """Add a node as far towards `target` as is free; return the share of the way, maybe 0."""
     origin = trees.nodes[side, node]
-    steps, free = steps_between(space.tests, origin, target), 0
-    while free < steps:
-        blend(origin, target, (free + 1) / steps, space.state)
-        if not is_free(space, space.state):
-            break
-        free += 1
+    steps = steps_between(space.tests, origin, target)
+    free = free_steps(space, origin, target, steps)
     share = 1.0 if free == steps else 0.7 * free / steps  # a node on a wall is a dead end
     if free < min(steps, 2):
         return 0.0

@@ -9,9 +9,8 @@ import numpy as np
 from ssv_core import Box, Constraints, Cylinder, InvalidArgumentError, Robot, Sphere
 from ssv_core.arrays import Array
 from ssv_core.moveit.joints import FREE_ANGLE, joint_ranges
-from ssv_planner.motion import Motion
+from ssv_planner.motion import Motion, fractions
 from ssv_planner.planning import projection
-from ssv_planner.planning.polyline import fractions
 from ssv_planner.planning.projection import Regions, project
 
 ROUNDING = 1e-5  # m or rad by which a state may miss a constraint and still meet it

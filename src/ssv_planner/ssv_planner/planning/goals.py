@@ -67,7 +67,7 @@ def goal_states(
             free = free if goal.fault(middle) else middle[None]
         else:
             request.report("solving the pose", 0.05)
-            last = judge.world.obstacles.times[-1]
+            last = judge.world.forecast_end
             free, blocked = free_solutions(
                 judge.world,
                 goal,

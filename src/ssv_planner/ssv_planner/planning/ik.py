@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ssv_core import Constraints, Robot, Scene
 from ssv_core.arrays import Array, as_pose
 from ssv_core.moveit.joints import wound
-from ssv_planner.collision.margins import full_margins
+from ssv_planner.collision.chance import full_margins
 from ssv_planner.collision.world import World
 from ssv_planner.planning.constraints import ROUNDING, ConstraintSet
 from ssv_planner.planning.projection import CONVERGED

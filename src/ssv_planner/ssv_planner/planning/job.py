@@ -149,7 +149,7 @@ class Job:
 
     def _goal_refusal(self, state: Array) -> Result | None:
         """Refuse a goal that collides now and still will at the last prediction."""
-        times = sorted({self._judge.start_time, self._world.obstacles.times[-1]})
+        times = sorted({self._judge.start_time, self._world.forecast_end})
         refusals = [self._refusal(Status.GOAL_IN_COLLISION, "goal", state, t) for t in times]
         return refusals[0] if all(refusals) else None
 

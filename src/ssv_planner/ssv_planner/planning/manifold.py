@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_planner.collision.margins import margins_between
+from ssv_planner.collision.chance import margins_between
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 from ssv_planner.planning.constraints import ROUNDING, ConstraintSet

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_planner.collision.balls import place
-from ssv_planner.collision.margins import GIVE_SPREADS, Margins
+from ssv_planner.collision.chance import GIVE_SPREADS, Margins
+from ssv_planner.collision.sweep import make_sweep
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import MAX_PIECE, Field
 from ssv_planner.planning.polyline import step_lengths
-from ssv_planner.planning.rows import Rows, empty_rows, own_rows, world_rows
+from ssv_planner.planning.rows import Rows, add_rows, empty_rows
 from ssv_planner.planning.step import Elastic, Penalties, descend
 
 _LONGEST_MOVE = 0.25  # rad, of any joint in one step
 _TETHER = 0.5
-_GENTLE = 60.0  # the weight of spare room from what is certain
+_GENTLE = 120.0  # the weight of spare room from what is certain
 _CAUTION = 1e4  # more for each metre of spread, up to `_WIDE`: there, room buys safety
 _WIDE = 0.02
 _MOST_ROWS = 50_000
@@ -93,6 +93,7 @@ class Optimiser:
 
     world: World
     field: Field
+    by_field: Array  # (parts,) bool: those for which it answers
     margins: Margins
     poll: Callable[[], None]
 
@@ -120,17 +121,19 @@ class Optimiser:
         """Return the rows of all trials, and where each particle's begin and the last end."""
         arm, obstacles = self.world.arm, self.world.obstacles
         knots = sum(len(particle.trial) for particle in particles)
-        room = min(knots * (4 * len(arm.spheres) + len(obstacles.tree.items)), _MOST_ROWS)
-        rows, firsts = empty_rows(room, particles[0].trial.shape[1]), [0]
+        room = min(knots * (4 * len(arm.spheres) + self.world.obstacle_count), _MOST_ROWS)
+        rows, firsts = empty_rows(room, particles[0].trial.shape[1], len(obstacles.radii)), [0]
+        sweep = make_sweep(arm, self.world.obstacle_count)
         for particle in particles:
             self.poll()
-            placed = place(arm, _with_middles(particle.trial))
             share = (len(firsts) * room) // len(particles)
-            own = Rows(rows.used, *(column[:share] for column in rows[1:]))
-            own_rows(arm, placed, own)
-            world_rows(arm, obstacles, self.margins, placed, particle.times, own)
+            own = rows.first(share)
+            states = _with_middles(particle.trial)
+            add_rows(
+                arm, sweep, obstacles, self.margins, self.by_field, states, particle.times, own
+            )
             firsts.append(int(rows.used[0]))
-        return Rows(rows.used, *(column[: firsts[-1]] for column in rows[1:])), firsts
+        return rows.first(firsts[-1]), firsts
 
     def _ask_field(self, particles: list[Particle], rows: Rows, firsts: list[int]) -> None:
         """Fill the field's rows for all particles at once. The spread is sqrt(std^2 + n'Pn)."""

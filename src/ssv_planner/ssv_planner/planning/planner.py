@@ -13,13 +13,12 @@ from ssv_core.moveit.joints import endless_joints
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
-from ssv_planner.motion import Motion
+from ssv_planner.motion import Motion, fractions
 from ssv_planner.planning.constraints import ConstraintSet
 from ssv_planner.planning.goals import Goal, as_goals
 from ssv_planner.planning.ik import free_solutions
 from ssv_planner.planning.job import Job
 from ssv_planner.planning.line import Line
-from ssv_planner.planning.polyline import fractions
 from ssv_planner.planning.request import (
     Request,
     as_motion,
@@ -50,7 +49,6 @@ class Planner:
             )
         self.robot = robot
         self._world = World.of(robot, Scene())
-        self._no_obstacles = self._world.obstacles
         warm_up(self._world, self._field, self._exact)
 
     def plan(
@@ -303,8 +301,8 @@ class Planner:
 
     def _world_of(self, scene: Scene) -> World:
         last = self._world
-        if last.scene is not scene:  # let go of a large cloud before the next is indexed
+        if last.scene is not scene and len(last.scene.radii):  # one large cloud at a time
             bare = last.scene.with_spheres_of(Scene())
-            self._world = last = replace(last, scene=bare, obstacles=self._no_obstacles)
+            self._world = last = World.of(self.robot, bare, last)
         self._world = world = World.of(self.robot, scene, last)
         return world

@@ -4,7 +4,10 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
+from ssv_planner.motion import fractions
 from ssv_planner.planning.space import Space, blend, distance, move_is_free
+
+_WORTH_A_TEST = 0.02  # rad of length
 
 
 def step_lengths(path: Array) -> Array:
@@ -18,13 +21,6 @@ def divide(path: Array, longest: float) -> Array:
     counts = (np.abs(steps).max(axis=1) / longest).astype(np.int64) + 1
     segments, shares = fractions(counts)
     return np.concatenate([path[segments] + shares[:, None] * steps[segments], path[-1:]])
-
-
-def fractions(counts: Array) -> tuple[Array, Array]:
-    """Cut segment `i` into `counts[i]` parts; return each part's segment and where it starts."""
-    segments = np.repeat(np.arange(len(counts)), counts)
-    firsts = np.cumsum(counts) - counts
-    return segments, (np.arange(len(segments)) - firsts[segments]) / counts[segments]
 
 
 def thin(path: Array, tolerance: float) -> Array:
@@ -91,6 +87,30 @@ def _locate(path: Array, count: int, along: float, out: Array) -> int:
     a, b = path[segment], path[segment + 1]
     blend(a, b, min(along / (distance(a, b) + 1e-12), 1.0), out)
     return segment
+
+
+def straighten(space: Space, path: Array) -> Array:
+    """Draw each corner towards the line between its neighbours, one joint at a time."""
+    straighter = np.array(path)
+    _straighten(space, straighter, np.empty(path.shape[1]))
+    return straighter
+
+
+@kernel
+def _straighten(space: Space, path: Array, trial: Array) -> None:
+    for index in range((len(path) - 2) * len(trial)):
+        corner, joint = divmod(index, len(trial))
+        before, here, after = path[corner], path[corner + 1], path[corner + 2]
+        behind, ahead = distance(before, here), distance(here, after)
+        wanted = before[joint] + behind / (behind + ahead + 1e-12) * (after[joint] - before[joint])
+        blend(here, here, 0.0, trial)
+        for share in (1.0, 0.5, 0.25):
+            trial[joint] = here[joint] + share * (wanted - here[joint])
+            if distance(before, trial) + distance(trial, after) > behind + ahead - _WORTH_A_TEST:
+                break
+            if move_is_free(space, before, trial) and move_is_free(space, trial, after):
+                here[joint] = trial[joint]
+                break
 
 
 @kernel

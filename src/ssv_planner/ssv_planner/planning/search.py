@@ -10,7 +10,7 @@ import numpy as np
 
 from ssv_core import Scene
 from ssv_core.arrays import Array
-from ssv_planner.collision.margins import Margins, margins_between
+from ssv_planner.collision.chance import Margins, margins_between
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.planning.candidates import Sampler
@@ -24,6 +24,8 @@ from ssv_planner.planning.verdict import Judge
 _SALVAGE_ALPHA = 0.5
 _LIMIT_ROOM = 0.02  # rad kept from the joint limits, where some arms allow no speed
 _GRAZE = 0.003  # m
+_ROOM = 0.008  # m that a path keeps from the world, if it is not to be optimised
+_CLOSE_STRIDE = 0.04  # m between its tested states, which then lose little of that room
 _SKETCH = 15_000  # sensed spheres
 _SAME = 1e-4  # rad
 _AMONG_SOLIDS = ROUGH._replace(steps=3)  # with no risk to lower, more steps only trim the length
@@ -65,6 +67,8 @@ class Search:
         """Yield verdicts on ever more worked paths; the caller stops at one that it likes."""
         pace = attempt.pace if self.judge.moving else 1.0
         alpha = self.judge.request.alpha
+        if attempt is ATTEMPTS[0] and (direct := self._without_optimiser()):
+            yield direct
         paths = self._sample(alpha * attempt.strictness, attempt, pace)
         if not paths:
             return
@@ -84,6 +88,22 @@ class Search:
             [best] = self._optimise([best.knots], alpha, pace, stage)
             yield self._verdict(best.knots, pace)
         yield self._verdict(paths[0], pace)
+
+    def _without_optimiser(self) -> Result | None:
+        """Among known objects alone, a short path that keeps some room needs no more."""
+        world, ends, times = self.judge.world, self.route[[0, -1]], np.zeros(2)
+        if self.tethered or self.judge.moving or len(world.obstacles.radii):
+            return None
+        margins = margins_between(world, 0.0, ends, times, _ROOM)
+        space = make_space(world, margins, ends, times, _CLOSE_STRIDE)
+        sampler = Sampler(space, self._bounds, self.rng, self.judge.request.poll)
+        if not (paths := sampler.between(ends, ATTEMPTS[0].work)):
+            return None
+        path = sampler.pulled_tight(paths[0])
+        verdict = self.judge.path(path)
+        if not verdict.ok or self.grazes(verdict):
+            verdict = self._verdict(self._optimise([path], 0.0, 1.0, _AMONG_SOLIDS)[0].knots, 1.0)
+        return None if self.grazes(verdict) else verdict
 
     def is_roomy(self) -> bool:
         """Tell whether the optimiser would leave the route as it is."""
@@ -157,7 +177,7 @@ class Search:
     def _optimise(
         self, paths: list[Array], alpha: float, pace: float, stage: Stage
     ) -> list[Particle]:
-        """Past the rough stage the exact field steers: a learned one errs by all the room left."""
+        """Past the rough stage geometry steers: a learned field errs by all the room left."""
         rough, particles = stage.piece == ROUGH.piece, []
         for path in paths:
             knots = divide(path, stage.piece)
@@ -167,7 +187,10 @@ class Search:
             )
         world, field = (self._sketch, self.learned) if rough else (self.judge.world, self.exact)
         margins = self._margins_at(world, alpha, times)
-        return Optimiser(world, field, margins, self.judge.request.poll).run(particles, stage)
+        by_field = world.arm.in_field & (rough | world.arm.round)
+        return Optimiser(world, field, by_field, margins, self.judge.request.poll).run(
+            particles, stage
+        )
 
     def _verdict(self, path: Array, pace: float) -> Result:
         return self.judge.path(thin(path, _SAME), pace)

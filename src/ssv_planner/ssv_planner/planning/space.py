@@ -7,18 +7,20 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
-from ssv_core.kinematics import vector
-from ssv_core.vectors import length, minus
+from ssv_core.jit_helpers import by_reference
 from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.balls import Span, gather_near, place_balls, span_of, within
-from ssv_planner.collision.margins import Margins, ceiling_at, spread_along
-from ssv_planner.collision.obstacles import Instant, Obstacles, center_at, instant_of
-from ssv_planner.collision.solids import solid_distance
+from ssv_planner.collision.chance import Margins, keeps_margins
+from ssv_planner.collision.lanes import WIDTH
+from ssv_planner.collision.obstacles import Obstacles, instant_of
+from ssv_planner.collision.proximity import touch_pair
+from ssv_planner.collision.screen import Block, make_block, place_block, screen_pair, screen_part
+from ssv_planner.collision.sweep import Sweep, make_sweep, stand
 from ssv_planner.collision.world import World
 
-OBSTACLES_PER_WORK = 60  # looking at so many costs about as much as placing the arm
+_BLOCK_WORK = 3.0  # screening sixteen states costs about as much as a close look at three
 
 
+@by_reference
 class Space(NamedTuple):
     """The states that keep all margins, and room to test them in.
 
@@ -32,15 +34,14 @@ class Space(NamedTuple):
     ends: Array  # (2, joints)
     times: Array  # (2,) when the arm is at `ends`
     tests: Array  # (joints,) how many states to test for each unit that a joint moves
-    work: Array  # (1,) the cost of all tests so far, in tests of a small scene
+    work: Array  # (1,) the cost of all tests so far, in close looks at a small scene
     state: Array  # (joints,) scratch, like all that follow
-    poses: Array
-    balls: Array
-    found: Array
+    block: Block
+    sweep: Sweep
 
 
 def make_space(world: World, margins: Margins, ends: Array, times: Array, stride: float) -> Space:
-    """Return a space in which no sphere moves more than `stride` metres between two tests."""
+    """Return a space in which no point moves more than `stride` metres between two tests."""
     arm, chain = world.arm, world.arm.chain
     levers = arm.levers.max(axis=0) * np.abs(chain.scales)
     return Space(
@@ -52,9 +53,8 @@ def make_space(world: World, margins: Margins, ends: Array, times: Array, stride
         tests=np.bincount(chain.drivers, levers) / stride,
         work=np.zeros(1),
         state=np.empty(ends.shape[1]),
-        poses=np.empty((len(chain.parents) + 1, 4, 4)),
-        balls=np.empty((len(arm.spheres) + len(arm.bodies), 4)),
-        found=np.empty(len(world.obstacles.tree.items), np.int64),
+        block=make_block(arm),
+        sweep=make_sweep(arm, world.obstacle_count),
     )
 
 
@@ -83,95 +83,77 @@ def steps_between(tests: Array, a: Array, b: Array) -> int:
     return int(total) + 1
 
 
-@leaf
-def _hits_solid(solid: Array, balls: Array, span: Span, margin: float) -> bool:
-    if solid_distance(solid, vector(balls[span[2]]))[0] < balls[span[2], 3] + margin:
-        for sphere in range(span[0], span[1]):
-            if solid_distance(solid, vector(balls[sphere]))[0] < balls[sphere, 3] + margin:
-                return True
-    return False
-
-
-@leaf
-def _hits_world(space: Space, part: int, instant: Instant) -> bool:
-    obstacles, margins, balls = space.obstacles, space.margins, space.balls
-    span, padding = span_of(space.arm.firsts, part), space.arm.padding[part]
-    alpha, bound = max(margins.alpha, 0.0), vector(balls[span[2]])
-    count = gather_near(obstacles.tree, balls, span, alpha * margins.widest + padding, space.found)
-    space.work[0] += count / OBSTACLES_PER_WORK
-    for slot in range(count):
-        obstacle = space.found[slot]
-        solid = obstacle - len(obstacles.radii)
-        if solid >= 0:
-            if not obstacles.ignored[obstacles.owners[solid], part]:
-                margin = padding + min(ceiling_at(margins, obstacle, part, bound), 0.0)
-                if _hits_solid(obstacles.solids[solid], balls, span, margin):
-                    return True
-            continue
-        center, radius = (
-            center_at(obstacles, obstacle, instant),
-            obstacles.radii[obstacle] + padding,
-        )
-        widest = alpha * margins.spreads[obstacle]
-        if not within(balls[span[2]], center, radius + widest):
-            continue
-        ceiling = ceiling_at(margins, obstacle, part, bound)
-        for sphere in range(span[0], span[1]):
-            if within(balls[sphere], center, radius + min(widest, ceiling)):
-                offset = minus(vector(balls[sphere]), center)
-                margin = margins.alpha * spread_along(obstacles, obstacle, instant, offset)
-                if length(offset) - balls[sphere, 3] - radius < margin:
-                    return True
-    return False
-
-
-@leaf
-def _parts_touch(balls: Array, large: Span, small: Span) -> bool:
-    if not within(balls[large[2]], vector(balls[small[2]]), balls[small[2], 3]):
-        return False
-    if balls[large[2], 3] < balls[small[2], 3]:
-        large, small = small, large
-    for sphere in range(large[0], large[1]):
-        center, radius = vector(balls[sphere]), balls[sphere, 3]
-        if within(balls[small[2]], center, radius):
-            for other in range(small[0], small[1]):
-                if within(balls[other], center, radius):
-                    return True
-    return False
-
-
 @borrowing
+def _blocked(
+    space: Space, a: Array, b: Array, first: float, step: float, count: int, any_one: bool
+) -> int:
+    """Test `count` states at the shares `first`, `first + step`, ... of a move, WIDTH at most.
+
+    Return the first that is blocked, or `any_one` that is, or else `count`. The base is left out,
+    as no motion moves it.
+    """
+    arm, obstacles, margins, sweep = space.arm, space.obstacles, space.margins, space.sweep
+    parts, sigmas, moving = len(arm.bodies), max(margins.alpha, 0.0), len(obstacles.times) > 1
+    place_block(arm, space.block, a, b, first, step)
+    space.work[0] += _BLOCK_WORK * (1 + len(obstacles.tree.items) ** 0.5 / 30)
+    for index in range(parts + len(arm.pairs)):
+        part, pair, lanes = parts - 1 - index, index - parts, (1 << count) - 1  # the hand first
+        if pair >= 0:
+            lanes = screen_pair(arm, space.block, pair, lanes, arm.pair_padding[pair])
+        elif arm.bodies[part] == 0:
+            continue
+        elif not moving:
+            lanes = screen_part(arm, obstacles, space.block, part, lanes, margins.room, sigmas)
+        for lane in range(count if lanes else 0):
+            if not lanes >> lane & 1:
+                continue
+            blend(a, b, first + lane * step, space.state)
+            stand(arm.chain, sweep, space.state)
+            space.work[0] += 1 / parts if moving and pair < 0 else 1
+            if pair >= 0:
+                free = touch_pair(arm, obstacles.solids.rows, sweep, pair, 0.0).gap >= 0
+            else:
+                instant = instant_of(obstacles.times, _time_at(space, space.state))
+                free = keeps_margins(arm, obstacles, margins, sweep, (instant, instant), part)
+            if not free:
+                if any_one or lane == 0:
+                    return lane
+                count = lane
+                break
+    return count
+
+
+@leaf
+def _time_at(space: Space, q: Array) -> float:
+    gone, left = distance(q, space.ends[0]), distance(q, space.ends[1])
+    return float(space.times[0] + (space.times[1] - space.times[0]) * gone / (gone + left + 1e-12))
+
+
+@leaf
 def is_free(space: Space, q: Array) -> bool:
-    """Tell whether a state keeps its margins. The base is left out, as no motion moves it."""
-    arm, time = space.arm, space.times[0]
-    space.work[0] += 1
-    if len(space.obstacles.times) > 1:
-        gone, left = distance(q, space.ends[0]), distance(q, space.ends[1])
-        time += (space.times[1] - time) * gone / (gone + left + 1e-12)
-    instant = instant_of(space.obstacles.times, time)
-    place_balls(arm, q, space.poses, space.balls)
-    for part in range(len(arm.bodies) - 1, -1, -1):  # the hand is the likeliest to hit
-        if arm.bodies[part] > 0 and _hits_world(space, part, instant):
-            return False
-    for pair in range(len(arm.pairs)):
-        first, second = arm.pairs[pair, 0], arm.pairs[pair, 1]
-        if _parts_touch(space.balls, span_of(arm.firsts, first), span_of(arm.firsts, second)):
-            return False
-    return True
+    """Tell whether a state keeps its margins."""
+    return move_is_free(space, q, q)
+
+
+@leaf
+def free_steps(space: Space, a: Array, b: Array, steps: int) -> int:
+    """Return how many of a move's even `steps` are free before the first that is not."""
+    for done in range(0, steps, WIDTH):
+        count = min(WIDTH, steps - done)
+        free = _blocked(space, a, b, (done + 1) / steps, 1 / steps, count, False)
+        if free < count:
+            return done + free
+    return steps
 
 
 @borrowing
 def move_is_free(space: Space, a: Array, b: Array) -> bool:
-    """Test the states of a move, but for its first. Coarse before fine finds a hit soonest."""
-    steps, stride = steps_between(space.tests, a, b), 1
-    while 2 * stride <= steps:
-        stride *= 2
-    while stride > 0:
-        for step in range(stride, steps + 1, 2 * stride):
-            blend(a, b, step / steps, space.state)
-            if not is_free(space, space.state):
-                return False
-        stride //= 2
+    """Test the states of a move, but for its first. Each block spans it all, to hit soonest."""
+    steps = steps_between(space.tests, a, b)
+    blocks, count = (steps + WIDTH - 1) // WIDTH, min(steps, WIDTH)
+    for block in range(blocks):
+        if _blocked(space, a, b, (1 - block / blocks) / count, 1 / count, count, True) < count:
+            return False
     return True
 
 

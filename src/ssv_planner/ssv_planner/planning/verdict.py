@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_planner.collision.certificate import Certificate, Contact, certify
-from ssv_planner.collision.chance import Survey, survey
-from ssv_planner.collision.margins import Margins, margins_between
+from ssv_planner.collision.certificate import Approach, Certificate, certify
+from ssv_planner.collision.chance import Margins, full_margins, margins_between
+from ssv_planner.collision.survey import Survey, survey
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 from ssv_planner.planning.constraints import ConstraintSet
@@ -146,6 +146,8 @@ class Judge:
         return Motion(motion.times - motion.times[0] + self.start_time, motion.controls)
 
     def _margins(self, motion: Motion) -> Margins:
+        if self.world.obstacles.widest == 0:
+            return full_margins(self.world, self.request.alpha)
         ends = np.array([motion.controls[0, 0], motion.controls[-1, -1]])
         return margins_between(self.world, self.request.alpha, ends, motion.times[[0, -1]])
 
@@ -169,7 +171,7 @@ class Judge:
             chances.shortfalls * (owners == owners[np.argmax(chances.shortfalls > 0)])
         )
         (part, obstacle), margin = chances.culprits[chord], chances.margins[chord]
-        contact = Contact(
+        contact = Approach(
             found.pieces[chord],
             self.world.part_names[part],
             self.world.obstacle_name(obstacle),
@@ -180,7 +182,7 @@ class Judge:
         return self._blame(replace(result, status=Status.TOO_CLOSE), contact, segments, text)
 
     @staticmethod
-    def _blame(result: Result, contact: Contact | None, segments: Array, text: str) -> Result:
+    def _blame(result: Result, contact: Approach | None, segments: Array, text: str) -> Result:
         if contact is None:
             return replace(result, message=text)
         segment = int(segments[contact.piece])

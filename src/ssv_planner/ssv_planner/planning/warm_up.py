@@ -5,15 +5,15 @@ from contextlib import suppress
 import numpy as np
 
 from ssv_core import Scene
-from ssv_planner.collision.chance import survey
-from ssv_planner.collision.margins import margins_between
+from ssv_planner.collision.chance import margins_between
+from ssv_planner.collision.survey import survey
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.motion import Motion
 from ssv_planner.planning.connect import connect
 from ssv_planner.planning.ik import solve_ik
 from ssv_planner.planning.particles import ROUGH, Optimiser, Particle
-from ssv_planner.planning.polyline import shorten, thin
+from ssv_planner.planning.polyline import shorten, straighten, thin
 from ssv_planner.planning.request import Request
 from ssv_planner.planning.space import make_space
 from ssv_planner.planning.timing.trajectory import TimingError
@@ -31,10 +31,11 @@ def warm_up(empty: World, *fields: Field) -> None:
     space = make_space(world, margins, ends, times, 0.1)
     connect(space, ends, bounds, 1, rng, request.poll)
     shorten(space, thin(path, 0.0), rng.random((1, 2)))
+    straighten(space, path)
     solve_ik(robot, tool, path[0], empty.scene)
     for field in fields:
         particle = Particle(path, np.zeros(3), bounds, tethered=False)
-        Optimiser(world, field, margins, request.poll).run([particle], ROUGH)
+        Optimiser(world, field, world.arm.in_field, margins, request.poll).run([particle], ROUGH)
     survey(world, margins, Motion.through(path))
     judge = Judge(world, request)
     judge.state(path[0], 0.0)

@@ -27,7 +27,7 @@ from ssv_core.moveit.request import (
     read_request,
     read_scalings,
 )
-from ssv_planner.mpc.padding import with_base_excused
+from ssv_planner.mpc.padding import padded_scene
 from ssv_planner.nodes.messages import to_message
 from ssv_planner.nodes.move_group.execution import Execution
 from ssv_planner.nodes.move_group.plans import Plans
@@ -185,7 +185,7 @@ class Planning:
         padding = await self._execution.padding() + _SLACK
 
         def padded(planner: Planner, scene: Scene, **options: Any) -> Result:
-            result = solve(planner, with_base_excused(planner.robot, scene, padding), **options)
+            result = solve(planner, padded_scene(planner.robot, scene, padding), **options)
             return solve(planner, scene, **options) if result.status in _ENDS_COLLIDE else result
 
         return padded
