@@ -50,7 +50,8 @@ class Rows(NamedTuple):
 
     def first(self, count: int) -> "Rows":
         """Return a view of so many rows."""
-        return self._make([self.used, *(column[:count] for column in self[1:-1]), self.asked])
+        columns = zip(self._fields[1:-1], self[1:-1], strict=True)
+        return self._replace(**{name: column[:count] for name, column in columns})
 
 
 def empty_rows(count: int, joints: int, spheres: int) -> Rows:
