@@ -31,6 +31,7 @@ _FIRST_SURPRISE = 0.2  # m/s more for what has only just appeared
 _BRISK = 0.25  # m/s
 _FADING = 0.25  # s in which a velocity dies away that the flow cannot confirm
 _COASTING = 2.0  # s, the same for a brisk thing that is partly or wholly out of sight
+_VOUCHED = 0.05  # m from its centre within which a sphere, however large, shows old surface
 _LINK = 0.15  # m from a known surface within which a cluster continues it
 _CARRY = 0.25  # m within which an unseen sphere moves with a seen one of its object
 _REFIT_NOISE = 0.002  # m by which a window's centroid scatters as spheres are refitted
@@ -59,7 +60,8 @@ class SurfaceTracks:
         """Take the detections of one instant, `elapsed` seconds after the last."""
         old, new, frame = self.patches, Patches.of(seen, view), Frame(view, seen.radii, sights)
         ahead, slacks = old.centers + old.velocities * elapsed, new.radii + np.sqrt(new.variances())
-        tenures = greatest_holding(new.centroids, slacks, ahead, old.radii, old.tenures + elapsed)
+        radii = np.minimum(old.radii, _VOUCHED)
+        tenures = greatest_holding(new.centroids, slacks, ahead, radii, old.tenures + elapsed)
         new.tenures[:] = tenures.clip(0)
         new.specks[:] = frame.specks(new, self._frame)
 
