@@ -114,6 +114,17 @@ def test_a_joint_off_the_chain_cannot_be_moved():
     assert planner().plan(READY, goal, Scene(joint_positions={"fr3_finger_joint1": 0.01})).ok
 
 
+def test_a_goal_and_a_line_for_a_finger_follow_its_joint():
+    closed, finger = {"fr3_finger_joint1": 0.0}, "fr3_leftfinger"
+    posed, scene = FR3.with_joint_positions(closed), Scene(joint_positions=closed)
+    pose = shifted([0.1, 0.1, 0]) @ FR3.link_pose(READY, finger)
+    for result in (
+        planner().plan(READY, Constraints.from_pose(finger, pose), scene),
+        planner().line(READY, pose, scene, link=finger),
+    ):
+        np.testing.assert_allclose(posed.link_pose(result.waypoints[-1], finger), pose, atol=1e-5)
+
+
 def test_ik_with_and_without_a_scene():
     pose = FR3.link_pose(LEFT, "fr3_link8")
     goal, scene = Constraints.from_pose("fr3_link8", pose), balls([pose[:3, 3]], 0.05)

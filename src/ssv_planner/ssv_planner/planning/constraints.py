@@ -37,14 +37,15 @@ class ConstraintSet:
         if not isinstance(constraints, Constraints):
             raise InvalidArgumentError(f"Expected Constraints, not {constraints!r}")
         rows, counts, names = [], [0], []
+        posed = robot.with_joint_positions(others) if others else robot
         for position in constraints.positions:
-            (body, tool), offset = robot.link(position.link), np.eye(4)
+            (body, tool), offset = posed.link(position.link), np.eye(4)
             offset[:3, 3] = position.offset
             rows += [(body, tool @ offset, x.pose, *_extent(x)) for x in position.regions]
             counts.append(len(position.regions))
             names.append(f"the position of {position.link}")
         for turn in constraints.orientations:
-            (body, tool), offset, pose = robot.link(turn.link), np.eye(4), np.eye(4)
+            (body, tool), offset, pose = posed.link(turn.link), np.eye(4), np.eye(4)
             offset[:3, :3], pose[:3, :3] = turn.offset, turn.orientation
             is_euler = turn.parameterization == "xyz_euler_angles"
             kind = projection.EULER if is_euler else projection.ROTATION_VECTOR

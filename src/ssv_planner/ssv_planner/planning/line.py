@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ssv_core import Constraints, Cylinder, PositionConstraint, Sphere
+from ssv_core import Constraints, Cylinder, PositionConstraint, Robot, Sphere
 from ssv_core.arrays import Array
 from ssv_planner.planning.constraints import ROUNDING, ConstraintSet
 from ssv_planner.planning.ik import goal_bounds
@@ -31,9 +31,9 @@ class Line:
 
     def follow(self, judge: Judge, start: Array) -> Result:
         """Trace the line from `start`, and cut it back until what is left passes the judge."""
-        robot = judge.world.robot
+        robot = judge.world.robot.with_joint_positions(judge.world.scene.joint_positions)
         corners = np.array([robot.link_pose(start, self.link) @ self.link_from_tool, *self.poses])
-        path, shares, why = self._trace(judge, start, corners)
+        path, shares, why = self._trace(judge, robot, start, corners)
         tube = ConstraintSet.of(robot, self._tube(corners[:, :3, 3]), start, {})
         judge = replace(judge, constraints=judge.constraints & tube if judge.constraints else tube)
         while not (result := judge.path(path if len(path) > 1 else path[[0, 0]])).ok:
@@ -47,10 +47,12 @@ class Line:
             result, fraction=fraction, message=f"The line ends after {int(100 * fraction)} %: {why}"
         )
 
-    def _trace(self, judge: Judge, start: Array, corners: Array) -> tuple[Array, list[float], str]:
+    def _trace(
+        self, judge: Judge, robot: Robot, start: Array, corners: Array
+    ) -> tuple[Array, list[float], str]:
         """Return waypoints, how much of the line each completes, and why they end early."""
         pose = Constraints.from_pose(self.link, corners[0], link_from_tool=self.link_from_tool)
-        tool = ConstraintSet.of(judge.world.robot, pose, start, {}).aiming(0.0)
+        tool = ConstraintSet.of(robot, pose, start, {}).aiming(0.0)
         limited = tool
         if judge.constraints:
             limited = replace(tool, ranges=judge.constraints.ranges * [[1], [np.nan], [1]])
