@@ -18,6 +18,7 @@ from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import ObstacleArray, PlanningOptions, SceneSnapshot
 from ssv_msgs.srv import CheckTrajectory
+from std_msgs.msg import Header
 
 from ssv_bringup import table
 from ssv_core import Robot
@@ -105,6 +106,28 @@ def test_there_is_no_scene_while_a_held_joint_is_out_of_place(ros, new_node):
     ros.wait(lambda: "'neck' at 1.5" in follower.refusal())
     states.publish(JointState(name=["neck"], position=[0.5]))
     wait_for(ros, follower)
+
+
+def test_fingers_are_followed_and_their_jitter_is_no_new_scene(ros, new_node):
+    follower = follow(new_node("planner", "/ssv"))
+    gripper = ros.publisher(JointState, "/franka_gripper/joint_states")
+    arm = ros.publisher(JointState, "/joint_states")
+    fingers = ["fr3_finger_joint1", "fr3_finger_joint2"]
+    gripper.publish(JointState(name=fingers, position=[0.01, 0.01]))
+    ros.wait(lambda: follower.scene().joint_positions == dict.fromkeys(fingers, 0.01))
+    scene = follower.scene()
+    gripper.publish(JointState(name=fingers, position=[0.0105, float("nan")]))
+    ros.spin(0.2)
+    assert follower.scene() is scene
+
+    header = Header(stamp=ros.node.get_clock().now().to_msg())  # on one topic, in the same instant
+    arm.publish(JointState(header=header, name=fingers, position=[0.0, 0.0]))
+    arm.publish(JointState(header=header, name=JOINTS, position=START.tolist()))
+    ros.wait(lambda: follower.scene().joint_positions == dict.fromkeys(fingers, 0.0))
+    model = follower.model().copy()
+    model.apply_state({"joint_state": {"name": JOINTS, "position": START.tolist()}})
+    left, right = (model.base_from(f"fr3_{side}finger")[:3, 3] for side in ("left", "right"))
+    assert left == pytest.approx(right)
 
 
 def test_the_scene_outlives_its_owner(ros, new_node, tmp_path):

@@ -391,6 +391,23 @@ def test_goals_may_be_constraints_or_the_end_of_a_line(client, robot):
     assert np.abs(travel[:, :2]).max() < 1.1e-3
 
 
+def test_fingers_are_where_the_request_or_else_the_gripper_has_them(client, robot):
+    fingers = ["fr3_finger_joint1", "fr3_finger_joint2"]
+    tip = robot.link_pose(START, "fr3_leftfinger") @ [0.0, 0.008, 0.045, 1.0]
+    pea = {"obstacles": sphere(tip[:3], radius=0.003, variance=0.0)}
+    closed, opened = (path([*START, x, x], names=JOINTS + fingers) for x in (0.0, 0.04))
+    assert client.check(path(START), **pea).link == "fr3_leftfinger"
+    assert client.check(closed, **pea).error_code.val == Codes.SUCCESS
+    gripper = client.ros.publisher(JointState, "/franka_gripper/joint_states")
+    gripper.publish(JointState(name=fingers, position=[0.0, 0.0]))
+    client.until(Codes.SUCCESS, trajectory=path(START), **pea)
+    assert client.check(opened, **pea).link == "fr3_leftfinger"
+    closed.joint_trajectory.points += opened.joint_trajectory.points
+    client.ask(refine(closed), BAD_PATH, "would move 'fr3_finger_joint")
+    gripper.publish(JointState(name=fingers, position=[0.04, 0.04]))
+    client.until(BAD_PATH, trajectory=path(START), **pea)
+
+
 def joint(name, position, tolerance=0.0):
     room = {"tolerance_above": tolerance, "tolerance_below": tolerance}
     return JointConstraint(joint_name=name, position=float(position), **room)

@@ -1,7 +1,6 @@
 """A URDF and an SRDF for a `Robot`, from which MoveIt's clients build their model of it.
 
-They have the arm's own names, joints and limits. Its spheres stand for its meshes, and joints off
-the chain are fixed where the model holds them.
+They have the arm's own names, joints and limits. Its spheres stand for its meshes.
 """
 
 import itertools
@@ -16,6 +15,7 @@ from ssv_core.arrays import Array
 from ssv_core.robot import Robot
 
 _FLANGE = "link8"  # at which Franka's arm groups end, short of the hand
+_WIDE = 2 * np.pi  # rad or m either way
 _EFFORT = 1000.0  # URDF demands a limit, and MoveIt reads none
 
 
@@ -35,10 +35,16 @@ def to_urdf(robot: Robot) -> str:
         origin = np.linalg.solve(poses[parent], robot.chain.origins[row])
         _add_motion(_add_joint(root, name, parent, anchors[row + 1], origin), robot, row)
     flange, hand = _hand(robot)
+    moved = {joint.links[0]: name for name, joint in robot.side_joints.items()}
     for name, (body, pose) in robot.links.items():
         if name != anchors[body]:
-            parent = flange if name in hand else anchors[body]
-            _add_joint(root, f"{name}_mount", parent, name, np.linalg.solve(poses[parent], pose))
+            carriers = [x.links[0] for x in robot.side_joints.values() if name in x.links[1:]]
+            parent = carriers[-1] if carriers else flange if name in hand else anchors[body]
+            if name in moved:
+                _add_side_joint(root, robot, moved[name], parent, poses[parent])
+            else:
+                origin = np.linalg.solve(poses[parent], pose)
+                _add_joint(root, f"{name}_mount", parent, name, origin)
     return _text(root)
 
 
@@ -137,6 +143,22 @@ def _add_motion(joint: Element, robot: Robot, row: int) -> None:
     if name in robot.mimic_joints:
         law = {"multiplier": _numbers(scale), "offset": _numbers(offset)}
         SubElement(joint, "mimic", joint=robot.joint_names[driver], attrib=law)
+
+
+def _add_side_joint(root: Element, robot: Robot, name: str, parent: str, frame: Array) -> None:
+    """The model has no limits for a joint that SSV never moves, so it gets wide ones."""
+    side, held = robot.side_joints[name], robot.held_joints
+    pose = robot.links[side.links[0]].body_from_link
+    origin = np.linalg.solve(frame, side.displacement(-held[name]) @ pose)
+    joint = _add_joint(root, name, parent, side.links[0], origin)
+    joint.set("type", "prismatic" if side.prismatic else "revolute")
+    SubElement(joint, "axis", xyz=_numbers(side.axis @ pose[:3, :3]))
+    bounds = {"lower": -_WIDE, "upper": _WIDE, "velocity": 1.0, "effort": _EFFORT}
+    SubElement(joint, "limit", {key: _numbers(value) for key, value in bounds.items()})
+    if side.leader != name and side.leader in robot.side_joints:
+        offset = held[name] - side.scale * held[side.leader]
+        law = {"multiplier": _numbers(side.scale), "offset": _numbers(offset)}
+        SubElement(joint, "mimic", joint=side.leader, attrib=law)
 
 
 def _numbers(values: Array | float) -> str:

@@ -1,6 +1,6 @@
 """Where the frames that a MoveIt message names are, seen from the arm's base."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -24,6 +24,9 @@ class Live(Protocol):
 
     def state(self) -> Array | None:
         """Return the arm's joint positions."""
+
+    def other_joints(self) -> Mapping[str, float]:
+        """Return the positions of joints off the chain."""
 
     def base_from(self, frame: str) -> Array | None:
         """Return a frame's latest pose in TF."""
@@ -112,13 +115,14 @@ class Frames:
             if self._live.moves_with_arm(name):
                 raise SceneError(f"{unknown} moves with the arm; import the robot with it")
             return pose
-        link = self._robot.link(name)
+        robot = self._standing(self._robot, name)
+        link = robot.link(name)
         if link.body == 0:
             return link.body_from_link
-        if all(joint in self.positions for joint in self._robot.joint_names):
-            return self._robot.link_pose([self.positions[x] for x in self._robot.joint_names], name)
+        if all(joint in self.positions for joint in robot.joint_names):
+            return robot.link_pose([self.positions[x] for x in robot.joint_names], name)
         if self._live and (state := self._live.state()) is not None:
-            return self._robot.link_pose(state, name)
+            return robot.link_pose(state, name)
         raise FrameError(f"the pose of link '{name}' is unknown without the arm's joint state")
 
     def base_from(self, frame: str, objects: Callable[[str], Array | None]) -> Array:
@@ -144,6 +148,15 @@ class Frames:
             raise FrameError(f"the frame '{frame}' is unknown; if it is a link, give robot=")
         source = "TF" if self._live else "the scene"
         raise FrameError(f"{source} has no transform from '{frame}' to '{self._robot.base_link}'")
+
+    def _standing(self, robot: Robot, link: str) -> Robot:
+        """Return the robot with the joints off the chain that carry `link` where they are."""
+        joints = [name for name, joint in robot.side_joints.items() if link in joint.links]
+        if not joints:
+            return robot
+        known = {**(self._live.other_joints() if self._live else {}), **self.positions}
+        joints += [robot.side_joints[name].leader for name in joints]
+        return robot.with_joint_positions({name: known[name] for name in joints if name in known})
 
     def _origin(self) -> Array:
         return np.eye(4) if self._base_from_planning is None else self._base_from_planning

@@ -16,7 +16,7 @@ def followed(robot: Robot, positions: Mapping[str, float], owner: str) -> dict[s
     for name, value in positions.items():
         if value == (held := robot.held_joints.get(name, value)):
             continue
-        if name in _FOLLOWABLE:
+        if name in robot.side_joints:
             moved[name] = value
         elif abs(value - held) > TOLERANCE and not is_gripper(name) and "wheel" not in name:
             raise InvalidArgumentError(
@@ -48,6 +48,3 @@ def without_fingers(robot: Robot, given: Mapping[str, float]) -> dict[str, float
         return is_gripper(name) and low - TOLERANCE <= value <= high + TOLERANCE
 
     return {name: value for name, value in given.items() if not is_filler(name, value)}
-
-
-_FOLLOWABLE: set[str] = set()

@@ -61,7 +61,6 @@ class SceneFollower:
         self._parts: tuple[KnownObjects, KnownObjects, dict[str, float]] | None = None
         self._scene = Scene()
         self._others: dict[str, float] = {}
-        joints.watch(robot.held_joints, node.settings.gripper_states_topic)
         self._allowed = lru_cache(1)(joined_allowed)  # so that an unchanged view stays equal
         node.create_timer(_PERIOD, self._read, clock=Clock(clock_type=ClockType.STEADY_TIME))
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -40,6 +40,7 @@ class SceneReplica:
         transforms: TransformBuffer,
         wake: Callable[[], None] | None = None,
     ) -> None:
+        joints.watch(robot.held_joints, node.settings.gripper_states_topic)
         live = _Live(robot, joints, transforms)
         self.model, self.fixtures = SceneModel(robot, live), SceneModel(robot, live)
         self.file: str = node.settings.scene_file
@@ -108,6 +109,10 @@ class _Live:
             return self._joints.latest(max_age=_STATE_AGE).position
         except JointStateError:
             return None
+
+    def other_joints(self) -> Mapping[str, float]:
+        self._joints.poll()
+        return self._joints.others
 
     def base_from(self, frame: str) -> Array | None:
         try:

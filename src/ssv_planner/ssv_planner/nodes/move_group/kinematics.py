@@ -48,9 +48,9 @@ class Kinematics:
             state = self._around.robot_state(request.robot_state)
             frame = request.header.frame_id or state.robot.base_link
             frame_from_base = np.linalg.inv(state.base_from(frame))
-            robot, poses = state.robot, []
+            poses = []
             for link, link_from_frame in map(state.link, request.fk_link_names):
-                poses.append(frame_from_base @ robot.link_pose(state.q, link) @ link_from_frame)
+                poses.append(frame_from_base @ state.base_from(link) @ link_from_frame)
         for pose in poses:
             stamped = PoseStamped(pose=to_pose(pose))
             stamped.header.frame_id, stamped.header.stamp = frame, to_time(self._around.now())

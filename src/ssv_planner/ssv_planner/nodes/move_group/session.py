@@ -79,8 +79,8 @@ class Session:
     def to_message(self, state: RobotState, q: Array | None = None) -> Any:
         """Return a whole `RobotState`, perhaps with the arm at `q`."""
         robot, q = state.robot, state.q if q is None else q
-        positions = {**robot.held_joints, **state.model.positions}
-        positions |= zip(robot.joint_names, q.tolist(), strict=True)
+        positions = dict(zip(robot.joint_names, q.tolist(), strict=True))
+        positions |= {x: state.model.positions.get(x, at) for x, at in robot.held_joints.items()}
         for name, (leader, scale, offset) in robot.mimic_joints.items():
             positions[name] = scale * q[leader] + offset
         grips = state.model.snapshot().grips

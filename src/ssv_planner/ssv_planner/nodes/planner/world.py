@@ -57,7 +57,7 @@ class Surroundings:
         """Return all joints that have been heard of, however long ago."""
         with suppress(JointStateError):
             q = self._joints.latest(max_age=np.inf).position.tolist()
-            return self.follower.other_joints() | dict(zip(self.robot.joint_names, q, strict=True))
+            return dict(zip(self.robot.joint_names, q, strict=True)) | self.follower.other_joints()
         return {}
 
     def current(self, message: Any) -> dict[str, float]:
