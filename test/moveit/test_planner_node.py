@@ -206,7 +206,14 @@ def test_refine_returns_a_timed_clear_trajectory_and_displays_it(client, robot):
         - robot.spheres.radii
         - 0.05
     )
-    assert 0 < result.clearance <= gaps.min()
+    corners = []  # The spheres contain the links, and these points lie on them.
+    for link, hulls in robot.hulls.items():
+        local = hulls.moved(np.linalg.inv(robot.links[link].body_from_link)).vertices
+        pose = robot.link_pose(states[gaps.min(axis=1).argmin()], link)
+        corners.append(local @ pose[:3, :3].T + pose[:3, 3])
+    assert (
+        0 < result.clearance <= np.linalg.norm(np.vstack(corners) - IN_THE_WAY, axis=1).min() - 0.05
+    )
     assert gaps.min() > 0.02
     assert 0 < result.risk < 1
     verdict = client.check(result.trajectory, obstacles=sphere())
