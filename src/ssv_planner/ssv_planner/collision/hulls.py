@@ -1,8 +1,10 @@
 """The parts' convex pieces as arrays, under a tree of balls for each part."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import ConvexHull, QhullError
 
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing
@@ -28,11 +30,12 @@ class HullTrees(NamedTuple):
     nodes: Array  # (nodes, 4) a ball around each node
     spans: Array  # (nodes, 3) int64: its range of hulls, and the node after its descendants
     roots: Array  # (parts + 1,) int64: where each part's nodes begin
+    outlines: Array  # (parts,) int64: one hull around all those of each part
 
 
 def pack_hulls(parts: list[Hulls]) -> HullTrees:
     """Index the pieces of each part."""
-    vertices, counts, radii = Hulls.joined(parts)
+    vertices, counts, radii = Hulls.joined([*parts, *map(_outline, parts)])
     starts = np.cumsum(counts) - counts
     low, high = np.minimum.reduceat(vertices, starts), np.maximum.reduceat(vertices, starts)
     centers = (low + high) / 2
@@ -50,7 +53,8 @@ def pack_hulls(parts: list[Hulls]) -> HullTrees:
         spans.append(tree.spans + np.array([first, first, roots[-1]]))
         roots.append(roots[-1] + len(tree.boxes))
         first += len(part.counts)
-    order, (low, high) = np.concatenate(orders), np.hsplit(np.concatenate(around), 2)
+    outlines = first + np.arange(len(parts))
+    order, (low, high) = np.concatenate([*orders, outlines]), np.hsplit(np.concatenate(around), 2)
 
     padded = -(-counts[order] // _VECTOR) * _VECTOR
     firsts, owners = np.append(0, np.cumsum(padded)), np.repeat(order, padded)
@@ -64,7 +68,24 @@ def pack_hulls(parts: list[Hulls]) -> HullTrees:
         nodes=np.column_stack([(low + high) / 2, np.linalg.norm(high - low, axis=1) / 2]),
         spans=np.concatenate(spans),
         roots=np.array(roots),
+        outlines=outlines,
     )
+
+
+def _outline(part: Hulls) -> Hulls:
+    vertices = part.vertices
+    if len(part.counts) > 1 and len(vertices) > _CHUNK:
+        vertices = vertices[_extremes(np.ascontiguousarray(vertices).tobytes())]
+    return Hulls(vertices, np.array([len(vertices)]), part.radii.max(keepdims=True))
+
+
+@lru_cache(maxsize=256)
+def _extremes(vertices: bytes) -> Array:
+    points = np.frombuffer(vertices).reshape(-1, 3)
+    try:
+        return np.asarray(ConvexHull(points).vertices)
+    except QhullError:  # They are flat.
+        return np.arange(len(points))
 
 
 @borrowing

@@ -27,6 +27,7 @@ from ssv_planner.collision.sweep import (
 from ssv_planner.collision.tree import Tree, is_near
 
 _ZERO = 0.0, 0.0, 0.0
+_AS_NEAR = 1e-4  # m: a hull within this of its outline's gap ends the search
 
 
 @leaf
@@ -240,9 +241,13 @@ def fill_gradient(arm: Arm, sweep: Sweep, index: int, contact: Contact, out: Arr
 
 
 @leaf
+def _with_gap(contact: Contact, gap: float, blur: float) -> Contact:
+    return Contact(gap, contact.share, contact.normal, contact.point, contact.other_point, blur)
+
+
+@leaf
 def _less(contact: Contact, padding: float) -> Contact:
-    gap, share, normal, point, other_point, blur = contact
-    return Contact(gap - padding, share, normal, point, other_point, blur)
+    return _with_gap(contact, contact.gap - padding, contact.blur)
 
 
 @leaf
@@ -296,30 +301,30 @@ def _tighten(
 ) -> Contact:
     """Measure a part's hulls, given the contact of its spheres.
 
-    The overlap with one hull of many says nothing of how deep the part is; its spheres do.
+    The outline comes first. The overlap with one hull of many says nothing of how deep the part
+    is; its spheres do.
     """
-    best, node, is_whole = no_contact(), hulls.roots[part], _is_whole(hulls, part)
-    least = below if is_whole else max(below, 0.0)
+    is_whole = _is_whole(hulls, part)
+    least, outline = below if is_whole else max(below, 0.0), hulls.outlines[part]
+    outer = hull_contact(hulls, poses, simplex, solids, outline, frame, other, coarse.normal, least)
+    if is_whole or outer.gap >= least:
+        return outer if outer.gap > coarse.gap else _with_gap(coarse, coarse.gap, outer.blur)
+    best, node = no_contact(), hulls.roots[part]
+    normal = outer.normal if outer.gap > 0 else coarse.normal
     while node < hulls.roots[part + 1]:
         first, last, skip = hulls.spans[node, 0], hulls.spans[node, 1], hulls.spans[node, 2]
-        near = (
-            is_whole
-            or _gap(solids, other, capsule_of(poses, frame, hulls.nodes[node]), least)[0] < least
-        )
+        near = _gap(solids, other, capsule_of(poses, frame, hulls.nodes[node]), least)[0] < least
         for hull in range(first, last if near and skip == node + 1 else first):
-            if (
-                is_whole
-                or _gap(solids, other, capsule_of(poses, frame, hulls.balls[hull]), least)[0]
-                < least
-            ):
+            if _gap(solids, other, capsule_of(poses, frame, hulls.balls[hull]), least)[0] < least:
                 contact = hull_contact(
-                    hulls, poses, simplex, solids, hull, frame, other, coarse.normal, least
+                    hulls, poses, simplex, solids, hull, frame, other, normal, least
                 )
                 if contact.gap < least:
-                    best, least = contact, contact.gap
-                if least < coarse.gap or (least < 0 and not is_whole):
-                    gap, share, normal, point, other_point, _ = coarse
-                    return Contact(gap, share, normal, point, other_point, best.blur)
+                    best, least, normal = contact, contact.gap, contact.normal
+                    if least < max(coarse.gap, 0.0):
+                        return _with_gap(coarse, coarse.gap, best.blur)
+                    if least < outer.gap + _AS_NEAR and outer.gap > 0:
+                        return _with_gap(best, outer.gap, best.blur)
         node = node + 1 if near else skip
     return best
 
@@ -354,14 +359,19 @@ def _touch_parts(
     if coarse.gap >= below or (arm.round[first] and arm.round[second]):
         return coarse
 
-    best, node, is_whole = no_contact(), hulls.roots[second], _is_whole(hulls, second)
+    hull, is_whole = hulls.outlines[second], _is_whole(hulls, second)
     least = below if is_whole else max(below, 0.0)
+    other = Other(capsule_of(poses, frame + 1, hulls.balls[hull]), -1, hull, frame + 1)
+    outer = _tighten(hulls, poses, sweep.simplex, solids, first, frame, other, coarse, least)
+    if is_whole or outer.gap >= least:
+        return outer
+    best, node = no_contact(), hulls.roots[second]
+    if outer.gap > max(coarse.gap, 0.0):
+        coarse = outer  # a higher floor, and a better guess of the normal
     while node < hulls.roots[second + 1]:
         begin, last, skip = hulls.spans[node, 0], hulls.spans[node, 1], hulls.spans[node, 2]
         other = Other(capsule_of(poses, frame + 1, hulls.nodes[node]), -1, -1, 0)
-        near = (
-            is_whole or _touch_spheres(arm.spheres, chords, span, solids, other, least).gap < least
-        )
+        near = _touch_spheres(arm.spheres, chords, span, solids, other, least).gap < least
         for hull in range(begin, last if near and skip == node + 1 else begin):
             other = Other(capsule_of(poses, frame + 1, hulls.balls[hull]), -1, hull, frame + 1)
             contact = _tighten(
@@ -369,9 +379,8 @@ def _touch_parts(
             )
             if contact.gap < least:
                 best, least = contact, contact.gap
-            if least <= coarse.gap or (least < 0 and not is_whole):
-                gap, share, normal, point, other_point, _ = coarse
-                return Contact(gap, share, normal, point, other_point, best.blur)
+                if least < max(coarse.gap + _AS_NEAR, 0.0):
+                    return _with_gap(coarse, coarse.gap, best.blur)
         node = node + 1 if near else skip
     return best
 

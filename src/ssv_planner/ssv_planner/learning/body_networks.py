@@ -27,7 +27,7 @@ from ssv_planner.learning.student import Batch, Student
 from ssv_planner.learning.teacher import Teacher
 
 _BATCH = 256  # samples of each body
-_PASSES = 4  # over the samples of a round
+_PASSES = 6  # over the samples of a round
 _SAMPLES_PER_PIECE = 16
 _INSIDE_SHARE = 0.15
 _NOISE = 0.02, 0.02, 2e-4  # `Networks.noise` before calibration
@@ -37,7 +37,7 @@ _LEARNING_RATE = 0.02
 class BodyNetworks(Student):
     """One network for each body that has spheres."""
 
-    round_steps, checked_motions, knows_bodies = 500, 600, True
+    round_steps, checked_motions, knows_bodies = 500, 400, True
 
     def __init__(self, teacher: Teacher, rng: np.random.Generator, device: torch.device) -> None:
         self._teacher, self._device = teacher, device
