@@ -19,6 +19,7 @@ from ssv_planner.learning.labels import label_sweep, label_tracks, step_inside
 from ssv_planner.learning.options import Options
 from ssv_planner.learning.report import HEADINGS, figures
 from ssv_planner.learning.samples import POINTS_PER_MOTION, draw_pieces, draw_sweeps, draw_tracks
+from ssv_planner.learning.teacher import Teacher
 from ssv_planner.learning.trainer import Training
 
 
@@ -49,7 +50,7 @@ def accuracy(robots, motions, seed):
     for robot in robots:
         for loss, name in (("likelihood", "neural"), ("MSE", "neural-mse")):
             field, rng = trained(robot, name), np.random.default_rng(seed)
-            groups = compare(field, load_field(robot, "exact"), motions, rng, pieces=False)
+            groups = compare(field, Teacher(robot), motions, rng, pieces=False)
             missed = groups[INSIDE].called_clear()
             print_row(robot.folder.name, loss, OUTSIDE, *figures(groups[OUTSIDE]), missed)
             print_row("", "", NEAR, *figures(groups[NEAR]), "")
@@ -112,7 +113,7 @@ def label_rates(robots, seed):
 
 def rates(robot, seed):
     """Each sample is labelled outside, then stepped inside: it gives two labels."""
-    rng, exact, count = np.random.default_rng(seed), load_field(robot, "exact"), 16384
+    rng, exact, count = np.random.default_rng(seed), Teacher(robot), 16384
     poses, (_, _, pieces, bodies, tracks) = passing_rows(exact, 1024, count, rng)
 
     def of_body(first):

@@ -64,7 +64,8 @@ def planners(robot, args):
 def plan_among_solids(robot, args):
     table, planner = Table(), Planner(robot)
     for p in motion_bench_maker(args.problems, robot, args.count):
-        table.run("OMPL", p, ompl_path, p.truth, p.ends, OMPL_RESOLUTION)
+        if not args.no_peers:
+            table.run("OMPL", p, ompl_path, p.truth, p.ends, OMPL_RESOLUTION)
         for row, timed in (("SSV", False), ("SSV, timed", True)):
             table.run(row, p, partial(planner.plan, seed=args.seed, timed=timed), *p.ends, p.scene)
     table.show()
@@ -108,6 +109,18 @@ def plan_in_clutter(robot, args):
             for name, planner, options in variants:
                 solve = partial(planner.plan, **options)
                 table.run(f"{sigma:g} m: {name}", p, solve, *p.ends, seen.with_objects())
+    table.show()
+
+
+def compare_fields(robot, args):
+    table, fields = Table(), {name: Planner(robot, name) for name in ("neural", "exact")}
+    for index in range(args.count):
+        rng = np.random.default_rng([args.seed, index])
+        p = clutter(robot, rng)
+        for sigma in args.sigma:
+            seen = observed(p.scene, sigma, rng)
+            for name, planner in fields.items():
+                table.run(f"{sigma:g} m: {name}", p, planner.plan, *p.ends, seen.with_objects())
     table.show()
 
 
@@ -167,6 +180,7 @@ SUITES = {
     "mbm": plan_among_solids,
     "refine": refine_in_clouds,
     "clutter": plan_in_clutter,
+    "fields": compare_fields,
     "scale": scale_the_cloud,
     "risk": compare_risk,
 }
@@ -180,6 +194,7 @@ def main():
     parser.add_argument("--count", type=int, default=50, help="problems, of each MBM scenario")
     parser.add_argument("--sigma", type=float, nargs="+", default=SIGMAS, help="noise in metres")
     parser.add_argument("--ablations", action="store_true", help="needs the neural-mse field too")
+    parser.add_argument("--no-peers", action="store_true", help="leave OMPL out of mbm")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     if args.problems is None and args.suite in ("mbm", "refine", "scale"):

@@ -33,7 +33,7 @@ def motion_bench_maker(archive, robot, count):
                     file.write_bytes(texts[name.replace("/scene", f"/{file.name}")])
                 read = read_problem(*files, robot)
                 ends, truth = np.array([read.start, read.goal_state]), Truth(robot, read.scene)
-                if truth.is_free(ends):
+                if truth.is_truly_free(ends):
                     yield Problem(ends, read.scene, truth)
 
 

@@ -15,7 +15,7 @@ class Truth:
     """An arm among the spheres, boxes and cylinders of a scene that has no noise in it."""
 
     def __init__(self, robot, scene):
-        self.robot = robot
+        self.robot, self._scene = robot, scene
         links = [np.flatnonzero(robot.spheres.links == i) for i in range(len(robot.links))]
         spheres = dict(zip(robot.link_names, links, strict=True))
         pairs = [(i, j) for a, b in robot.checked_pairs for i in spheres[a] for j in spheres[b]]
@@ -29,12 +29,22 @@ class Truth:
         )
 
     def is_free(self, states):
+        """By the arm's spheres."""
         return _is_free(body_poses(self.robot.chain, np.asarray(states, float)), *self._arrays)
+
+    def is_truly_free(self, states):
+        """Where the spheres touch something, ask Coal about the arm's hulls."""
+        if self.is_free(states):
+            return True
+        from planner_coal import hulls_are_free
+
+        doubtful = (q for q in states if not self.is_free([q]))
+        return bool(self.robot.hulls) and hulls_are_free(self.robot, self._scene, doubtful)
 
     def path_is_free(self, path):
         counts = np.abs(np.diff(path, axis=0)).max(axis=1) // FINE_STEP + 2
         legs = zip(pairwise(path), counts.astype(int), strict=True)
-        return all(self.is_free(np.linspace(a, b, count)) for (a, b), count in legs)
+        return all(self.is_truly_free(np.linspace(a, b, count)) for (a, b), count in legs)
 
 
 def _half_sizes(shape):

@@ -1,6 +1,7 @@
 """Fixtures for tests that use ROS. All traffic stays on loopback, each test in its own domain."""
 
 import os
+import re
 
 import pytest
 import threadpoolctl
@@ -11,12 +12,18 @@ os.environ.update(table.ONE_THREAD)
 threadpoolctl.threadpool_limits(1)
 loopback.confine()
 
+REAL_TIME = re.compile(
+    r"/test/(system/|mpc/|sim/|viewer/|perception/|test_examples|.*_doctor|.*_move_group)"
+)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if {"ros_domain", "module_ros"} & set(item.fixturenames):
             item.add_marker("ros")
+        if item.get_closest_marker("ros") and REAL_TIME.search(item.path.as_posix()):
+            item.add_marker("real_time")
 
 
 @pytest.fixture

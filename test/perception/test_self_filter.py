@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import trimesh
@@ -106,3 +108,17 @@ def test_a_known_shape_is_removed_and_what_stands_off_it_is_not(shape, surface):
     spheres = Clusterer().fit(np.vstack([own, other]), scene=scene)
     assert gaps(other, spheres).max() <= 0
     assert np.linalg.norm(spheres.view.centroids - other.mean(axis=0), axis=1).max() < 0.04
+
+
+def test_a_table_in_the_urdf_and_a_link_off_the_chain_are_cut_out_where_they_are():
+    top, camera = np.eye(4), np.eye(4)
+    top[2, 3], camera[2, 3] = -0.025, 1.5
+    robot = replace(Robot.load("fr3"), fixtures=(SceneObject("table", [Box([3, 3, 0.05], top)]),))
+    q, slid = robot.named_states["ready"], Scene(joint_positions={"fr3_finger_joint1": 0.3})
+    finger = robot.with_joint_positions(slid.joint_positions).link_pose(q, "fr3_leftfinger")
+    patch = np.pad(np.mgrid[-0.01:0.01:0.001, -0.01:0.01:0.001].reshape(2, -1).T, ((0, 0), (0, 1)))
+    points = np.vstack([20 * patch + (0.8, 0, 0), patch + finger[:3, 3]]) - camera[:3, 3]
+    clusterer = Clusterer(robot=robot)
+    stray = clusterer.fit(points, base_from_camera=camera, q=q).centers
+    assert len(stray) and (np.linalg.norm(stray - finger[:3, 3], axis=1) < 0.05).all()
+    assert not len(clusterer.fit(points, base_from_camera=camera, q=q, scene=slid).centers)

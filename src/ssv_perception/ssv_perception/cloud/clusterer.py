@@ -115,6 +115,10 @@ class Clusterer:
         if not isinstance(scene, Scene | None):
             raise InvalidArgumentError(f"scene must be a Scene or None, not {scene!r}")
         scene, camera = scene or Scene(), pose[:3, 3].copy()
+        if self._arm:
+            self._arm.follow(scene.joint_positions)
+            if self._arm.robot.fixtures:
+                scene = scene.with_objects(*self._arm.robot.fixtures)
         points = _as_points(points)
         voxels, size = voxelize(points, pose, self._workspace, self._voxel_size)
         total = voxels.counts.sum()

@@ -2,7 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -24,6 +24,17 @@ class ArmModel:
     """The robot's spheres, with the space that its fingers close over."""
 
     def __init__(self, robot: Robot) -> None:
+        self._imported = robot
+        self._positions: Mapping[str, float] = {}
+        self._take(robot)
+
+    def follow(self, positions: Mapping[str, float]) -> None:
+        """Put the joints off the chain where a scene has them."""
+        if positions != self._positions:
+            self._take(self._imported.with_joint_positions(positions))
+            self._positions = positions
+
+    def _take(self, robot: Robot) -> None:
         self.robot = robot
         centers, radii, bodies, links = robot.spheres
         named = [i for i, name in enumerate(robot.link_names) if "finger" in name.lower()]
