@@ -34,10 +34,8 @@ def _balls(centers, radii):
 
 
 def _placed(models, frame):
-    poses = (frame @ pose for _, pose in models)
-    return [
-        (m, coal.Transform3s(x[:3, :3], x[:3, 3])) for (m, _), x in zip(models, poses, strict=True)
-    ]
+    poses = ((model, frame @ pose) for model, pose in models)
+    return [(model, coal.Transform3s(x[:3, :3], x[:3, 3])) for model, x in poses]
 
 
 def _meet(some, others):
