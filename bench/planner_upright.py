@@ -93,7 +93,7 @@ def measure(planner, grasp, kind, args):
             timed = result.trajectory.at(np.linspace(0, duration, 2000))
             passed = np.vstack([divide(result.waypoints, 0.004), timed])
             is_good = tilt(robot, grasp, passed) <= args.tolerance
-            is_good &= Truth(robot, scene).is_free(passed)
+            is_good &= Truth(robot, scene).is_truly_free(passed)
             length = np.linalg.norm(np.diff(result.waypoints, axis=0), axis=1).sum()
         rows.append((is_good, result.ok and not is_good, 1e3 * spent, length, duration))
     good, wrong, ms, lengths, durations = np.array(rows).T
