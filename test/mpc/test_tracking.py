@@ -15,7 +15,7 @@ from support.mpc import READY, REST, ROBOT
 
 JOINT = np.eye(7)[1]
 TARGET = READY + 0.1 * JOINT
-GOAL = Goal(None, TARGET[None], False, 0.005, 1.0, np.inf, 0.0)
+GOAL = Goal(None, TARGET[None], False, 0.005, 1.0, np.inf, 0.0, Scene())
 
 
 @pytest.fixture

@@ -177,7 +177,7 @@ def test_a_joint_off_the_chain_stands_where_the_state_has_it(tmp_path):
             problem(tmp_path, ours, state, state | {name: value})
 
 
-def test_a_trajectory_must_keep_joints_off_the_chain_where_the_model_holds_them(tmp_path):
+def test_a_trajectory_must_keep_joints_off_the_chain_where_they_stand(tmp_path):
     parts = link("head"), joint("neck", "base", "head"), link("pad"), joint("finger", "palm", "pad")
     ours = stored(tmp_path, arm(BALL, *parts), tip="palm", hold={"neck": 0.5, "finger": 0.4})
     fine = ARM | {"neck": 0.501, "finger": 0.1}
@@ -185,10 +185,10 @@ def test_a_trajectory_must_keep_joints_off_the_chain_where_the_model_holds_them(
         wrong = fine | {name: value}
         names, values = list(wrong), list(wrong.values())
         for function, *arguments in [
-            (read_state, ours, JointState(name=names, position=values), "The start"),
+            (read_state, ours, JointState(name=names, position=values), "The start", {}),
             (read_waypoints, ours, path(fine.values(), values, names=names)),
         ]:
-            with pytest.raises(SsvError, match=f"'{name}' at {value:g}, but the model"):
+            with pytest.raises(SsvError, match=f"would move '{name}' from .* to {value:g}"):
                 function(*arguments)
 
 

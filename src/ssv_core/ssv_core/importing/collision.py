@@ -88,8 +88,7 @@ def _shape(geometry: Element, pose: Array, owner: str, packages: PackageFinder) 
         points = (_read_mesh(file) * scale).reshape(-1, 3)
     except Exception as error:  # each of trimesh's readers has failures of its own
         raise RobotError(f"{owner} needs the mesh {file}, which cannot be read: {error}") from None
-    vertices, indices = np.unique(points, axis=0, return_inverse=True)
-    return Mesh(vertices, indices.reshape(-1, 3), pose)
+    return Mesh(points, np.arange(len(points)).reshape(-1, 3), pose)
 
 
 def _sizes(geometry: Element, attribute: str, count: int, owner: str) -> Array:

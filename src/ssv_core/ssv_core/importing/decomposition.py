@@ -14,6 +14,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from ssv_core.arrays import Array
+from ssv_core.importing.mending import closed_surface
 from ssv_core.importing.solid import Solid
 from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import Vector, vector
@@ -55,6 +56,16 @@ def decompose(solid: Solid, surfaces: list[Array], most_pieces: int) -> tuple[Hu
     return Hulls.joined(pieces), max(
         piece.radii[0] - x[0] for piece, x in zip(pieces, heap, strict=True)
     )
+
+
+def filled(solid: Solid, surfaces: list[Array], pieces: int) -> Solid:
+    """Return a solid that contains this one and fills its hollows: the hulls of a few cells."""
+    cells = [_cell(np.concatenate(surfaces), np.zeros((0, 3)))]
+    while len(cells) < pieces:
+        cells.sort(key=lambda cell: np.ptp(cell.points, axis=0).max())
+        cells += _split(solid, cells.pop(), np.zeros(4))
+    hulls = [closed_surface(cell.points[cell.faces % len(cell.points)]) for cell in cells]
+    return Solid.from_triangles(np.concatenate(hulls))
 
 
 def _cell(triangles: Array, inner: Array) -> _Cell:

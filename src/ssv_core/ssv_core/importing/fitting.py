@@ -44,6 +44,12 @@ def fit_spheres(solid: Solid, bulge: float) -> Fit:
     return Fit(np.round(grown + np.array([0, 0, 0, 2e-6]), 6), float(worst.max()) + 4e-6)
 
 
+def needs_more_than(solid: Solid, bulge: float, count: int) -> bool:
+    """Tell quickly whether a first, greedy cover takes more than so many spheres."""
+    cage = Cage(solid, _OFFSET * bulge, _SLACK * bulge)
+    return len(_cover(cage, np.random.default_rng(0))) > count
+
+
 def _cover(cage: Cage, rng: np.random.Generator) -> Array:
     """Cover the inner points greedily, from the outside in."""
     middle = cage.inner.mean(axis=0)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.importing.collision import LinkGeometry
-from ssv_core.importing.decomposition import TOLERANCE, decompose
-from ssv_core.importing.fitting import fit_spheres
+from ssv_core.importing.decomposition import TOLERANCE, decompose, filled
+from ssv_core.importing.fitting import fit_spheres, needs_more_than
 from ssv_core.importing.skeleton import Skeleton
 from ssv_core.objects import SceneObject
 from ssv_core.robot_parts import ArmSpheres, Hulls
@@ -17,7 +17,9 @@ _BULGE = 0.015  # m, for an arm of up to `_REACH`; a longer one gets more in pro
 _REACH = 1.3  # m
 _SLENDER = 25  # a link's size over its bulge, at most, unless the user asks for more
 _FIXTURE = 0.9  # of the reach: a fixed link that is larger stays what it is
-_MOST_PIECES = 6000  # of the whole robot, which bounds the time and the folder's size
+_DETAILED, _MANY = 4096, 45  # a link with more triangles, which takes more spheres, is filled
+_SLICES = 4  # of such a link, each of which counts as convex
+_MOST_PIECES = 5000  # of the whole robot, which bounds the time and the folder's size
 
 
 class LinkModels(NamedTuple):
@@ -63,11 +65,16 @@ def model_links(
         most *= 1 if body else 2
         # Small parts are fitted closer: fingers reach into tight places, and cost few spheres.
         wanted = link_bulges.get(name, float(np.clip(size / 8, most / 2, most)))
-        fit = fit_spheres(solid, wanted)
+        is_free = bulge is None and name not in link_bulges
+        if is_free and len(solid.triangles) > _DETAILED and needs_more_than(solid, wanted, _MANY):
+            notes.append(f"{name} is a shell or a frame: its spheres fill its hollows.")
+            fit = fit_spheres(filled(solid, shapes[name].surfaces, _SLICES), wanted)
+        else:
+            fit = fit_spheres(solid, wanted)
         if fit.bulge > wanted:
             notes.append(f"The spheres contain {name}, but miss its bulge of {wanted:.3g} m.")
         tight, excess = decompose(
-            solid, shapes[name].surfaces, min(2 * pieces // (len(solids) - done), pieces)
+            solid, shapes[name].surfaces, 3 * pieces // (2 * (len(solids) - done) + 1)
         )
         if excess > 1.5 * TOLERANCE:
             notes.append(f"{name} is intricate: its hulls fill hollows of {excess * 1e3:.1f} mm.")
