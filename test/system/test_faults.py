@@ -18,7 +18,6 @@ from ssv_msgs.msg import MpcStatus
 from std_srvs.srv import Trigger
 
 from ssv_core.ros.polling import Poller
-from ssv_core.ros.stamps import to_seconds
 from support.loop import Loop, nodes, stamp, succeeded
 
 MAX_GAP = 1.0  # s, the default
@@ -172,14 +171,15 @@ def starved(pids):
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="the simulator needs a core too")
 def test_the_cpu_is_starved(loop):
-    def last_data_acted_on():
+    def last_command():
+        """It runs on for two periods by design, however old its data were."""
         moving = [status for status in loop.statuses() if status.state == MpcStatus.MOVING]
-        return to_seconds(moving[-1].sensed)
+        return stamp(moving[-1])
 
     with starved([loop.ros.graph.pid(name) for name in ("clusterer", "tracker", "mpc")]) as begin:
         outcome = loop.cruise()
         begin()
-        loop.expect_braking(last_data_acted_on)
+        loop.expect_braking(last_command)
         loop.outlast(stamp(loop.truth) + MAX_GAP)
     loop.expect_reason(outcome, "CPU|stale")
     loop.expect_no_motion_until_a_new_goal()

@@ -40,7 +40,7 @@ class Sampler:
     def pulled_tight(self, path: Array) -> Array:
         """Shorten a free path about as far as the optimiser would."""
         if len(path) > 2:
-            path = straighten(self.space, self._shortened(straighten(self.space, path)))
+            path = straighten(self.space, self._shortened(path))
         return path
 
     def _shortened(self, path: Array) -> Array:

@@ -24,8 +24,8 @@ from ssv_planner.planning.verdict import Judge
 _SALVAGE_ALPHA = 0.5
 _LIMIT_ROOM = 0.02  # rad kept from the joint limits, where some arms allow no speed
 _GRAZE = 0.003  # m
-_ROOM = 0.008  # m that a path keeps from the world, if it is not to be optimised
-_CLOSE_STRIDE = 0.04  # m between its tested states, which then lose little of that room
+_ROOM = 0.006  # m that a path keeps from the world, if it is not to be optimised
+_CLOSE_STRIDE = 0.06  # m between its tested states, which then lose little of that room
 _SKETCH = 15_000  # sensed spheres
 _SAME = 1e-4  # rad
 _AMONG_SOLIDS = ROUGH._replace(steps=3)  # with no risk to lower, more steps only trim the length
