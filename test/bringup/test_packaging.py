@@ -20,7 +20,8 @@ ROOT = Path(__file__).parents[2]
 PACKAGES = sorted(file.parent for file in ROOT.glob("src/*/setup.py"))
 # rosdep has no keys for these; docker/requirements.txt takes them from PyPI.
 FROM_PYPI = {"cyipopt", "mcap", "mujoco", "safetensors", "threadpoolctl", "torch", "viser"}
-IMPLIED = {"lz4", "setuptools", "ssv_underlay", "zstandard"}  # with mcap or colcon; pip's alone
+# These come with numba, mcap or colcon, or are pip's alone.
+IMPLIED = {"llvmlite", "lz4", "setuptools", "ssv_underlay", "zstandard"}
 
 
 def imported_by(package):

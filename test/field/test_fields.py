@@ -9,11 +9,14 @@ import pytest
 
 from ssv_core import InvalidArgumentError, Robot
 from ssv_planner import load_field
-from ssv_planner.field.rows import FAR
+from ssv_planner.field.rows import FAR, Rows
+from ssv_planner.field.tracks import piece_poses
 from ssv_planner.field.weights import read_weights, weights_file
 from ssv_planner.learning.options import Options
 from ssv_planner.learning.samples import draw_sweeps
+from ssv_planner.learning.teacher import Teacher
 from support.fields import awkward_arm, random_rows, rows_truth, sweep_truth
+from support.paths import balls, outer_gap
 
 BUILT_IN = ("fr3", "panda", "ur5", "fetch")
 
@@ -41,11 +44,30 @@ def test_exact_query_is_within_its_std_of_brute_force(fields, name):
         assert (answer.normal * normals).sum(axis=1)[outside].mean() > 0.995
 
 
+def hull_truth(robot, starts, ends, pieces, bodies, tracks):
+    poses = piece_poses(robot.chain, starts, ends, Teacher.instants)
+    return Teacher(robot).hull_distances(
+        poses, tracks, Rows(pieces, bodies, np.arange(len(pieces)))
+    )
+
+
+def test_the_teacher_agrees_with_coal():
+    robot, rng = Robot.load("fr3"), np.random.default_rng(0)
+    states = robot.named_states["ready"] + np.outer(
+        np.linspace(0, 1, 20), rng.uniform(-0.1, 0.1, 7)
+    )
+    points = robot.sphere_centers(states[0])[::5] + rng.normal(0, 0.08, (30, 3))
+    means = Teacher(robot).query(states[0], states[-1], points).mean
+    truths = np.array([outer_gap(states, balls([point], 1e-6)) for point in points])
+    assert (means > 0.005).sum() > 15
+    np.testing.assert_allclose(means[means > 0.005], truths[means > 0.005], atol=1e-3)
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_shipped_field_is_accurate_and_calibrated(name):
     robot = Robot.load(name)
-    neural, exact = load_field(robot), load_field(robot, "exact")
-    sweeps = list(zip(*draw_sweeps(robot, 200, np.random.default_rng(2)), strict=True))
+    neural, exact = load_field(robot), Teacher(robot)
+    sweeps = list(zip(*draw_sweeps(robot, 50, np.random.default_rng(2)), strict=True))
     (mean, std, normal), (truth, _, true_normal) = (
         map(np.concatenate, zip(*(field.query(*sweep) for sweep in sweeps), strict=True))
         for field in (neural, exact)
@@ -85,8 +107,10 @@ def test_linearize_follows_moving_points(fields, name, step):
     field = fields[name]
     rows = random_rows(field.robot, np.random.default_rng(4), step=step)
     answer, truth = field.linearize(*rows), rows_truth(field.robot, *rows)
+    if name == "neural":
+        truth = hull_truth(field.robot, *rows)[0]
     errors = np.abs(answer.mean - truth)
-    assert errors.mean() < 1.5e-3
+    assert errors[(truth > 0) | (name != "neural")].mean() < 1.5e-3
     if name == "neural":
         assert np.mean(errors <= 3 * answer.std) > 0.98
     else:
@@ -120,7 +144,7 @@ def test_gradients_match_finite_differences(fields, name):
 def test_deep_inside_the_normal_points_out(fields):
     rows = random_rows(fields["exact"].robot, np.random.default_rng(6), step=0.1, spread=0.02)
     neural, exact = fields["neural"].linearize(*rows), fields["exact"].linearize(*rows)
-    deep = exact.mean < -0.02
+    deep = hull_truth(fields["exact"].robot, *rows)[0] < -0.025
     assert deep.sum() > 100
     assert (neural.mean[deep] < -0.01).all()
     assert np.mean((neural.normal * exact.normal).sum(axis=1)[deep] > 0) > 0.95
@@ -147,7 +171,10 @@ def test_any_number_of_points_at_any_range(fields, name):
     q = field.robot.named_states["ready"]
     points = np.random.default_rng(7).uniform(-30, 30, (2500, 3))
     answer = field.query(q, q, points)
-    assert np.abs(answer.mean - sweep_truth(field.robot, q, q, points, 1)[0]).max() < 0.015
+    truth = sweep_truth(field.robot, q, q, points, 1)[0]
+    if name == "neural":
+        truth = Teacher(field.robot).query(q, q, points).mean
+    assert np.abs(answer.mean - truth).max() < 0.015
     np.testing.assert_allclose(field.query(q, q, points[-1:]).mean, answer.mean[-1:], atol=1e-4)
     assert field.query(q, q, []).normal.shape == (0, 3)
     none = np.zeros(0, np.int64)

@@ -24,7 +24,7 @@ class Script:
     """Stands for the node's surroundings and its queue: each look shows the next frame."""
 
     def __init__(self, frames):
-        self.tracks, self.now = frames.__next__, float
+        self.tracks, self.now, self.robot = frames.__next__, float, Robot.load("fr3")
 
     def objects(self, revision=0):
         return Scene()

@@ -9,6 +9,7 @@ import yaml
 
 from ssv_bringup.commands import plan
 from ssv_core import Robot, SsvError
+from ssv_core.kinematics import body_poses
 from ssv_planner.motion import Motion
 from support.moveit import GOAL, START
 
@@ -35,9 +36,12 @@ def test_it_plans_round_the_post_and_saves_a_robot_trajectory(tmp_path, capsys):
     times = np.linspace(0, motion.times[-1], 1000)
     assert motion.at(times[[0, -1]]) == pytest.approx(np.array([START, GOAL]))
     assert (np.abs(motion.derivative().at(times)) <= 0.5 * robot.limits.velocity).all()
-    x, y, z = robot.sphere_centers(motion.at(times)).transpose(2, 0, 1)
-    to_post = np.hypot(np.maximum(np.hypot(x - 0.5, y) - 0.04, 0), np.maximum(z - 0.5, 0))
-    assert (to_post > robot.spheres.radii).all()
+    links = [robot.links[name].body for name in robot.hulls]
+    poses = body_poses(robot.chain, motion.at(times[::5]))
+    for body, hulls in zip(links, robot.hulls.values(), strict=True):
+        placed = poses[:, body, :3, :3] @ hulls.vertices.T + poses[:, body, :3, 3:]
+        x, y, z = placed.swapaxes(0, 1)
+        assert ((np.hypot(x - 0.5, y) > 0.04) | (z > 0.5)).all()
 
 
 def test_no_plan_is_status_1_and_writes_nothing(tmp_path, capsys):

@@ -107,7 +107,9 @@ def test_a_blend_shrinks_until_the_certificate_holds(robot):
         for centers in [robot.sphere_centers(motion.at(np.linspace(0, motion.times[-1], 201)))]
     )
     best = np.argmax((line - blend) * (blend > 0))
-    world = World.of(robot, Scene.from_spheres(spots[[best]], [(line + blend)[best] / 2]))
+    world = World.of(
+        replace(robot, hulls={}), Scene.from_spheres(spots[[best]], [(line + blend)[best] / 2])
+    )
     assert (
         certify(world, wide.motion).clearance < 0 < certify(world, Motion.through(CORNER)).clearance
     )

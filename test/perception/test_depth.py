@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ssv_perception import CloudError, decode_depth
-from ssv_perception.cloud.depth import info_topic_of
+from ssv_perception.cameras import info_topic_of
 from ssv_sim.camera import Sensor
 from support.clouds import Eye, ball, depth_messages
 

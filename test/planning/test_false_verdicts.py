@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ssv_core import Box, Forecast, HeldObject, InvalidArgumentError, Robot, Scene, Sphere
+from ssv_core import Box, HeldObject, InvalidArgumentError, Robot, Scene, Sphere
 from ssv_planner import Planner, Status
 from support.paths import (
     FR3,
@@ -21,15 +21,8 @@ from support.paths import (
     box,
     planner,
     shifted,
+    tracked,
 )
-
-
-def tracked(center, velocity, sigma=0.002):
-    times = np.array([0.0, 1.0, 2.0])
-    centers = (center + np.outer(times, velocity))[:, None]
-    noise = np.tile(sigma**2 * np.eye(3), (3, 1, 1, 1))
-    forecast = Forecast(50.0, times, centers, noise, np.array([velocity]), np.zeros((1, 6, 6)))
-    return replace(balls(centers[0], 0.05, sigma), forecast=forecast)
 
 
 def test_a_ball_goes_on_after_its_forecast_ends():

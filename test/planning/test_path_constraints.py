@@ -13,7 +13,6 @@ from ssv_core import (
     Scene,
     SsvError,
 )
-from ssv_perception import Tracker
 from ssv_planner import Status
 from ssv_planner.motion import Motion
 from ssv_planner.planning.constraints import ConstraintSet
@@ -31,6 +30,7 @@ from support.paths import (
     dense,
     planner,
     shifted,
+    tracked,
     true_clearance,
 )
 
@@ -83,13 +83,10 @@ def test_a_region_and_a_joint_range_along_the_path():
 
 
 def test_a_cup_among_noisy_and_moving_spheres():
-    tracker = Tracker()
-    for step in range(15):
-        center = HAND + 0.002 * step * np.eye(3)[1]
-        tracked = tracker.update(step / 15, [center], [0.04], [1e-6 * np.eye(3)])
-    for scene in (balls([HAND], 0.04, 0.02), tracked):
+    for scene in (balls([HAND], 0.04, 0.02), tracked(HAND, [0, 0.03, 0])):
         result = planner().plan(LEFT, RIGHT, scene, path_constraints=upright(), timed=True)
-        assert result.ok and tilt(everywhere(result)) <= 0.1
+        assert result.ok, result.message
+        assert tilt(everywhere(result)) <= 0.1
         assert planner().check(result.trajectory, scene, path_constraints=upright()).ok
 
 

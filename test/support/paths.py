@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ssv_core import Box, Mesh, Robot, Scene, SceneObject, Sphere
+from ssv_core import Box, Forecast, Mesh, Robot, Scene, SceneObject, Sphere
 from ssv_planner import Planner
 from support.coal_shapes import coal_distance, to_coal
 
@@ -38,6 +38,14 @@ def box(name, center, size):
 def balls(centers, radius, sigma=0.0):
     count = len(centers)
     return Scene.from_spheres(centers, [radius] * count, [sigma**2 * np.eye(3)] * count)
+
+
+def tracked(center, velocity, sigma=0.002):
+    times = np.array([0.0, 1.0, 2.0])
+    centers = (center + np.outer(times, velocity))[:, None]
+    noise = np.tile(sigma**2 * np.eye(3), (3, 1, 1, 1))
+    forecast = Forecast(50.0, times, centers, noise, np.array([velocity]), np.zeros((1, 6, 6)))
+    return replace(balls(centers[0], 0.05, sigma), forecast=forecast)
 
 
 def dense(waypoints, step=0.005):

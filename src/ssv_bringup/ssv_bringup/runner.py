@@ -65,7 +65,7 @@ class Graph:
             self.stop(*self._processes)
 
     def start(self, *nodes: NodeSpec, timeout: float = 600.0) -> None:
-        """Start nodes and wait until each is ready. A first start compiles kernels for minutes."""
+        """Start nodes and wait until each is ready. A first start compiles kernels."""
         for spec in nodes:
             if self.alive(spec.name):
                 raise NodeError(f"A node named {spec.name} is running already")

@@ -8,7 +8,6 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_perception.ranges import SIDE, UNIT, pixels_of, solid_angles
 
-MIN_VIEW = 0.7  # share of its usual view below which a camera counts as blind
 _LEAST_LOSS = 0.1  # sr; less may be a thing that left, with no background behind it
 _MEMORY = 60.0  # s over which the usual view is averaged
 _NEAR = 0.5  # m; what is nearer to a fixed camera counts less and less, as it blocks the view

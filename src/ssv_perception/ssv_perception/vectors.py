@@ -19,20 +19,6 @@ def put(array: Array, index: int, v: Vector) -> None:
 
 
 @leaf
-def along(start: Vector, direction: Vector, length: float) -> Vector:
-    """Return start + length * direction."""
-    x, y, z = direction
-    return start[0] + length * x, start[1] + length * y, start[2] + length * z
-
-
-@leaf
-def unit(v: Vector) -> Vector:
-    """Return the direction of a vector; that of zero is +z."""
-    squared = dot(v, v)
-    return along((0.0, 0.0, 0.0), v, squared**-0.5) if squared > 1e-60 else (0.0, 0.0, 1.0)
-
-
-@leaf
 def squared_distance(a: Vector, b: Vector) -> float:
     """Return |a - b|^2."""
     offset = minus(a, b)

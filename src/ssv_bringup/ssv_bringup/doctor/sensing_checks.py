@@ -13,8 +13,9 @@ from ssv_bringup.doctor.survey import Cloud, Survey
 from ssv_core.ros.joint_history import JointStateError
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformError
+from ssv_perception.cameras import info_topic_of
 from ssv_perception.cloud.decode import CloudError
-from ssv_perception.cloud.depth import decode_depth, info_topic_of
+from ssv_perception.cloud.depth import decode_depth
 
 _AGES = (-0.05, 0.3)  # s between which a cloud's stamp is credible
 _TOLERATED_LOSS = 0.1

@@ -24,7 +24,7 @@ from ssv_core.ros.node import load_robot
 from ssv_core.ros.parameters import RobotParameters, specs
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformBuffer
-from ssv_perception.cloud.depth import info_topic_of
+from ssv_perception.cameras import info_topic_of
 
 _PATIENCE = 4.0  # s for discovery, and for an answer from a node
 

@@ -13,11 +13,11 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.kinematics import Vector
-from ssv_core.vectors import dot, length, minus
+from ssv_core.vectors import along, dot, length, minus, unit
 from ssv_perception.cloud import patch
 from ssv_perception.cloud.patch import Moments, moments_of
 from ssv_perception.cloud.voxels import Voxels
-from ssv_perception.vectors import along, put, row, squared_distance, unit
+from ssv_perception.vectors import put, row, squared_distance
 
 _ROUNDING = 1e-6  # m, so that a point on a sphere is inside it in float32 too
 _COARSENING = 0.15  # m of radius for each m beyond the arm's reach

@@ -11,16 +11,6 @@ from ssv_perception.cloud.decode import CloudError, check_size
 ENCODINGS = {"16UC1": ("u2", 0.001), "32FC1": ("f4", 1.0)}  # type, and metres per unit
 
 
-def info_topic_of(image_topic: str) -> str:
-    """Return where ROS camera drivers publish an image's `CameraInfo`."""
-    return "".join(image_topic.rpartition("/")[:2]) + "camera_info"
-
-
-def clouds_in_use(cloud_topics: tuple[str, ...], depth_topics: tuple[str, ...]) -> tuple[str, ...]:
-    """Return a node's `cloud_topics`, unless depth images take the place of their default."""
-    return () if depth_topics and cloud_topics == ("points",) else cloud_topics
-
-
 def decode_depth(image: Any, info: Any) -> Array:
     """Return (rows, columns, 3) float32 in the image's optical frame; NaN where there is no depth.
 

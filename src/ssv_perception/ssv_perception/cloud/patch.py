@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, leaf
 from ssv_core.kinematics import Vector
-from ssv_core.vectors import dot, minus
-from ssv_perception.vectors import along, row, unit
+from ssv_core.vectors import along, dot, minus, unit
+from ssv_perception.vectors import row
 
 # The columns of a voxel's row, which is moved as a whole when patches are split.
 MIDDLE, HALF, CENTROID, AREA, COUNT, CAMERA = 0, 3, 6, 9, 10, 11

@@ -6,9 +6,9 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel
-from ssv_core.vectors import dot, minus
+from ssv_core.vectors import dot, minus, unit
 from ssv_perception.detections import View
-from ssv_perception.vectors import row, unit
+from ssv_perception.vectors import row
 
 _PENUMBRA = 0.07  # m from a shadow within which the outline of a thing is not trusted
 _LEAST_TRUST = 0.02

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from ssv_core import InvalidArgumentError, Scene
 from ssv_core.arrays import as_number, as_positive
+from ssv_perception.cameras import MIN_VIEW
 from ssv_perception.cloud.decode import CloudError
 from ssv_perception.detections import View
 from ssv_perception.ranges import SIDE
-from ssv_perception.sight import MIN_VIEW, Sight
+from ssv_perception.sight import Sight
 from ssv_perception.tracking.lifetime import Lifetime, Names
 from ssv_perception.tracking.points import PointTracks
 from ssv_perception.tracking.surfaces import SurfaceTracks

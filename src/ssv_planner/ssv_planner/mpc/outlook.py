@@ -33,10 +33,13 @@ class Surroundings:
     def __init__(self, robot: Robot, padding: float) -> None:
         self._robot, self._padding = robot, padding
         self.whole = padded_world(robot, Scene(), padding)
+        self._at_goal: tuple[Array, Array] | None = None  # a goal, and its gaps from what is fixed
 
     def update(self, scene: Scene) -> None:
         """Take a new scene, which is then `whole`."""
-        self.whole = padded_world(self._robot, scene, self._padding, self.whole)
+        last, self.whole = self.whole, padded_world(self._robot, scene, self._padding, self.whole)
+        if self.whole.obstacles.solids is not last.obstacles.solids:
+            self._at_goal = None
 
     @property
     def fixed(self) -> World:
@@ -79,7 +82,9 @@ class Surroundings:
             committed=COMMITTED,
             alpha=alpha,
         )
-        here, there = _fixed_gaps(outlook, q), _fixed_gaps(outlook, goal)
+        if self._at_goal is None or not np.array_equal(goal, self._at_goal[0]):
+            self._at_goal = goal.copy(), _fixed_gaps(outlook, goal)
+        here, there = _fixed_gaps(outlook, q), self._at_goal[1]
         floors = np.clip(np.minimum(here, there) / 2, 0, FLOOR)
         return outlook._replace(rooms=np.maximum(there, 1e-3), floors=floors)
 

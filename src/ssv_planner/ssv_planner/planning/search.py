@@ -15,7 +15,7 @@ from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.planning.candidates import Sampler
 from ssv_planner.planning.particles import FINAL, FINE, ROUGH, Optimiser, Particle, Stage
-from ssv_planner.planning.polyline import divide, thin
+from ssv_planner.planning.polyline import divide, step_lengths, thin
 from ssv_planner.planning.result import Result, Status
 from ssv_planner.planning.space import make_space
 from ssv_planner.planning.timing.trajectory import TimingError
@@ -26,6 +26,7 @@ _LIMIT_ROOM = 0.02  # rad kept from the joint limits, where some arms allow no s
 _GRAZE = 0.003  # m
 _ROOM = 0.006  # m that a path keeps from the world, if it is not to be optimised
 _CLOSE_STRIDE = 0.06  # m between its tested states, which then lose little of that room
+_DIRECT = 1.5  # times the straight line: a longer path is worth the optimiser's time
 _SKETCH = 15_000  # sensed spheres
 _SAME = 1e-4  # rad
 _AMONG_SOLIDS = ROUGH._replace(steps=3)  # with no risk to lower, more steps only trim the length
@@ -67,7 +68,7 @@ class Search:
         """Yield verdicts on ever more worked paths; the caller stops at one that it likes."""
         pace = attempt.pace if self.judge.moving else 1.0
         alpha = self.judge.request.alpha
-        if attempt is ATTEMPTS[0] and (direct := self._without_optimiser()):
+        if attempt is ATTEMPTS[0] and (direct := self._among_solids()):
             yield direct
         paths = self._sample(alpha * attempt.strictness, attempt, pace)
         if not paths:
@@ -89,8 +90,8 @@ class Search:
             yield self._verdict(best.knots, pace)
         yield self._verdict(paths[0], pace)
 
-    def _without_optimiser(self) -> Result | None:
-        """Among known objects alone, a short path that keeps some room needs no more."""
+    def _among_solids(self) -> Result | None:
+        """Among known objects alone, a short path that keeps some room needs no optimiser."""
         world, ends, times = self.judge.world, self.route[[0, -1]], np.zeros(2)
         if self.tethered or self.judge.moving or len(world.obstacles.radii):
             return None
@@ -100,8 +101,8 @@ class Search:
         if not (paths := sampler.between(ends, ATTEMPTS[0].work)):
             return None
         path = sampler.pulled_tight(paths[0])
-        verdict = self.judge.path(path)
-        if not verdict.ok or self.grazes(verdict):
+        is_direct = step_lengths(path).sum() <= _DIRECT * step_lengths(ends)[0]
+        if not (is_direct and (verdict := self.judge.path(path)).ok) or self.grazes(verdict):
             verdict = self._verdict(self._optimise([path], 0.0, 1.0, _AMONG_SOLIDS)[0].knots, 1.0)
         return None if self.grazes(verdict) else verdict
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ssv_perception.cloud.depth import info_topic_of
+from ssv_perception.cameras import info_topic_of
 from ssv_sim.bags.storage import BagError
 
 CLOUD = "sensor_msgs/msg/PointCloud2"

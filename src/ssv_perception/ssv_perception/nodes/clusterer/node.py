@@ -19,9 +19,9 @@ from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_core.ros.scene import SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformBuffer, TransformError
+from ssv_perception.cameras import clouds_in_use, info_topic_of
 from ssv_perception.cloud.clusterer import Clusterer
 from ssv_perception.cloud.decode import CloudError
-from ssv_perception.cloud.depth import clouds_in_use, info_topic_of
 from ssv_perception.nodes.clusterer.cameras import Camera, MissingInfoError, take_frame
 from ssv_perception.nodes.clusterer.parameters import ClustererParameters
 from ssv_perception.nodes.messages import to_message

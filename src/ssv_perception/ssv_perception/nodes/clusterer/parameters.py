@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from ssv_core.ros.parameters import ParameterError, RobotParameters, parameter
-from ssv_perception.cloud.depth import clouds_in_use
-from ssv_perception.sight import MIN_VIEW
+from ssv_perception.cameras import MIN_VIEW, clouds_in_use
 
 
 @dataclass(frozen=True)

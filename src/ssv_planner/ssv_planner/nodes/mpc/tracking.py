@@ -50,7 +50,9 @@ class Tracking:
         """Require the arm, with what it holds, to be within its padding and not stalled."""
         if (wanted := self._stream.state(joints.stamp)) is None:
             return
-        carried = Scene(held=scene.held, allowed=scene.allowed)
+        carried = Scene(
+            held=scene.held, allowed=scene.allowed, joint_positions=scene.joint_positions
+        )
         self._world = padded_world(self._robot, carried, self._settings.padding, self._world)
         errors = np.abs(wanted.q - joints.position)
         if fault := self._fault(joints):

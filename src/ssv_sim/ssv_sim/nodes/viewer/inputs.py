@@ -20,8 +20,9 @@ from ssv_core.ros.polling import Poller
 from ssv_core.ros.scene import SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformBuffer
+from ssv_perception.cameras import clouds_in_use, info_topic_of
 from ssv_perception.cloud.decode import decode_cloud
-from ssv_perception.cloud.depth import clouds_in_use, decode_depth, info_topic_of
+from ssv_perception.cloud.depth import decode_depth
 from ssv_sim.nodes.viewer.parameters import ViewerParameters
 from ssv_sim.viewer.drawing import Moment
 
