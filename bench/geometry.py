@@ -8,18 +8,21 @@ It needs `pin`, which brings Coal.
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import coal
 import numpy as np
 
-from ssv_core import Robot, Scene
+from ssv_core import Robot, Scene, Sphere
 from ssv_core.arrays import Array
-from ssv_core.importing.collision import read_geometry
+from ssv_core.importing.collision import LinkGeometry, read_geometry
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.xml_file import read_xml
 from ssv_planner.collision.certificate import certify
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
+
+Models = list[tuple[Any, Any]]  # Coal's shapes, with their poses
 
 
 def coal_model(triangles: Array) -> coal.BVHModelOBBRSS:
@@ -32,16 +35,30 @@ def coal_model(triangles: Array) -> coal.BVHModelOBBRSS:
     return model
 
 
-def free_by_coal(robot: Robot, models: dict[str, coal.BVHModelOBBRSS], q: Array) -> bool:
-    """Tell whether no checked pair of meshes meets."""
-    poses = {name: robot.link_pose(q, name) for name in models}
-    placed = {k: (models[k], coal.Transform3s(x[:3, :3], x[:3, 3])) for k, x in poses.items()}
+def link_models(geometry: LinkGeometry) -> Models:
+    """Return a link's spheres, and all its other shapes as one mesh."""
+    models = [(coal.Sphere(x.radius), x.pose) for x in geometry.shapes if isinstance(x, Sphere)]
+    if geometry.surfaces:
+        models.append((coal_model(np.concatenate(geometry.surfaces)), np.eye(4)))
+    return models
+
+
+def placed(models: Models, frame: Array) -> Models:
+    """Return the models with their poses as Coal takes them."""
+    poses = ((model, frame @ pose) for model, pose in models)
+    return [(model, coal.Transform3s(x[:3, :3], x[:3, 3])) for model, x in poses]
+
+
+def meet(some: Models, others: Models) -> bool:
+    """Tell whether two lists of `placed` models collide."""
     request = coal.CollisionRequest()
-    return not any(
-        coal.collide(*placed[a], *placed[b], request, coal.CollisionResult())
-        for a, b in robot.checked_pairs
-        if a in models and b in models
-    )
+    return any(coal.collide(*a, *b, request, coal.CollisionResult()) for a in some for b in others)
+
+
+def free_by_coal(robot: Robot, models: dict[str, Models], q: Array) -> bool:
+    """Tell whether no checked pair of links meets."""
+    links = {name: placed(x, robot.link_pose(q, name)) for name, x in models.items()}
+    return not any(meet(links[a], links[b]) for a, b in robot.checked_pairs)
 
 
 def free_by_ssv(robot: Robot, states: Array) -> Array:
@@ -62,10 +79,8 @@ def main() -> None:
     args = parser.parse_args()
     robot, packages = Robot.load(args.robot), PackageFinder(args.urdf, args.package_path)
     links = read_xml(args.urdf, packages, dict(args.arg)).findall("link")
-    surfaces = {x.attrib["name"]: read_geometry(x, packages).surfaces for x in links}
-    models = {
-        k: coal_model(np.concatenate(x)) for k, x in surfaces.items() if x and k in robot.links
-    }
+    own = {link.attrib["name"]: link for link in links if link.attrib["name"] in robot.links}
+    models = {name: link_models(read_geometry(link, packages)) for name, link in own.items()}
     limits, shape = robot.limits, (args.count, len(robot.joint_names))
     states = np.random.default_rng(1).uniform(limits.lower, limits.upper, shape)
     truth = np.array([free_by_coal(robot, models, q) for q in states])

@@ -4,7 +4,7 @@ from functools import cache
 
 import coal
 import numpy as np
-from geometry import coal_model
+from geometry import coal_model, meet, placed
 from scipy.spatial import ConvexHull
 
 from ssv_core import Box
@@ -33,16 +33,6 @@ def _balls(centers, radii):
     return list(zip(map(coal.Sphere, radii), poses, strict=True))
 
 
-def _placed(models, frame):
-    poses = ((model, frame @ pose) for model, pose in models)
-    return [(model, coal.Transform3s(x[:3, :3], x[:3, 3])) for model, x in poses]
-
-
-def _meet(some, others):
-    request = coal.CollisionRequest()
-    return any(coal.collide(*a, *b, request, coal.CollisionResult()) for a in some for b in others)
-
-
 def hulls_are_free(robot, scene, states):
     """Tell whether no state touches the arm itself, or the scene's spheres, boxes and cylinders."""
     things = _balls(scene.centers, scene.radii) + [
@@ -50,14 +40,14 @@ def hulls_are_free(robot, scene, states):
         for thing in scene.objects
         for x in thing.shapes
     ]
-    world = _placed(things, np.eye(4))
+    world = placed(things, np.eye(4))
     for q in states:
         arm = {
-            name: _placed(models, robot.link_pose(q, name) @ np.linalg.inv(robot.links[name][1]))
+            name: placed(models, robot.link_pose(q, name) @ np.linalg.inv(robot.links[name][1]))
             for name, models in _links(robot).items()
         }
-        if any(_meet(link, world) for link in arm.values()):
+        if any(meet(link, world) for link in arm.values()):
             return False
-        if any(_meet(arm[a], arm[b]) for a, b in robot.checked_pairs):
+        if any(meet(arm[a], arm[b]) for a, b in robot.checked_pairs):
             return False
     return True

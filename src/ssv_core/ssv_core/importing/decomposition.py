@@ -22,11 +22,12 @@ from ssv_core.robot_parts import Hulls
 from ssv_core.vectors import between, dot, put
 
 TOLERANCE = 7.5e-4  # m. Two links and the certificate's slack then stay within 2 mm.
+_CLOSE, _FEW_PIECES = 1.5e-4, 24  # m, to which a solid is cut for as long as few pieces will do
 _PITCH = 0.003  # m between the points at which a hull is held against the solid
 _MOST_SAMPLES = 1500
 _MANY_POINTS = 1000  # a cell with more is cut across the middle, with no second try
 _FEW_VERTICES = 32  # a hull with more may trade some for a radius
-_MOST_RADIUS = 2e-4  # m
+_MOST_RADIUS = 1e-4  # m
 _HASH = 7.3856093e11, 1.9349663e11, 8.3492791e11
 _ON = 1e-6  # m from the surface, or from a plane, that count as on it
 
@@ -48,7 +49,8 @@ def decompose(solid: Solid, surfaces: list[Array], most_pieces: int) -> tuple[Hu
         for cell in fresh:
             excess, plane = _excess(solid, cell, rng)
             heapq.heappush(heap, (-excess, next(order), cell, plane))
-        if -heap[0][0] <= TOLERANCE or len(heap) >= most_pieces:
+        enough = _CLOSE if len(heap) < _FEW_PIECES else TOLERANCE
+        if -heap[0][0] <= enough or len(heap) >= most_pieces:
             break
         _, _, cell, plane = heapq.heappop(heap)
         fresh = _split(solid, cell, plane)
