@@ -89,7 +89,7 @@ def _scan_sensed(
 ) -> float:
     """Update a part's slot; return by how much it misses its chance constraints.
 
-    Scores are those of its spheres. Its hulls are asked only before a plan is called infeasible.
+    Only its spheres are asked: beside things that move, their bulge is room well spent.
     """
     arm, obstacles, sweep, alpha, slot = (
         outlook.arm,
@@ -104,23 +104,17 @@ def _scan_sensed(
     ):
         other, worst = sweep.found[found], 0.0 if hard else -alpha
         below = (alpha + max(findings.scores[piece, slot], worst)) * obstacles.spreads[piece, other]
-        for is_tight in range(2):
-            contact = touch(
-                arm, obstacles, sweep, during, part, other, below, below if is_tight else -np.inf
-            )
-            if contact.gap == np.inf:
-                break
-            spread = spread_along(obstacles, other, (piece, piece + 1, 0.5), contact.normal)
-            capped = min(spread, MOST_SPREAD)
-            score = (contact.gap - alpha * capped) / math.sqrt(capped**2 + LEAST_SPREAD**2)
-            if score < findings.scores[piece, slot]:
-                findings.scores[piece, slot], findings.others[piece, slot] = score, other
-            missing = (alpha * spread - contact.gap) / math.sqrt(spread**2 + LEAST_SPREAD**2)
-            if not hard or missing <= violation:
-                break
-            if is_tight or missing > 1 or arm.round[part]:
-                violation = missing
-                break
+        contact = touch(arm, obstacles, sweep, during, part, other, below, -np.inf)
+        if contact.gap == np.inf:
+            continue
+        spread = spread_along(obstacles, other, (piece, piece + 1, 0.5), contact.normal)
+        capped = min(spread, MOST_SPREAD)
+        score = (contact.gap - alpha * capped) / math.sqrt(capped**2 + LEAST_SPREAD**2)
+        if score < findings.scores[piece, slot]:
+            findings.scores[piece, slot], findings.others[piece, slot] = score, other
+        if hard:
+            missing = alpha * spread - contact.gap
+            violation = max(violation, missing / math.sqrt(spread**2 + LEAST_SPREAD**2))
     return violation
 
 
