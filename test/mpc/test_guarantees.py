@@ -12,7 +12,7 @@ from ssv_planner import Mode
 from ssv_planner.collision.certificate import certify
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
-from ssv_planner.mpc import gate
+from ssv_planner.mpc import safety_filter
 from ssv_planner.mpc.horizon import envelope_of
 from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.padding import padded_world, tracking_fault
@@ -92,8 +92,8 @@ def test_a_stop_that_is_certified_is_preferred_to_a_quicker_one():
     scene = moving_ball([0.0, halt.times[-1], 2.0], centers, 0.01)
     surroundings = Surroundings(replace(ROBOT, hulls={}), 0.0)
     surroundings.update(scene)
-    assert gate.stop(start, ENVELOPE, surroundings, None, "").certificate.clearance < 0
-    verdict = gate.stop(start, ENVELOPE, surroundings, last, "")
+    assert safety_filter.stop(start, ENVELOPE, surroundings, None, "").certificate.clearance < 0
+    verdict = safety_filter.stop(start, ENVELOPE, surroundings, last, "")
     assert verdict.certificate.clearance > 0
     assert verdict.trajectory.positions[-1] == pytest.approx(last.positions[-1])
 

@@ -27,7 +27,7 @@ class Filters(NamedTuple):
     covariances: Array  # (tracks, models, 3, 3)
     errors: Array  # (tracks, models, 2) mean squared innovation, over each of `_MEMORIES`
     scores: Array  # (tracks, models) log likelihood of the recent measurements
-    habits: Array  # (tracks, 3, 3) recent mean of velocity times velocity
+    velocity_moments: Array  # (tracks, 3, 3) recent mean of velocity times velocity
     noises: Array  # standard deviation of the last measurement
     doubts: Array  # recent mean of how far a surface's measured shift may have been off
     periods: Array  # s between the last two measurements
@@ -137,7 +137,9 @@ def _correct(filters: Filters, rows: Array, positions: Array, doubts: Array) -> 
         for i in range(3):
             for j in range(3):
                 square = means[track, QUICK, 1, i] * means[track, QUICK, 1, j]
-                filters.habits[track, i, j] += share * (square - filters.habits[track, i, j])
+                filters.velocity_moments[track, i, j] += share * (
+                    square - filters.velocity_moments[track, i, j]
+                )
         share = _share(period, watched, _DOUBT_MEMORY)
         filters.doubts[track] += share * (doubts[row] - filters.doubts[track])
 

@@ -31,7 +31,7 @@ class Evidence(NamedTuple):
 
     features: Any  # (tracks, features)
     paths: Any  # (tracks, candidates, 3, times) from the track's origin
-    shapes: Any  # (tracks, 3, 9) flat covariances: round, along the velocity, and along the habits
+    shapes: Any  # (tracks, 3, 9) flat covariances: round, along the velocity, and as its moments
     velocities: Any  # (tracks, candidates, 3)
 
 
@@ -40,7 +40,7 @@ def gather(filters: Filters, origins: Array, stirs: Array | None = None) -> Evid
 
     Patches of a surface come with `stirs`: the mean squared speed of each one's whole object.
     """
-    habits = np.einsum("nii->n", filters.habits)
+    velocity_moments = np.einsum("nii->n", filters.velocity_moments)
     count, scores = len(origins), filters.scores[:, GENERAL:]
     best = scores.max(axis=1, keepdims=True)
     weights = np.exp((scores - best).clip(-30))
@@ -55,8 +55,8 @@ def gather(filters: Filters, origins: Array, stirs: Array | None = None) -> Evid
         floor,
         apart + 0.1 * floor,
         np.einsum("nci,nci->nc", velocities, velocities) + floor,
-        habits[:, None] + floor,
-        (habits if stirs is None else stirs)[:, None] + floor,
+        velocity_moments[:, None] + floor,
+        (velocity_moments if stirs is None else stirs)[:, None] + floor,
         weights @ np.arange(1, weights.shape[1] + 1)[:, None],
         weights.max(axis=1, keepdims=True),
         filters.doubts[:, None] + 0.001,
@@ -72,7 +72,7 @@ def gather(filters: Filters, origins: Array, stirs: Array | None = None) -> Evid
     shapes = [
         (usual + 0.01**2) * np.eye(3).ravel(),
         0.01 * (velocity[:, None] * velocity[..., None]).reshape(count, 9),
-        0.01 * filters.habits.reshape(count, 9),
+        0.01 * filters.velocity_moments.reshape(count, 9),
     ]
     return Evidence(
         np.hstack(features, dtype=np.float32),

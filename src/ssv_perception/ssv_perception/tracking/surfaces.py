@@ -85,7 +85,7 @@ class SurfaceTracks:
 
     def evidence(self, count: int | None = None) -> Evidence:
         """Return what the forecaster reads of the first `count` spheres, or of all."""
-        stirs = self.patches.object_means(np.einsum("nii->n", self.filters.habits))
+        stirs = self.patches.object_means(np.einsum("nii->n", self.filters.velocity_moments))
         filters = Filters(*(array[:count] for array in self.filters))
         return gather(filters, self.patches.centroids[:count], stirs[:count])
 
@@ -93,7 +93,9 @@ class SurfaceTracks:
         """Return how each old sphere has moved, and the doubt. Those not seen last time coast."""
         old, filters = self.patches, self.filters
         quick = filters.means[:, QUICK, 1]
-        paces = np.maximum(np.einsum("nii->n", filters.habits), np.einsum("ni,ni->n", quick, quick))
+        paces = np.maximum(
+            np.einsum("nii->n", filters.velocity_moments), np.einsum("ni,ni->n", quick, quick)
+        )
         paces = np.minimum(paces / _BRISK**2, 1)
         fading = _lead(elapsed, _FADING) * quick
         shifts = _lead(elapsed, _COASTING) * filters.means[:, WALK, 1]

@@ -12,7 +12,7 @@ from ssv_core.arrays import Array, as_array, as_number, as_positive
 from ssv_core.moveit.joints import unwound, wound
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
-from ssv_planner.mpc import dampers, gate
+from ssv_planner.mpc import dampers, safety_filter
 from ssv_planner.mpc.command import Command, Mode
 from ssv_planner.mpc.detour import Detours
 from ssv_planner.mpc.guide import Guide
@@ -278,23 +278,23 @@ class Mpc:
         guide.advance(now, q, start.dq)
         return guide, is_new
 
-    def _pace(self, pacer: Pacer, task: Task) -> tuple[gate.Verdict | None, str]:
+    def _pace(self, pacer: Pacer, task: Task) -> tuple[safety_filter.Verdict | None, str]:
         """Choose a speed along the path, and say why the arm stops if there is none."""
         self._awaits_detour &= self._detours.is_busy
         if pacer.fault:
             return None, self._detours.failure or pacer.fault
         if self._awaits_detour and np.abs(task.start.dq).max() < _STANDING:
             return None, "A way that keeps the path constraints is being sought"
-        verdict = gate.choose(task, pacer.candidates(task), self._surroundings)
+        verdict = safety_filter.choose(task, pacer.candidates(task), self._surroundings)
         if verdict and self._guide and not pacer.is_hindered:
             self._guide.stalled = 0.0
         return verdict, "No motion along the path can be certified"
 
-    def _stop(self, start: State, envelope: Envelope, why: str) -> gate.Verdict:
+    def _stop(self, start: State, envelope: Envelope, why: str) -> safety_filter.Verdict:
         if self._pacer is None:
-            return gate.stop(start, envelope, self._surroundings, self._sent, why)
+            return safety_filter.stop(start, envelope, self._surroundings, self._sent, why)
         options = self._pacer.stops(start, envelope, self._sent)
-        return gate.safest_stop(options, self._surroundings, why)
+        return safety_filter.safest_stop(options, self._surroundings, why)
 
     def _acceleration(self, now: float, dq: Array) -> Array:
         """Return the last command's acceleration if the arm seems to follow it, or else none."""
@@ -303,12 +303,12 @@ class Mpc:
             return commanded.ddq
         return np.zeros_like(dq)
 
-    def _steer(self, task: Task, deadline: float) -> gate.Verdict | None:
+    def _steer(self, task: Task, deadline: float) -> safety_filter.Verdict | None:
         straight, warm = task.straight(), None
         if straight.nearness == 0 and self._guide:
             self._guide.stalled = 0.0  # whatever hindered the arm has gone
         if task.is_settled_by(straight):
-            verdict = gate.choose(task, [straight], self._surroundings)
+            verdict = safety_filter.choose(task, [straight], self._surroundings)
             if verdict and verdict.mode is Mode.MOVING:
                 return verdict
         if self._plan is not None and self._sent is not None:
@@ -318,9 +318,9 @@ class Mpc:
         # The solver sees only what was near its seed; geometry judges its answer, and parts of it.
         shares = np.array([1.0, 0.5, 0.25])[:, None, None]
         best = task.best_of(seed.plan + shares * (solved - seed.plan), np.full(3, NEVER), seed)
-        verdict = gate.choose(task, _fallbacks(task, best, seed, warm), self._surroundings)
+        verdict = safety_filter.choose(task, _fallbacks(task, best, seed, warm), self._surroundings)
         if verdict and late and not verdict.message:
-            return verdict._replace(message=gate.LATE)
+            return verdict._replace(message=safety_filter.LATE)
         return verdict
 
     def _warm_up(self) -> None:

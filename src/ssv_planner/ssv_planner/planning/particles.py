@@ -12,7 +12,7 @@ from ssv_planner.collision.sweep import make_sweep
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import MAX_PIECE, Field
 from ssv_planner.planning.polyline import step_lengths
-from ssv_planner.planning.rows import Rows, add_rows, empty_rows
+from ssv_planner.planning.rows import RowTable, add_rows, empty_rows
 from ssv_planner.planning.step import Elastic, Penalties, descend
 
 _LONGEST_MOVE = 0.25  # rad, of any joint in one step
@@ -30,13 +30,13 @@ class Stage(NamedTuple):
     steps: int
     firmness: float  # of the penalty on a broken constraint; see `step`
     buffer: float  # m added to each margin, since a penalty gives a little
-    thrift: float  # standard deviations of an eased margin's give that are left unused
+    reserve: float  # standard deviations of an eased margin's give that are left unused
     tolerance: float  # a step that promises less than this share of the cost is not taken
 
 
-ROUGH = Stage(piece=0.3, steps=6, firmness=4e3, buffer=2e-3, thrift=GIVE_SPREADS, tolerance=0.03)
-FINE = Stage(piece=0.15, steps=20, firmness=2e4, buffer=2e-3, thrift=GIVE_SPREADS, tolerance=3e-3)
-FINAL = Stage(piece=0.15, steps=30, firmness=5e5, buffer=1e-3, thrift=0.0, tolerance=1e-3)
+ROUGH = Stage(piece=0.3, steps=6, firmness=4e3, buffer=2e-3, reserve=GIVE_SPREADS, tolerance=0.03)
+FINE = Stage(piece=0.15, steps=20, firmness=2e4, buffer=2e-3, reserve=GIVE_SPREADS, tolerance=3e-3)
+FINAL = Stage(piece=0.15, steps=30, firmness=5e5, buffer=1e-3, reserve=0.0, tolerance=1e-3)
 
 
 class Particle:
@@ -105,7 +105,7 @@ class Optimiser:
             rows, firsts = self._rows(live)
             self._ask_field(live, rows, firsts)
             margins, gaps = self.margins.alpha * rows.spreads, rows.gaps
-            ceilings = rows.ceilings + np.maximum(stage.thrift * rows.spreads, stage.buffer)
+            ceilings = rows.ceilings + np.maximum(stage.reserve * rows.spreads, stage.buffer)
             needs = np.minimum(margins + stage.buffer, ceilings) - gaps
             wants = margins + rows.spreads + rows.rooms - gaps
             weights = _GENTLE + _CAUTION * np.minimum(rows.spreads, _WIDE)
@@ -117,7 +117,7 @@ class Optimiser:
                 particle.advance(Penalties(*columns, stage.firmness), stage.tolerance)
         return sorted(particles, key=lambda particle: particle.cost)
 
-    def _rows(self, particles: list[Particle]) -> tuple[Rows, list[int]]:
+    def _rows(self, particles: list[Particle]) -> tuple[RowTable, list[int]]:
         """Return the rows of all trials, and where each particle's begin and the last end."""
         arm, obstacles = self.world.arm, self.world.obstacles
         knots = sum(len(particle.trial) for particle in particles)
@@ -135,7 +135,7 @@ class Optimiser:
             firsts.append(int(rows.used[0]))
         return rows.first(firsts[-1]), firsts
 
-    def _ask_field(self, particles: list[Particle], rows: Rows, firsts: list[int]) -> None:
+    def _ask_field(self, particles: list[Particle], rows: RowTable, firsts: list[int]) -> None:
         """Fill the field's rows for all particles at once. The spread is sqrt(std^2 + n'Pn)."""
         asked = np.flatnonzero(rows.questions[:, 0] >= 0)
         if not len(asked):

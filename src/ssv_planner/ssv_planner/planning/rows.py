@@ -32,7 +32,7 @@ _CLOUD = 30_000  # sensed spheres
 
 
 @by_reference
-class Rows(NamedTuple):
+class RowTable(NamedTuple):
     """Only the first `used` rows count. What does not fit is lost, and left to the verdict."""
 
     used: Array  # (1,) int64
@@ -48,16 +48,16 @@ class Rows(NamedTuple):
         Array  # (spheres,) int64 scratch: the last piece to ask about each, and a bit for each body
     )
 
-    def first(self, count: int) -> "Rows":
+    def first(self, count: int) -> "RowTable":
         """Return a view of so many rows."""
         columns = zip(self._fields[1:-1], self[1:-1], strict=True)
         return self._replace(**{name: column[:count] for name, column in columns})
 
 
-def empty_rows(count: int, joints: int, spheres: int) -> Rows:
+def empty_rows(count: int, joints: int, spheres: int) -> RowTable:
     """Return room for `count` rows."""
     gaps, spreads, ceilings, rooms = np.empty((4, count))
-    return Rows(
+    return RowTable(
         used=np.zeros(1, np.int64),
         pieces=np.empty(count, np.int64),
         gaps=gaps,
@@ -72,7 +72,7 @@ def empty_rows(count: int, joints: int, spheres: int) -> Rows:
 
 
 @leaf
-def _open_row(rows: Rows, chord: int, gap: float, ceiling: float, room: float) -> int:
+def _open_row(rows: RowTable, chord: int, gap: float, ceiling: float, room: float) -> int:
     row = min(rows.used[0], len(rows.gaps) - 1)
     rows.used[0] = row + 1
     rows.pieces[row], rows.gaps[row], rows.spreads[row] = chord // 2, gap, 0.0
@@ -108,7 +108,7 @@ def _row_reach(obstacles: Obstacles, alpha: float, other: int, spread: float) ->
 
 @leaf
 def _pose_question(
-    rows: Rows, row: int, body: int, other: int, obstacles: Obstacles, times: Array
+    rows: RowTable, row: int, body: int, other: int, obstacles: Obstacles, times: Array
 ) -> None:
     """Leave a row for the field; `times` are those of its piece's start, middle and end."""
     question = rows.questions[row]
@@ -127,7 +127,7 @@ def add_rows(
     by_field: Array,
     states: Array,
     times: Array,
-    rows: Rows,
+    rows: RowTable,
 ) -> None:
     """Add the rows of a path whose knots and middles are `states`, and are passed at `times`.
 
@@ -145,7 +145,7 @@ def _add_rows(
     by_field: Array,
     states: Array,
     times: Array,
-    rows: Rows,
+    rows: RowTable,
 ) -> None:
     parts, spheres, asked, sigmas = (
         len(arm.bodies),

@@ -35,7 +35,7 @@ from ssv_planner.nodes.move_group.session import Session
 from ssv_planner.nodes.outcome import RefusalError, error_code, refusal_of, refusing
 from ssv_planner.nodes.planner.queue import Ticket
 from ssv_planner.nodes.planner.requests import Solve
-from ssv_planner.nodes.planner.world import View
+from ssv_planner.nodes.planner.world import RequestWorld
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.result import Result, Status
 
@@ -174,7 +174,7 @@ class Planning:
         }
 
     async def _solve(
-        self, solve: Solve, options: dict[str, Any], view: View, ticket: Ticket
+        self, solve: Solve, options: dict[str, Any], view: RequestWorld, ticket: Ticket
     ) -> Result:
         if not (result := await self._requests.solve(solve, options, view, ticket)).ok:
             raise refusal_of(result, Codes.PLANNING_FAILED)

@@ -13,7 +13,7 @@ from ssv_core.ros.scene_messages import to_scene
 from ssv_core.ros.stamps import to_time
 from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.move_group.descriptions import Descriptions
-from ssv_planner.nodes.planner.world import Surroundings
+from ssv_planner.nodes.planner.world import LiveWorld
 
 _DELIVERY = 5.0  # s in which a node must hear its own message
 
@@ -24,7 +24,7 @@ class SceneServer:
     def __init__(
         self,
         node: Node,
-        around: Surroundings,
+        around: LiveWorld,
         descriptions: Descriptions,
         changes: Publisher,
         alarm: Alarm,

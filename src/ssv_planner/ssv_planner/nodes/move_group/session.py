@@ -18,7 +18,7 @@ from ssv_planner.nodes.move_group.descriptions import Descriptions
 from ssv_planner.nodes.outcome import refusing
 from ssv_planner.nodes.planner.queue import Ticket
 from ssv_planner.nodes.planner.requests import Requests
-from ssv_planner.nodes.planner.world import View
+from ssv_planner.nodes.planner.world import RequestWorld
 
 _PATIENCE = 2.0  # s for which a request waits for late tracks or a late scene
 _STILL = 0.1  # m/s, below which a tracked sphere counts as standing
@@ -62,10 +62,10 @@ class Session:
         *,
         use_tracks: bool = True,
         moving: bool = False,
-    ) -> View:
+    ) -> RequestWorld:
         """Return the scene for a robot in `state`, with the spheres that stand, or `moving` too."""
         use_tracks &= self.requests.settings.use_tracks
-        view = View(self._around, PlanningOptions(), use_tracks=use_tracks)
+        view = RequestWorld(self._around, PlanningOptions(), use_tracks=use_tracks)
         view.sift = _as_seen if moving else _standing
         view.edit = lambda scene: state.applied_to(
             scene if changes is None else self._around.objects_with(changes)

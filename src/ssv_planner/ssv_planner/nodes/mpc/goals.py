@@ -12,8 +12,8 @@ from ssv_planner.collision.certificate import certify
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 from ssv_planner.mpc.command import Command, Mode
-from ssv_planner.mpc.gate import LATE
 from ssv_planner.mpc.padding import padded_world
+from ssv_planner.mpc.safety_filter import LATE
 from ssv_planner.nodes.mpc.schedule import Schedule
 from ssv_planner.nodes.outcome import RefusalError
 

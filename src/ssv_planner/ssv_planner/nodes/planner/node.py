@@ -23,7 +23,7 @@ from ssv_planner.nodes.outcome import RefusalError, attempted, report
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.queue import Queue, Ticket
 from ssv_planner.nodes.planner.requests import Requests
-from ssv_planner.nodes.planner.world import Surroundings
+from ssv_planner.nodes.planner.world import LiveWorld
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.result import Result, Status
 
@@ -41,7 +41,7 @@ class PlannerNode(SsvNode[PlannerParameters]):
         self._robot = load_robot(self.settings)
         self._queue = Queue(self, self.settings.queue_size)
         planner = Planner(self._robot, field=self.settings.field)
-        self._around = Surroundings(self, self._robot)
+        self._around = LiveWorld(self, self._robot)
         self._requests = Requests(self.settings, planner, self._around, self._queue)
         self._feed_forward = FeedForward(self, self._robot)
         self._display = self.create_publisher(DisplayTrajectory, "/display_planned_path", 10)

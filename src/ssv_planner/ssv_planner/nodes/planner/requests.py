@@ -25,7 +25,7 @@ from ssv_planner.nodes.messages import (
 from ssv_planner.nodes.outcome import RefusalError, refusing
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.queue import Queue, Ticket
-from ssv_planner.nodes.planner.world import Surroundings, View
+from ssv_planner.nodes.planner.world import LiveWorld, RequestWorld
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.request import Request, require_within_limits
 from ssv_planner.planning.result import Result
@@ -40,7 +40,7 @@ class Requests:
     """Each coroutine returns the planner's result, or raises `RefusalError`."""
 
     def __init__(
-        self, settings: PlannerParameters, planner: Planner, around: Surroundings, queue: Queue
+        self, settings: PlannerParameters, planner: Planner, around: LiveWorld, queue: Queue
     ) -> None:
         self.settings, self.planner, self.around, self.queue = settings, planner, around, queue
         self._robot = planner.robot
@@ -107,7 +107,7 @@ class Requests:
             return await self.queue.run(ticket, lambda: check(scene=scene()))
 
     async def solve(
-        self, solve: Solve, options: dict[str, Any], view: View, ticket: Ticket
+        self, solve: Solve, options: dict[str, Any], view: RequestWorld, ticket: Ticket
     ) -> Result:
         """Solve, then check the trajectory against whatever has changed meanwhile."""
         options = {**options, "cancelled": ticket.ended.is_set}
@@ -156,7 +156,12 @@ class Requests:
         return target
 
     async def _line(
-        self, goal: Any, state: RobotState, options: dict[str, Any], view: View, ticket: Ticket
+        self,
+        goal: Any,
+        state: RobotState,
+        options: dict[str, Any],
+        view: RequestWorld,
+        ticket: Ticket,
     ) -> Result:
         link, tool = state.link(goal.link or self._robot.tip_link)
         pose = read_pose(goal.pose_goal, state.base_from, "pose_goal")
@@ -180,11 +185,11 @@ class Requests:
 
         return edit
 
-    def _planner_for(self, view: View) -> Planner:
+    def _planner_for(self, view: RequestWorld) -> Planner:
         """A planner keeps its last scene indexed, so a large one goes to a throwaway copy."""
         return copy(self.planner) if view.is_large else self.planner
 
-    async def _admit(self, message: Any, ticket: Ticket) -> tuple[dict[str, Any], View]:
+    async def _admit(self, message: Any, ticket: Ticket) -> tuple[dict[str, Any], RequestWorld]:
         """Check a request's options and obstacles, then wait for its turn."""
         settings = self.settings
         options = {
@@ -197,7 +202,7 @@ class Requests:
         }
         with refusing(Codes.INVALID_GOAL_CONSTRAINTS):
             Request(time_limit=ticket.time_limit, **options)
-        view = View(self.around, message, use_tracks=settings.use_tracks)
+        view = RequestWorld(self.around, message, use_tracks=settings.use_tracks)
         await self.queue.turn(ticket)
         return options, view
 

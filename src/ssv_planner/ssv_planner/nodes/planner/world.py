@@ -30,7 +30,7 @@ from ssv_planner.nodes.planner.parameters import PlannerParameters
 _FEW = 2000  # spheres that are checked on arrival; more would hold up the executor
 
 
-class Surroundings:
+class LiveWorld:
     """Each method raises `RefusalError` if its answer is unknown or too old."""
 
     def __init__(self, node: SsvNode[PlannerParameters], robot: Robot) -> None:
@@ -120,13 +120,13 @@ class Surroundings:
         return message
 
 
-class View:
+class RequestWorld:
     """What one request sees: the known objects, and its own or the tracked spheres.
 
     The request may set `edit`, which changes the former, and `sift`, which chooses among tracks.
     """
 
-    def __init__(self, around: Surroundings, options: Any, *, use_tracks: bool) -> None:
+    def __init__(self, around: LiveWorld, options: Any, *, use_tracks: bool) -> None:
         self._around = around
         # The action server keeps a goal for as long as its result, so take the bulk out of it.
         own, options.obstacles = options.obstacles, ObstacleArray()

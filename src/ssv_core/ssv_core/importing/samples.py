@@ -13,7 +13,7 @@ _MOST_GRID_POINTS = 1_000_000
 _STRIDE = 1.5  # offsets that a sphere may move or grow at a time, so that it cannot jump the bars
 
 
-class Cage:
+class FitSamples:
     """Points of a solid (`inner`), and points at the distance `offset` around it (`bars`)."""
 
     def __init__(self, solid: Solid, offset: float, slack: float) -> None:
@@ -25,7 +25,7 @@ class Cage:
         steps = np.rint((grid - lower) / pitch)
         distances, nearest = solid.distance(grid)
         shell = (distances >= offset) & (distances < offset + pitch)
-        self.bars = self._onto_cage(grid[shell])
+        self.bars = self._onto_offset(grid[shell])
         surface = thinned(np.concatenate([nearest[shell], nearest[abs(distances) < pitch]]), pitch)
         self.inner = np.concatenate([surface, grid[(distances < 0) & (steps.sum(axis=1) % 2 == 0)]])
         centers = np.concatenate([grid[distances < 0], surface])
@@ -33,9 +33,9 @@ class Cage:
         self._candidates = np.column_stack([centers, radii])
 
     def tighten(self, missed: Array, too_far: Array) -> None:
-        """Learn points of the solid that were left out, and points beyond the cage."""
+        """Learn points of the solid that were left out, and points beyond the offset."""
         self.inner = np.concatenate([self.inner, thinned(missed, self.offset / 16)])
-        bars = self._onto_cage(thinned(too_far, self.offset / 16))
+        bars = self._onto_offset(thinned(too_far, self.offset / 16))
         self.bars = np.concatenate([self.bars, bars[np.isfinite(bars[:, 0])]])
 
     def settle(
@@ -55,7 +55,7 @@ class Cage:
         return spheres, violation
 
     def sphere_for(self, bare: Array, rng: np.random.Generator) -> Array:
-        """Return a sphere in the cage that holds the first bare point, and many of the others."""
+        """Return a sphere that fits, and holds the first bare point and many of the others."""
         gaps = np.linalg.norm(self._candidates[:, :3] - bare[0], axis=1) - self._candidates[:, 3]
         choices = self._candidates[gaps < 0]
         if not len(choices):
@@ -93,7 +93,9 @@ class Cage:
         self, spheres: Array, among: Array, sign: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Walk from the worst samples to the worst inner points (`sign` 1) or bars (-1)."""
-        points, onto = (self.inner, self._onto_solid) if sign > 0 else (self.bars, self._onto_cage)
+        points, onto = (
+            (self.inner, self._onto_solid) if sign > 0 else (self.bars, self._onto_offset)
+        )
         gaps, owners = exposure(spheres, points)
         near = np.flatnonzero(np.isin(owners, among) & (sign * gaps > -self.offset / 4))
         points = thinned(points[near[np.argsort(-sign * gaps[near])]], self.offset / 2)
@@ -110,7 +112,7 @@ class Cage:
         distances, nearest = self.solid.distance(points)
         return np.where(distances[:, None] < 0, points, nearest)
 
-    def _onto_cage(self, points: Array) -> Array:
+    def _onto_offset(self, points: Array) -> Array:
         """Project points. In a crease that fails: then they stay if outside, or become NaN."""
         distances, nearest = self.solid.distance(points)
         bars = nearest + (points - nearest) * (self.offset / np.maximum(distances[:, None], 1e-9))
