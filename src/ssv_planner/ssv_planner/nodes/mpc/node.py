@@ -34,8 +34,8 @@ from ssv_planner.nodes.mpc.tracking import AT_REST, BlockedError, Tracking, Unse
 from ssv_planner.nodes.outcome import RefusalError
 
 _TICK = 0.0125  # s between looks at the clock and the age of the obstacles
-_BRAKE_LEAD = 0.015  # s: braking needs no solver, so it can take over sooner
 _LONGEST_LEAD = 0.12  # s
+_BRAKE_LEADS = 0.015, 0.03, _LONGEST_LEAD  # s, tried in turn: braking needs no solver
 _ARRIVING = 0.02  # rad/s: commands that stay below this have ended
 _GAPS = Codes.SENSOR_INFO_STALE, Codes.ROBOT_STATE_STALE  # faults that may pass by themselves
 _STATES = {
@@ -242,11 +242,14 @@ class MpcNode(SsvNode[MpcParameters]):
         self._brake(reason, is_fault=code != Codes.PREEMPTED)
 
     def _brake(self, reason: str, *, is_fault: bool = True) -> None:
-        takeover, command = self.now() + _BRAKE_LEAD, None
-        if self._stream.is_moving(takeover):
+        command = None
+        for lead in _BRAKE_LEADS:
+            if not self._stream.is_moving(takeover := self.now() + lead):
+                break
             start, scene = self._stream.handover(takeover, None), self._inputs.last_scene
             command = self._mpc.step(start.time, start.q, start.dq, None, scene, ddq=start.ddq)
-            self._outputs.send(command.trajectory)
+            if self._outputs.send(command.trajectory):
+                break
         self._report(MpcStatus.BRAKING, reason, command, is_fault=is_fault)
 
     def _let_go(self) -> None:
