@@ -14,13 +14,27 @@ from ssv_core.jit import kernel, leaf
 
 SIDE = 160  # pixels
 UNIT = 0.001  # m; a pixel holds the nearest return as a uint16, or 0 if there was none
+_FARTHEST = 65535.0  # units
+_BATCH = 1024  # points
 
 
+@kernel
 def range_image(points: Array) -> Array:
     """Return (SIDE, SIDE) for points in the camera's frame, invalid ones included."""
-    squares = _squared_ranges(points)
-    ranges = np.ceil(np.sqrt(squares) / UNIT).clip(1, np.iinfo(np.uint16).max)
-    return np.where(squares < math.inf, ranges, 0).astype(np.uint16).reshape(SIDE, SIDE)
+    image = np.zeros(SIDE * SIDE, np.uint16)
+    pixels, ranges = np.empty(_BATCH, np.int32), np.empty(_BATCH, np.uint16)
+    for start in range(0, len(points), _BATCH):
+        batch = points[start : start + _BATCH].ravel()
+        for i in range(len(batch) // 3):  # apart from the scattering, so that it vectorises
+            x, y, z = batch[3 * i], batch[3 * i + 1], batch[3 * i + 2]
+            square = x * x + y * y + z * z
+            valid = (square > 0) & (square < math.inf)
+            pixels[i] = _pixel(x, y, z) if valid else 0
+            ranges[i] = min(math.sqrt(square) / UNIT + 1, _FARTHEST) if valid else 0
+        for i in range(len(batch) // 3):
+            # Less 1, "no return" wraps round to the farthest of all.
+            image[pixels[i]] = min(np.uint16(image[pixels[i]] - 1), np.uint16(ranges[i] - 1)) + 1
+    return image.reshape(SIDE, SIDE)
 
 
 def solid_angles() -> Array:
@@ -55,15 +69,3 @@ def _pixel(x: float, y: float, z: float) -> int:
         u, v = math.copysign(1 - abs(v), u), math.copysign(1 - abs(u), v)
     half = SIDE / 2 - 1e-3
     return int(half * v + SIDE / 2) * SIDE + int(half * u + SIDE / 2)
-
-
-@kernel
-def _squared_ranges(points: Array) -> Array:
-    squares = np.full(SIDE * SIDE, np.inf)
-    for index in range(len(points)):
-        x, y, z = points[index, 0], points[index, 1], points[index, 2]
-        square = x * x + y * y + z * z
-        if 0 < square < math.inf:
-            pixel = _pixel(x, y, z)
-            squares[pixel] = min(squares[pixel], square)
-    return squares

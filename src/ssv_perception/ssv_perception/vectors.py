@@ -1,7 +1,9 @@
 """Helpers for kernels: three numbers as a tuple, and sets that merge."""
 
+import numpy as np
+
 from ssv_core.arrays import Array
-from ssv_core.jit import leaf
+from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import Vector
 from ssv_core.vectors import dot, minus
 
@@ -10,6 +12,15 @@ from ssv_core.vectors import dot, minus
 def row(array: Array, index: int) -> Vector:
     """Return the first three numbers of a row."""
     return array[index, 0], array[index, 1], array[index, 2]
+
+
+@kernel
+def columns(points: Array) -> tuple[Array, Array, Array]:
+    """Return x, y and z apart and in float32, so that a loop over the points vectorises."""
+    apart = np.empty((3, len(points)), np.float32)
+    for index in range(len(points)):
+        apart[0, index], apart[1, index], apart[2, index] = row(points, index)
+    return apart[0], apart[1], apart[2]
 
 
 @leaf

@@ -1,13 +1,13 @@
 """Between a scene's sensed spheres and `ssv_msgs/ObstacleArray`."""
 
 import array
-from dataclasses import replace
+import math
 from typing import Any
 
 import numpy as np
 from ssv_msgs.msg import ObstacleArray
 
-from ssv_core.arrays import Array, as_array, as_covariances
+from ssv_core.arrays import Array, as_array
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.forecast import Forecast
 from ssv_core.scene import Scene
@@ -16,22 +16,22 @@ from ssv_core.scene import Scene
 def to_message(scene: Scene, header: Any) -> Any:
     """Pack a scene's spheres. `header` holds the base's frame and the time they were seen."""
     message, forecast = ObstacleArray(header=header), scene.forecast
-    message.centers = _packed("d", scene.centers)
-    message.radii = _packed("d", scene.radii)
+    message.centers = packed("d", scene.centers)
+    message.radii = packed("d", scene.radii)
     if scene.ids is not None:
-        message.ids = _packed("I", scene.ids)
+        message.ids = packed("I", scene.ids)
     if scene.groups is not None:
-        message.groups = _packed("I", scene.groups)
+        message.groups = packed("I", scene.groups)
     if forecast is None:
         covariances = np.zeros((len(scene.radii), 6, 6))
         covariances[:, :3, :3] = scene.covariances
-        message.covariances = _packed("d", covariances)
+        message.covariances = packed("d", covariances)
     else:
-        message.covariances = _packed("d", forecast.state_covariances)
-        message.velocities = _packed("d", forecast.velocities)
-        message.prediction_times = _packed("d", forecast.times[1:])
-        message.predicted_centers = _packed("f", forecast.centers[1:])
-        message.predicted_covariances = _packed("f", forecast.covariances[1:])
+        message.covariances = packed("d", forecast.state_covariances)
+        message.velocities = packed("d", forecast.velocities)
+        message.prediction_times = packed("d", forecast.times[1:])
+        message.predicted_centers = packed("f", forecast.centers[1:])
+        message.predicted_covariances = packed("f", forecast.covariances[1:])
     return message
 
 
@@ -39,20 +39,20 @@ def from_message(message: Any) -> Scene:
     """Unpack and check a message. The caller checks its frame and its age."""
     count = len(message.radii)
     side = 3 if len(message.covariances) in (0, 9 * count) else 6
-    state_covariances = _optional(message, "covariances", count, side, side)
-    scene = Scene.from_spheres(
-        _unpacked(message, "centers", count, 3), message.radii, state_covariances[:, :3, :3]
-    )
-    return replace(
-        scene,
+    states = _optional(message, "covariances", count, side, side)
+    centers = _unpacked(message, "centers", count, 3)
+    return Scene(
+        centers=centers,
+        radii=message.radii,
+        covariances=states[:, :3, :3],
         ids=_unpacked(message, "ids", count).astype(np.int64) if message.ids else None,
         groups=_unpacked(message, "groups", count).astype(np.int64) if message.groups else None,
-        forecast=_forecast(message, scene, state_covariances),
+        forecast=_forecast(message, centers, states),
     )
 
 
-def _forecast(message: Any, scene: Scene, state_covariances: Array) -> Forecast | None:
-    count, steps = len(scene.radii), len(message.prediction_times)
+def _forecast(message: Any, first: Array, states: Array) -> Forecast | None:
+    count, steps = len(first), len(message.prediction_times)
     velocities = _optional(message, "velocities", count, 3)
     if steps == 0:
         if velocities.any():
@@ -63,24 +63,25 @@ def _forecast(message: Any, scene: Scene, state_covariances: Array) -> Forecast 
         raise InvalidArgumentError(f"prediction_times must rise from above 0: {times[1:].tolist()}")
     centers = _unpacked(message, "predicted_centers", steps, count, 3)
     covariances = _unpacked(message, "predicted_covariances", steps, count, 3, 3)
-    as_covariances("predicted_covariances", covariances.reshape(-1, 3, 3), steps * count)
-    missing = 0, 6 - state_covariances.shape[1]
+    padded, side = np.zeros((count, 6, 6)), states.shape[1]
+    padded[:, :side, :side] = states
     return Forecast(
         stamp=message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec,
         times=times,
-        centers=np.concatenate([scene.centers[None], centers]),
-        covariances=np.concatenate([scene.covariances[None], covariances]),
+        centers=np.concatenate([first[None], centers]),
+        covariances=np.concatenate([states[None, :, :3, :3], covariances]),
         velocities=velocities,
-        state_covariances=np.pad(state_covariances, [(0, 0), missing, missing]),
+        state_covariances=padded,
     )
 
 
-def _packed(code: str, values: Array) -> "array.array[Any]":
+def packed(code: str, values: Array) -> "array.array[Any]":
+    """Flatten numbers into the one type that rclpy takes without a look at each."""
     return array.array(code, np.asarray(values, code).tobytes())
 
 
 def _unpacked(message: Any, name: str, *shape: int) -> Array:
-    return as_array(name, getattr(message, name), (int(np.prod(shape)),)).reshape(shape)
+    return as_array(name, getattr(message, name), (math.prod(shape),)).reshape(shape)
 
 
 def _optional(message: Any, name: str, *shape: int) -> Array:

@@ -11,7 +11,7 @@ from ssv_core.arrays import Array, as_array, as_number, as_pose, as_positive
 from ssv_perception.cloud import known
 from ssv_perception.cloud.cover import Limits, cover
 from ssv_perception.cloud.decode import CloudError, check_size
-from ssv_perception.cloud.layer import standing_proud
+from ssv_perception.cloud.layer import Layer, standing_proud
 from ssv_perception.cloud.neighbors import Blocks, have_company, label_clusters, sort_into_blocks
 from ssv_perception.cloud.voxels import FARTHEST, Voxels, voxelize
 from ssv_perception.detections import Detections, View
@@ -167,26 +167,19 @@ class Clusterer:
             distances = known.shape_distances(voxels.centroids, thing.shapes, np.eye(4))
             owners[distances < heights] = index
             np.minimum(heights, distances, out=heights)
-        rays, noise = voxels.centroids - camera, self._noise(voxels, camera)
-        ranges = np.sqrt(np.einsum("ni,ni->n", rays, rays))
-        thickness = max(self._scene_padding, 2 * self._pose_noise) + noise
-        unknown = heights > thickness
-        for index in np.flatnonzero(np.bincount(owners[~unknown & (owners >= 0)])).tolist():
-            rows = np.flatnonzero((owners == index) & (heights < 2 * thickness))
-            unknown[rows] |= standing_proud(
-                voxels.take(rows),
-                heights[rows],
-                ranges[rows],
-                self._depth_noise * ranges[rows] ** 2,
-                self._scene_padding,
-                self._pose_noise,
-            )
+        ranges = known.ranges_from(camera, voxels.centroids)
+        thickness = max(self._scene_padding, 2 * self._pose_noise) + self._noise(ranges)
+        unknown, near = heights > thickness, heights < 2 * thickness
+        for index in np.flatnonzero(np.bincount(owners + 1, ~unknown)[1:]).tolist():
+            rows = np.flatnonzero(near & (owners == index))
+            layer = Layer(voxels.centroids.take(rows, 0), voxels.counts[rows], heights[rows])
+            noises = self._depth_noise, self._pose_noise
+            unknown[rows[standing_proud(layer, ranges[rows], self._scene_padding, *noises)]] = True
         return np.asarray(unknown)
 
-    def _noise(self, voxels: Voxels, camera: Array) -> Array:
-        """Return three standard deviations of each voxel's depth."""
-        rays = voxels.centroids - camera
-        return np.minimum(3 * self._depth_noise * np.einsum("ni,ni->n", rays, rays), _MOST_NOISE)
+    def _noise(self, ranges: Array) -> Array:
+        """Return three standard deviations of depth."""
+        return np.minimum(3 * self._depth_noise * ranges**2, _MOST_NOISE)
 
     def _gaps_to_arm(
         self, voxels: Voxels, q: ArrayLike | None, scene: Scene, camera: Array
@@ -209,7 +202,7 @@ class Clusterer:
             distances = np.minimum(distances, to_load)
             spheres = np.vstack([spheres, *(known.bounding_sphere(x, pose) for x in thing.shapes)])
         spheres[:, 3] += self._arm_padding
-        return distances - self._noise(voxels, camera), spheres
+        return distances - self._noise(known.ranges_from(camera, voxels.centroids)), spheres
 
     def _obstacles(self, voxels: Voxels, blocks: Blocks, gaps: Array, total: float) -> Array:
         """Tell which voxels are neither the arm nor flying pixels."""
@@ -235,8 +228,8 @@ class Clusterer:
         """Compile or load every kernel, and touch the memory that a real cloud needs."""
         points = np.random.default_rng(0).uniform(-1, 1, (20_000, 3))
         scene = Scene(objects=(SceneObject("box", [Box(np.ones(3))]),))
-        heap = voxelize(_as_points(points), np.eye(4), _as_workspace(None), 0.1)[0]
-        standing_proud(heap, heap.counts, heap.counts, 0 * heap.counts, 0.0, 0.0)
+        ones = np.ones(9)
+        standing_proud(Layer(points[:9], ones, ones), ones, 0.0, 0.0, 0.0)
         q = np.zeros(len(robot.joint_names)) if robot else None
         self.fuse(2 * [self.scan(points, q=q, scene=scene)])
 

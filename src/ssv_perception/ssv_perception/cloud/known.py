@@ -12,7 +12,7 @@ from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import body_poses, to_body
 from ssv_core.shapes import Shape
-from ssv_perception.vectors import row
+from ssv_perception.vectors import columns, row, squared_distance
 
 REACH = 0.25  # m; greater distances need not be exact
 _MESH_SPACING = 0.008  # m between the samples that stand for a mesh
@@ -66,17 +66,23 @@ class ArmModel:
 
 
 @kernel
-def sphere_distances(points: Array, spheres: Array) -> Array:
-    """Return each point's signed distance to the nearest of `spheres`: (spheres, 4)."""
-    distances = np.full(len(points), REACH)
+def ranges_from(camera: Array, points: Array) -> Array:
+    """Return each point's distance from a camera."""
+    ranges, eye = np.empty(len(points)), (camera[0], camera[1], camera[2])
     for index in range(len(points)):
-        (x, y, z), least = row(points, index), REACH
-        for k in range(len(spheres)):
-            squared = (x - spheres[k, 0]) ** 2 + (y - spheres[k, 1]) ** 2 + (z - spheres[k, 2]) ** 2
-            if squared < (spheres[k, 3] + least) ** 2:
-                least = max(math.sqrt(squared) - spheres[k, 3], 0.0)
-        distances[index] = least
-    return distances
+        ranges[index] = math.sqrt(squared_distance(row(points, index), eye))
+    return ranges
+
+
+@kernel
+def sphere_distances(points: Array, spheres: Array) -> Array:
+    """Return each point's distance to the nearest of `spheres`, (spheres, 4); 0 inside one."""
+    distances, (xs, ys, zs) = np.full(len(points), REACH, np.float32), columns(points)
+    for x, y, z, radius in spheres.astype(np.float32):
+        for i in range(len(points)):
+            distance = np.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2) - radius
+            distances[i] = min(distances[i], distance)
+    return np.maximum(distances, 0.0)
 
 
 def shape_distances(points: Array, shapes: Iterable[Shape], base_from_parent: Array) -> Array:

@@ -1,18 +1,19 @@
 """Between detections and `ssv_msgs/ObstacleArray`."""
 
-import array
 import math
 from typing import Any
 
 import numpy as np
+from ssv_msgs.msg import ObstacleArray
 
-from ssv_core import InvalidArgumentError, Scene
+from ssv_core import InvalidArgumentError
 from ssv_core.arrays import Array
-from ssv_core.ros import obstacles
+from ssv_core.ros.obstacles import packed
 from ssv_perception.detections import Detections, View
 from ssv_perception.ranges import SIDE
 
 _VIEW = {  # the message's field for each of a View's, its type code, and the shape of one row
+    "groups": ("groups", "I", ()),
     "centroids": ("surface_centroids", "d", (3,)),
     "areas": ("surface_areas", "d", ()),
     "viewpoints": ("viewpoints", "d", (3,)),
@@ -25,16 +26,12 @@ _VIEW = {  # the message's field for each of a View's, its type code, and the sh
 
 def to_message(detections: Detections, header: Any) -> Any:
     """Pack detections with their view."""
-    scene = Scene(
-        centers=detections.centers,
-        radii=detections.radii,
-        covariances=detections.covariances,
-        groups=detections.view.groups,
-    )
-    message = obstacles.to_message(scene, header)
+    message, states = ObstacleArray(header=header), np.zeros((len(detections.radii), 6, 6))
+    states[:, :3, :3] = detections.covariances
+    message.centers, message.radii = packed("d", detections.centers), packed("d", detections.radii)
+    message.covariances = packed("d", states)
     for name, (field, code, _) in _VIEW.items():
-        values = np.asarray(getattr(detections.view, name), code)
-        setattr(message, field, array.array(code, values.tobytes()))
+        setattr(message, field, packed(code, getattr(detections.view, name)))
     return message
 
 
@@ -43,7 +40,7 @@ def view_of(message: Any) -> View | None:
     if not message.viewpoints and not message.surface_areas:
         return None
     arrays = {name: _rows(message, field, shape) for name, (field, _, shape) in _VIEW.items()}
-    return View(groups=np.asarray(message.groups), **arrays)
+    return View(**arrays)
 
 
 def _rows(message: Any, field: str, shape: tuple[int, ...]) -> Array:

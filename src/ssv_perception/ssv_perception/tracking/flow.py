@@ -6,16 +6,16 @@ across it, and a plate only that along its normal. As in the Lucas-Kanade method
 the least-squares shift of the windows around it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ssv_core.arrays import Array
-from ssv_core.jit import kernel
+from ssv_core.jit import kernel, leaf
+from ssv_perception.vectors import columns, put
 
 _WINDOW = 0.1  # m, one standard deviation
-_BELL = -0.5 / _WINDOW**2
+_ZERO, _CUT, _ONE, _NARROWING = np.array([0, 0.2, 1, 1 / (32 * _WINDOW**2)], np.float32)
 _WHOLE = 0.1  # weight of all of an object's windows, beside that of the near ones
 _REFIT_NOISE = 0.003  # m by which a window's centroid scatters as spheres are refitted
 _PATCH = 0.04  # m, the radius of a patch whose noise counts as one sample
@@ -52,15 +52,9 @@ def measure_flow(
     The prior is the `expected` shifts, (patches, 3), with the standard deviations `spreads`.
     As far as the surface has changed, the `coasting` shifts hold. `groups` name the objects.
     """
-    same = groups[:, None] == groups
-    near = np.exp(
-        cdist(old.centroids, old.centroids, "sqeuclidean").astype("f4").clip(0, 1) * _BELL
-    )
-    near *= same
     samples = np.minimum(old.radii / _PATCH, 1) ** 2 * (old.areas > 0)
-    noises = _REFIT_NOISE**2 + old.variances / np.maximum(near @ samples.astype("f4"), 0.01)
-    near /= near.sum(axis=1, keepdims=True)
-    near += same * (_WHOLE / same.sum(axis=1, keepdims=True)).astype("f4")
+    near, samples = _neighborhoods(old.centroids, groups, samples.astype(np.float32))
+    noises = _REFIT_NOISE**2 + old.variances / np.maximum(samples, 0.01)
     shifts, prior, doubts = expected, spreads[:, None, None] ** -2.0, np.zeros(len(spreads))
     for step in range(2):
         moved = old._replace(centroids=old.centroids + shifts)
@@ -97,31 +91,51 @@ def _apply(matrices: Array, vectors: Array) -> Array:
     return np.asarray(np.einsum("nij,nj->ni", matrices, vectors))
 
 
-def _moments(surface: Surface, centers: Array) -> _Moments:
-    """Look at a surface through a window around each centre."""
-    columns = np.vstack([surface.centroids.T, surface.areas, surface.trusts])
-    sums = _window_sums(np.ascontiguousarray(columns), centers)
-    means = sums / np.maximum(sums[:, 1:2], 1e-300)
-    offsets = means[:, 2:5]
-    scatters = means[:, [[5, 6, 7], [6, 8, 9], [7, 9, 10]]] - offsets[:, None] * offsets[..., None]
-    return _Moments(sums[:, 1], offsets, scatters, sums[:, 1] / np.maximum(sums[:, 0], 1e-300))
+@leaf
+def _bell(squared: Any) -> Any:
+    """Return a window's weight at a squared distance. It is nearly a Gaussian, and quicker."""
+    base = _ONE - squared * _NARROWING
+    return (base if base > _CUT else _ZERO) ** 16
 
 
 @kernel
-def _window_sums(columns: Array, centers: Array) -> Array:
-    """Return each window's area, then its trusted area's moments of order 0, 1 and 2."""
-    sums = np.zeros((len(centers), 11))
-    for k in range(len(centers)):
-        cx, cy, cz = centers[k, 0], centers[k, 1], centers[k, 2]
-        whole = total = sx = sy = sz = xx = xy = xz = yy = yz = zz = 0.0
-        for j in range(columns.shape[1]):
-            x, y, z = columns[0, j] - cx, columns[1, j] - cy, columns[2, j] - cz
-            bell = max(1 - (x * x + y * y + z * z) / (32 * _WINDOW**2), 0.0) ** 16  # near exp
-            area = bell * columns[3, j]
-            w = area * columns[4, j]
+def _neighborhoods(points: Array, groups: Array, samples: Array) -> tuple[Array, Array]:
+    """Return each patch's weights for the windows of its object, and the `samples` in its own."""
+    count, (xs, ys, zs) = len(points), columns(points)
+    weights, totals = np.empty((count, count), np.float32), np.empty(count)
+    for i in range(count):
+        near, total, seen, members = weights[i], _ZERO, _ZERO, 0
+        for j in range(count):
+            bell = _bell((xs[j] - xs[i]) ** 2 + (ys[j] - ys[i]) ** 2 + (zs[j] - zs[i]) ** 2)
+            near[j] = bell = bell if groups[j] == groups[i] else _ZERO
+            total, seen = total + bell, seen + bell * samples[j]
+            members += groups[j] == groups[i]
+        totals[i], whole = seen, np.float32(_WHOLE / members)
+        for j in range(count):
+            near[j] = near[j] / total + (whole if groups[j] == groups[i] else _ZERO)
+    return weights, totals
+
+
+@kernel
+def _moments(surface: Surface, centers: Array) -> _Moments:
+    """Look at a surface through a window around each centre."""
+    count, (xs, ys, zs), (cx, cy, cz) = len(centers), columns(surface.centroids), columns(centers)
+    out = _Moments(np.zeros(count), np.zeros((count, 3)), np.zeros((count, 3, 3)), np.zeros(count))
+    areas, trusts = surface.areas.astype(np.float32), surface.trusts.astype(np.float32)
+    for k in range(count):
+        whole = total = sx = sy = sz = xx = xy = xz = yy = yz = zz = _ZERO
+        for j in range(len(xs)):
+            x, y, z = xs[j] - cx[k], ys[j] - cy[k], zs[j] - cz[k]
+            area = _bell(x * x + y * y + z * z) * areas[j]
+            w = area * trusts[j]
             whole, total, sx, sy, sz = whole + area, total + w, sx + w * x, sy + w * y, sz + w * z
             xx, xy, xz = xx + w * x * x, xy + w * x * y, xz + w * x * z
             yy, yz, zz = yy + w * y * y, yz + w * y * z, zz + w * z * z
-        for index, value in enumerate((whole, total, sx, sy, sz, xx, xy, xz, yy, yz, zz)):
-            sums[k, index] = value
-    return sums
+        if total > 0:
+            out.areas[k], out.trusts[k] = total, total / whole
+            x, y, z = mean = sx / total, sy / total, sz / total
+            put(out.offsets, k, mean)
+            put(out.scatters[k], 0, (xx / total - x * x, xy / total - x * y, xz / total - x * z))
+            put(out.scatters[k], 1, (xy / total - x * y, yy / total - y * y, yz / total - y * z))
+            put(out.scatters[k], 2, (xz / total - x * z, yz / total - y * z, zz / total - z * z))
+    return out

@@ -7,7 +7,7 @@ from ssv_perception.detections import View
 from ssv_perception.sight import Place
 from ssv_perception.tracking.frame import Frame
 from ssv_perception.tracking.lifetime import GRACE, KNOWN, Lifetime
-from ssv_perception.tracking.nearest import greatest_holding, inside, nearest, thin_out
+from ssv_perception.tracking.nearest import greatest_holding, nearest, thin_out
 from ssv_perception.tracking.patches import Patches
 from ssv_perception.tracking.shadows import Shadows
 
@@ -61,11 +61,12 @@ def remember(
     lasts[replaced & (places != Place.HIDDEN)] = 0.0
     lasts[old.specks & (old.tenures == 0) & (places <= Place.HIDDEN)] = 0.0
     arm = frame.view.occluders
-    lasts[inside(moved.centroids, arm[:, :3].copy(), (arm[:, 3] - _IN_THE_ARM).clip(0))] = 0.0
+    solids = arm[:, :3].copy(), np.maximum(arm[:, 3] - _IN_THE_ARM, 0)
+    lasts[greatest_holding(moved.centroids, exact, *solids, solids[1]) >= 0] = 0.0
 
     rows = np.flatnonzero(old.ages <= lasts)
     order = rows[np.lexsort((-old.radii[rows], -old.ages[rows], ~still[rows]))]
-    rows = np.flatnonzero(thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, 0.5))
+    rows = thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, 0.5)
     rows = rows[np.argsort(np.linalg.norm(moved.centers[rows], axis=1))[:_MOST]]
     resting = still | (lost & (old.ages > lifetime.max_coast))
     return rows, moved._replace(resting=resting).take(rows)

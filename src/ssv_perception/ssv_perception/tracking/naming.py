@@ -12,12 +12,12 @@ _MERGED = 1.5  # s in one cluster after which two objects count as one
 
 
 def pass_on_ids(old: Patches, new: Patches, names: Names) -> None:
-    """Give each new sphere the id of the old one, if each is the other's nearest, or a new id."""
+    """Name the new spheres. Where an old and a new are each other's nearest, the id moves over."""
     olds, news = ((x.centers, np.sign(x.areas).astype(np.int64)) for x in (old, new))  # cores apart
     (behind, distances), (ahead, _) = nearest(*news, *olds), nearest(*olds, *news)
     rows = np.flatnonzero(distances < np.maximum(new.radii, _TOUCHING))
     rows = rows[ahead[behind[rows]] == rows]
-    new.ids[rows] = old.ids[behind[rows]]
+    new.ids[rows], old.ids[behind[rows]] = old.ids[behind[rows]], -1
     new.ids[new.ids < 0] = names.take(len(new.ids) - len(rows))
 
 
@@ -27,8 +27,9 @@ def name_objects(new: Patches, clusters: Array, elapsed: float, names: Names) ->
     After a split the largest piece keeps the id. After a lasting merge, it gives its own.
     """
     fresh = new.groups < 0
-    newcomers, rows = np.unique(clusters[fresh], return_inverse=True)
-    new.groups[fresh] = names.take(len(newcomers))[rows]
+    if fresh.any():
+        newcomers, rows = np.unique(clusters[fresh], return_inverse=True)
+        new.groups[fresh] = names.take(len(newcomers))[rows]
     labels, members = np.unique((clusters << 32) + new.groups, return_inverse=True)
     merged = np.bincount(members, new.merged) / np.bincount(members) + elapsed
     groups = np.zeros(len(labels), np.int64)

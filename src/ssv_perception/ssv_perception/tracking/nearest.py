@@ -1,4 +1,7 @@
-"""Searches among a few hundred points, for which a plain loop beats any index."""
+"""Searches among a few hundred points, for which a plain loop beats any index.
+
+The inner loops reduce integers, since a minimum of floats, which may be NaN, does not vectorise.
+"""
 
 import math
 
@@ -6,7 +9,9 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel
-from ssv_perception.vectors import row, squared_distance
+from ssv_perception.vectors import columns, row, squared_distance
+
+_NONE = np.int64(1 << 62)
 
 
 @kernel
@@ -15,13 +20,16 @@ def nearest(
 ) -> tuple[Array, Array]:
     """Return the nearest other point with the same label and its distance, or -1 and infinity."""
     rows, distances = np.full(len(points), -1), np.full(len(points), np.inf)
+    (px, py, pz), (xs, ys, zs) = columns(points), columns(others)
     for i in range(len(points)):
-        here, least = row(points, i), math.inf
+        least = _NONE
         for j in range(len(others)):
-            squared = squared_distance(here, row(others, j))
-            if squared < least and labels[i] == other_labels[j]:
-                rows[i], least = j, squared
-        distances[i] = math.sqrt(least)
+            squared = (xs[j] - px[i]) ** 2 + (ys[j] - py[i]) ** 2 + (zs[j] - pz[i]) ** 2
+            key = (np.int64(np.float32(squared).view(np.int32)) << 24) + j  # bits sort alike
+            least = min(least, key if labels[i] == other_labels[j] else _NONE)
+        if least < _NONE:
+            rows[i] = least & ((1 << 24) - 1)
+            distances[i] = math.sqrt(squared_distance(row(points, i), row(others, rows[i])))
     return rows, distances
 
 
@@ -30,34 +38,29 @@ def greatest_holding(
     points: Array, slacks: Array, centers: Array, radii: Array, values: Array
 ) -> Array:
     """Return the greatest value of the spheres within its slack of each point, or -1 for none."""
-    found = np.empty(len(points))
-    for i in range(len(points)):
-        here, slack, most = row(points, i), slacks[i], -1.0
-        for j in range(len(radii)):
-            if squared_distance(here, row(centers, j)) <= (radii[j] + slack) ** 2:
-                most = max(most, values[j])
-        found[i] = most
+    found, (xs, ys, zs) = np.full(len(points), -1.0), columns(points)
+    for j in range(len(radii)):
+        (x, y, z), radius, value = row(centers, j), radii[j], values[j]
+        for i in range(len(points)):
+            squared = (xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2
+            found[i] = max(found[i], value if squared <= (radius + slacks[i]) ** 2 else -1.0)
     return found
-
-
-def inside(points: Array, centers: Array, radii: Array) -> Array:
-    """Tell which points lie in a sphere."""
-    return greatest_holding(points, np.zeros(len(points)), centers, radii, radii) >= 0
 
 
 @kernel
 def thin_out(points: Array, labels: Array, radii: Array, order: Array, share: float) -> Array:
-    """Keep spheres in `order`, but none that an earlier one of its label nearly holds.
+    """Return the rows of spheres in `order`, but none that an earlier of its label nearly holds.
 
     Nearly means that it sticks out by less than `share` of its radius.
     """
-    kept = np.zeros(len(points), np.bool_)
-    for place, i in enumerate(order):
-        kept[i] = True
-        for j in order[:place]:
-            if kept[j] and labels[i] == labels[j]:
-                room = radii[j] - (1 - share) * radii[i]
-                if room > 0 and squared_distance(row(points, i), row(points, j)) < room**2:
-                    kept[i] = False
-                    break
-    return kept
+    labels, radii = labels[order], radii[order]
+    xs, ys, zs = points[order, 0], points[order, 1], points[order, 2]
+    kept = np.zeros(len(order), np.bool_)
+    for i in range(len(order)):
+        holders = 0
+        for j in range(i):
+            room = max(radii[j] - (1 - share) * radii[i], 0.0)
+            squared = (xs[i] - xs[j]) ** 2 + (ys[i] - ys[j]) ** 2 + (zs[i] - zs[j]) ** 2
+            holders += kept[j] & (labels[i] == labels[j]) & (squared < room**2)
+        kept[i] = holders == 0
+    return order[kept]

@@ -64,10 +64,10 @@ class Patches(NamedTuple):
 
     def object_means(self, values: Array) -> Array:
         """Return for each sphere the mean of `values` over its object."""
-        objects = np.unique(self.groups, return_inverse=True)[1]
-        return np.asarray((np.bincount(objects, values) / np.bincount(objects))[objects])
+        objects = np.sort(self.groups).searchsorted(self.groups)
+        return np.asarray(np.bincount(objects, values)[objects] / np.bincount(objects)[objects])
 
     def outermost(self) -> Array:
         """Return the rows of the spheres that lie in no other of their object that is as new."""
         order = np.lexsort((-self.radii, self.ages))
-        return np.flatnonzero(thin_out(self.centers, self.groups, self.radii, order, 1e-9))
+        return np.sort(thin_out(self.centers, self.groups, self.radii, order, 1e-9))

@@ -161,8 +161,7 @@ class SurfaceTracks:
         rows, kept = remember(old, shifts, speeds, new, frame, self._lifetime)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
         kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
-        reused = np.isin(kept.ids, new.ids)
-        kept.ids[reused] = self._names.take(int(reused.sum()))
+        kept.ids[kept.ids < 0] = self._names.take(int((kept.ids < 0).sum()))
         riders = np.flatnonzero(carried[rows])
         rows[riders] = sources[carriers[rows[riders]]]
         return kept, rows
