@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import shlex
 import shutil
 import sys
 import sysconfig
@@ -62,22 +63,32 @@ def has_cmake() -> bool:
 
 
 def build() -> None:
-    """Build and install every package whose sources changed since it was last built."""
-    pending = outdated()
-    for number, (name, files, fingerprint) in enumerate(pending, start=1):
-        source, binary = steps.STATE / "build" / name, steps.STATE / "build" / "binary"
-        shutil.rmtree(source.parent, ignore_errors=True)
-        for path, text in files.items():
+    """Build and install every package whose sources changed since it was last built.
+
+    Most of a package's build uses one core, so Ninja runs several at once.
+    """
+    if not (pending := outdated()):
+        return
+    root, names = steps.STATE / "build", [name for name, _, _ in pending]
+    shutil.rmtree(root, ignore_errors=True)
+    rules = ["rule script", "  command = sh -e $in"]
+    for name, files, fingerprint in pending:
+        source, binary = root / name, root / name / "binary"
+        commands = [
+            ["cmake", "-S", str(source), "-B", str(binary), *_CMAKE_OPTIONS],
+            ["cmake", "--build", str(binary), "--target", "install"],
+            ["cp", str(source / "fingerprint"), str(steps.begin(name))],
+        ]
+        script = {"build.sh": "\n".join(map(shlex.join, commands)), "fingerprint": fingerprint}
+        for path, text in (files | script).items():
             (source / path).parent.mkdir(parents=True, exist_ok=True)
             (source / path).write_text(text)
-        with steps.recorded(name, fingerprint):
-            steps.run(
-                f"Building {name} ({number} of {len(pending)})",
-                ["cmake", "-S", source, "-B", binary, *_CMAKE_OPTIONS],
-                ["cmake", "--build", binary, "--target", "install"],
-                environment=_ENVIRONMENT,
-            )
-        shutil.rmtree(source.parent)
+        needed = (f"{x}.built" for x in names if f"<depend>{x}</depend>" in files["package.xml"])
+        rules.append(f"build {name}.built: script {name}/build.sh | {' '.join(needed)}")
+    (root / "build.ninja").write_text("\n".join(rules) + "\n")
+    what = names[0] if len(names) == 1 else f"{len(names)} interface packages"
+    steps.run(f"Building {what}", ["ninja", "-j3", "-C", root], environment=_ENVIRONMENT)
+    shutil.rmtree(root)
 
 
 def location(module: str) -> Path | None:

@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import ExitStack
 
 from ssv_underlay import interfaces, steps, wheels
@@ -18,33 +18,34 @@ WARM_UP = (
 )
 
 
-def provide(needs: Iterable[str]) -> bool:
+def provide(needs: Collection[str]) -> bool:
     """Install each of `needs` ("ros", or an extra of pyproject.toml) unless it is there already.
 
     Return whether ROS was installed just now, so that Python must start anew to import it.
     """
-    had_ros = wheels.has_ros()
-    for need in needs:
-        if need == "ros":
-            _provide_ros()
-        else:
-            wheels.install_extra(need)
+    had_ros, extras = wheels.has_ros(), [need for need in needs if need != "ros"]
+    if "ros" in needs and _lacks_ros():
+        _provide_ros(extras)
+    else:
+        wheels.install_extras(*extras)
     importlib.invalidate_caches()
     return wheels.has_ros() and not had_ros
 
 
-def _provide_ros() -> None:
+def _lacks_ros() -> bool:
     rclpy = interfaces.location("rclpy")
     if rclpy and not rclpy.is_relative_to(steps.PREFIX):
-        return  # An ordinary ROS install is sourced; its workspace provides the interfaces.
-    if wheels.has_ros() and not interfaces.outdated():
-        return
+        return False  # An ordinary ROS install is sourced; its workspace provides the interfaces.
+    return not wheels.has_ros() or bool(interfaces.outdated())
+
+
+def _provide_ros(extras: list[str]) -> None:
     interfaces.check_compiler()
-    if not interfaces.has_cmake():
-        wheels.install_extra("cmake")
-    with steps.exclusive(), ExitStack() as first_time:
+    with ExitStack() as first_time:
         if not steps.last_digest("ssv_msgs"):
-            compiling = steps.meanwhile("Compiling the planner's kernels", WARM_UP)
-            first_time.enter_context(compiling)
-        wheels.install_ros()
-        interfaces.build()
+            first_time.enter_context(steps.meanwhile("Compiling the planner's kernels", WARM_UP))
+        with steps.exclusive():
+            wheels.install_ros()
+        wheels.install_extras(*extras, *([] if interfaces.has_cmake() else ["cmake"]))
+        with steps.exclusive():
+            interfaces.build()

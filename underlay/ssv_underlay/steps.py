@@ -30,11 +30,17 @@ def last_digest(step: str) -> str | None:
     return stamp.read_text() if stamp.exists() else None
 
 
+def begin(step: str) -> Path:
+    """Mark `step` as begun. It is done once the file that is returned holds its fingerprint."""
+    stamp = STATE / f"{step}.done"
+    stamp.write_text("")
+    return stamp
+
+
 @contextmanager
 def recorded(step: str, fingerprint: str) -> Iterator[None]:
     """Mark `step` as begun, and as done only if the block ends without an exception."""
-    stamp = STATE / f"{step}.done"
-    stamp.write_text("")
+    stamp = begin(step)
     yield
     stamp.write_text(fingerprint)
 

@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import sysconfig
+from contextlib import ExitStack
 from pathlib import Path
 
 from ssv_underlay import steps
@@ -21,17 +22,24 @@ def install_checkout(root: Path) -> None:
             _pip_install("SSV and its libraries", "--editable", root)
 
 
-def install_extra(extra: str) -> None:
-    """Install what is missing of one extra of pyproject.toml; what is there is left as it is."""
+def install_extras(*extras: str) -> None:
+    """Install what is missing of extras of pyproject.toml; what is there is left as it is."""
+    pending = {extra: lines for extra in extras if (lines := _lacking(extra))}
+    if requirements := list(dict.fromkeys(x for lines in pending.values() for x in lines)):
+        with steps.exclusive(), ExitStack() as records:
+            for extra in pending:
+                records.enter_context(steps.recorded(extra, "done"))
+            _pip_install(", ".join(map(_name, requirements)), *requirements)
+
+
+def _lacking(extra: str) -> list[str]:
     wanted = [
         line.split(";")[0].strip()
         for line in importlib.metadata.requires("ssv") or []
         if re.search(rf"extra == .{extra}.$", line)
     ]
     missing = [line for line in wanted if not _is_installed(_name(line))]
-    if missing or (wanted and steps.last_digest(extra) == ""):
-        with steps.exclusive(), steps.recorded(extra, "done"):
-            _pip_install(", ".join(map(_name, missing or wanted)), *(missing or wanted))
+    return missing or (wanted if steps.last_digest(extra) == "" else [])
 
 
 def has_ros() -> bool:
