@@ -25,7 +25,7 @@ ROUGH_RESOLUTION = 0.5  # rad, for the paths to refine
 
 
 class Table:
-    """Outcomes by row. Success is ok and truly free; a collision is ok and not."""
+    """Outcomes by row. A collision is a path that was called ok, and is not free."""
 
     def __init__(self):
         self._rows = defaultdict(list)
@@ -40,11 +40,11 @@ class Table:
         self._rows[row].append((ok, free, 1e3 * spent, length))
 
     def show(self):
-        print("| | Problems | Success % | Collision % | Free % | Median ms | p95 ms | Length rad |")
+        print("| | Problems | Ok % | Collision % | Free % | Median ms | p95 ms | Length rad |")
         print("|---" * 8 + "|")
         for row, outcomes in self._rows.items():
             ok, free, ms, length = (np.array(column) for column in zip(*outcomes, strict=True))
-            shares = " | ".join(f"{100 * x.mean():.1f}" for x in (ok & free, ok & ~free, free))
+            shares = " | ".join(f"{100 * x.mean():.1f}" for x in (ok, ok & ~free, free))
             times = f"{np.median(ms):.1f} | {np.percentile(ms, 95):.0f}"
             mean = f"{length[free].mean():.2f}" if free.any() else ""
             print(f"| {row} | {len(ok)} | {shares} | {times} | {mean} |")
@@ -54,8 +54,9 @@ def planners(robot, args):
     """Return (name, planner, options): the default, and the paper's ablations if asked for."""
     neural, one_sigma = Planner(robot), {"delta": norm.sf(1)}
     variants = [("SSV", neural, {})]
+    alphas = (0, 1, 2) if args.ablations else args.alpha
+    variants += [(f"SSV, alpha {a:g}", neural, {"delta": norm.sf(a)}) for a in alphas]
     if args.ablations:
-        variants += [(f"SSV, alpha {a}", neural, {"delta": norm.sf(a)}) for a in (0, 1, 2)]
         variants += [("SSV, MSE, alpha 1", Planner(robot, "neural-mse"), one_sigma)]
         variants += [("SSV, exact", Planner(robot, "exact"), {})]
     return [(name, x, {"seed": args.seed, **options}) for name, x, options in variants]
@@ -63,7 +64,13 @@ def planners(robot, args):
 
 def plan_among_solids(robot, args):
     table, planner = Table(), Planner(robot)
+    if args.vamp:
+        from planner_vamp import Vamp
+
+        vamp = Vamp(robot)
     for p in motion_bench_maker(args.problems, robot, args.count):
+        if args.vamp:
+            table.run("VAMP", p, vamp.plan, p.ends, vamp.environment(p))
         if not args.no_peers:
             table.run("OMPL", p, ompl_path, p.truth, p.ends, OMPL_RESOLUTION)
         for row, timed in (("SSV", False), ("SSV, timed", True)):
@@ -101,7 +108,7 @@ def plan_in_clutter(robot, args):
         for sigma in args.sigma:
             seen = observed(p.scene, sigma, rng)
             for name, margin in {"OMPL": 0, "OMPL, padded 2 sigma": 2 * sigma}.items():
-                if margin or name == "OMPL":
+                if not args.no_peers and (margin or name == "OMPL"):
                     believed = Truth(robot, grown(seen, margin))
                     table.run(
                         f"{sigma:g} m: {name}", p, ompl_path, believed, p.ends, OMPL_RESOLUTION
@@ -193,8 +200,10 @@ def main():
     parser.add_argument("--problems", help="a tar archive of MotionBenchMaker's YAML files")
     parser.add_argument("--count", type=int, default=50, help="problems, of each MBM scenario")
     parser.add_argument("--sigma", type=float, nargs="+", default=SIGMAS, help="noise in metres")
+    parser.add_argument("--alpha", type=float, nargs="+", default=(), help="further margins")
+    parser.add_argument("--vamp", action="store_true", help="add VAMP to mbm; needs vamp-planner")
     parser.add_argument("--ablations", action="store_true", help="needs the neural-mse field too")
-    parser.add_argument("--no-peers", action="store_true", help="leave OMPL out of mbm")
+    parser.add_argument("--no-peers", action="store_true", help="leave OMPL out")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     if args.problems is None and args.suite in ("mbm", "refine", "scale"):
