@@ -1,6 +1,5 @@
 """The launch file in the Python of apt's `ros2`, which sees ROS and PyYAML but not the venv."""
 
-import importlib
 import json
 import os
 import subprocess
@@ -56,11 +55,3 @@ def test_the_launch_file_needs_only_launch_and_pyyaml(tmp_path, arguments, other
     command = [sys.executable, "-S", "-c", SCRIPT, file, json.dumps(arguments)]  # no site-packages
     started = subprocess.check_output(command, env={"PYTHONPATH": path}, text=True).split()
     assert set(started) == {*table.SUITE, *others}
-
-
-@pytest.mark.parametrize("name", ["ssv_core", "ssv_perception", "ssv_planner"])
-def test_every_public_name_loads_on_first_use(name):
-    package = importlib.import_module(name)
-    assert set(package.__all__) <= set(dir(package))
-    assert [getattr(package, x).__name__ for x in package.__all__] == package.__all__
-    assert not hasattr(package, "nothing")

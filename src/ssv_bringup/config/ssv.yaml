@@ -73,7 +73,8 @@
     feed_forward: "auto"
     # The swept-volume field [one of neural, exact]
     field: "neural"
-    # Chance of a collision allowed for one segment and one obstacle [1e-09 to 0.5]
+    # The chance that a sensed sphere is off towards a link by more than the margin kept from it
+    # [1e-09 to 0.5]
     delta: 0.02
     # Longest that a request may take, waiting included [0.01 to 3600; s]
     time_limit: 10.0
@@ -108,7 +109,8 @@
     max_velocity: 1.0
     # Cap on each joint's acceleration, within its own and its torque's [1 to 100; rad/s^2]
     max_acceleration: 10.0
-    # Chance of collision allowed for one piece and one obstacle [1e-06 to 0.5]
+    # The chance that a sensed sphere is off towards a link by more than the margin kept from it
+    # [1e-06 to 0.5]
     delta: 0.02
     # How far the arm may stray from its commands: kept clear, and a fault if exceeded [0.002 to
     # 0.2; m]

@@ -1,4 +1,18 @@
-"""SSV on an FR3: the simulated cell by default, Franka's driver with robot_ip:=ADDRESS."""
+"""SSV on an FR3: the simulated cell by default, Franka's driver with robot_ip:=ADDRESS.
+
+What this assumes of the driver, with its source on the Jazzy branches:
+
+- franka_ros2's `franka_bringup/launch/franka.launch.py` takes `robot_type`, `robot_ip`,
+  `arm_prefix`, `namespace`, `load_gripper`, `use_fake_hardware` and `controllers_yaml`.
+- It spawns both broadcasters but no controller, and puts the arm's states on `franka/joint_states`.
+- It always sets the driver's namespace, so `action_server/error_recovery` lies there whatever the
+  prefix (also launch_ros, `actions/node.py`).
+- Its prefix has no underscore; the driver adds one (`franka_robot_state_broadcaster.cpp`).
+- The effort interface and its gains suit the FR3
+  (`franka_fr3_moveit_config/config/fr3_ros_controllers.yaml`).
+- The controller has `interpolate_from_desired_state` and `allow_nonzero_velocity_at_trajectory_end`
+  (ros2_controllers, `joint_trajectory_controller_parameters.yaml`).
+"""
 
 import atexit
 import re

@@ -16,7 +16,10 @@ PARAMETERIZATIONS = ("xyz_euler_angles", "rotation_vector")
 
 @dataclass(frozen=True, eq=False)
 class JointConstraint:
-    """A joint lies from `position - tolerance_below` to `position + tolerance_above`."""
+    """A joint lies from `position - tolerance_below` to `position + tolerance_above`.
+
+    A mimic joint constrains its leader. A joint off the chain must be in that range already.
+    """
 
     joint: str
     position: float

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ssv_core import lazy
 
 if TYPE_CHECKING:
-    from ssv_perception.cloud.clusterer import Clusterer
+    from ssv_perception.cloud.clusterer import Clusterer, Scan
     from ssv_perception.cloud.decode import CloudError, decode_cloud
     from ssv_perception.cloud.depth import decode_depth
     from ssv_perception.detections import Detections, View
@@ -17,6 +17,7 @@ __all__ = [
     "CloudError",
     "Clusterer",
     "Detections",
+    "Scan",
     "Tracker",
     "View",
     "decode_cloud",

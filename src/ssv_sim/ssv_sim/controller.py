@@ -1,4 +1,16 @@
-"""What ros2_control's `joint_trajectory_controller` (Jazzy) accepts, and how it interpolates."""
+"""What ros2_control's `joint_trajectory_controller` (Jazzy) accepts, and how it interpolates.
+
+This follows ros2_controllers at ed360c9, with `interpolate_from_desired_state`:
+
+- Segments are linear, cubic or quintic, as far as both ends give derivatives. `effort` is linear,
+  and zero where it is left out.
+- A message wholly replaces the one before. A zero stamp means now.
+- If its first point lies ahead, the controller blends to it from its last command, which is one
+  cycle ahead of the time that it is filed under. Otherwise the reference jumps onto the new curve.
+- It refuses other joints than its own, no points, times that do not rise, fields of the wrong
+  length, a last velocity that is not zero, and a trajectory that ends in the past. The old
+  trajectory then runs on.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Find the ROS packages and mesh files that a description names, with or without ROS."""
+"""Find the ROS packages and mesh files that a description names, with or without ROS.
+
+A package is known by its `package.xml`, or else by its folder's name. If a description has no
+manifest and all its meshes are in one missing package, its own folder stands for that package.
+"""
 
 import functools
 import os

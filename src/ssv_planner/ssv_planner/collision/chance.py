@@ -135,6 +135,7 @@ def slack_of(
 ) -> Slack:
     """Hold a part against gap >= min(alpha sqrt(n'Pn) + extra, ceiling).
 
+    This asks that the paper's penalty (16) be zero, on exact geometry, which has no std of its own.
     Stretched noise may reach a sphere that is not the nearest, so each is asked, along its own n.
     """
     below = max(alpha, 0.0) * widest_spread(obstacles, obstacle, during) + extra

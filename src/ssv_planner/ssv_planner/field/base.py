@@ -36,7 +36,11 @@ class Field(ABC):
 
     @abstractmethod
     def query(self, q0: ArrayLike, q1: ArrayLike, points: ArrayLike) -> FieldAnswer:
-        """Measure from still `points`: (points, 3) to the whole arm's sweep from `q0` to `q1`."""
+        """Measure from still `points`: (points, 3) to the whole arm's sweep from `q0` to `q1`.
+
+        This is the paper's signed distance (1) to the swept volume (3), `SV = union of V(tau(t))`
+        over t in [0, 1], for the straight motion of (4) and (5), `tau(t) = (1 - t) q0 + t q1`.
+        """
 
     @abstractmethod
     def linearize(

@@ -15,6 +15,7 @@ _ROUNDING = 1e-6  # m: what float32 costs at arm's length
 def capsule_distances(spheres: Array, local: Array, with_slope: bool) -> Distances:
     """Measure a block of tracks against `spheres`.
 
+    The mean is the paper's (6): `s(x) = min |x - c_i(t)| - r_i`, over times t and spheres i.
     The std bounds the chord error: how far the curved track strays from its chords.
     """
     chords = _chords(local)
@@ -28,7 +29,11 @@ def capsule_distances(spheres: Array, local: Array, with_slope: bool) -> Distanc
 
 @kernel
 def _slope(spheres: Array, nearest: Array, local: Array, chords: Array) -> Array:
-    """Share the direction out of the nearest sphere between the ends of the nearest chord."""
+    """Share the direction out of the nearest sphere between the ends of the nearest chord.
+
+    That is the paper's gradient (7), `(x - c*) / |x - c*|`, where (8) `c* = c_i*(t*)`, and (9) t*
+    and i* are the time and the sphere of the least distance.
+    """
     slope = np.zeros(local.shape, np.float32)
     for lane in range(len(nearest)):
         center = vector(spheres[nearest[lane]])

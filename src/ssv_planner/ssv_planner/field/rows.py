@@ -98,7 +98,10 @@ def _scatter(
 
 @kernel
 def normals(pulls: Array) -> Array:
-    """Return (rows, 3) unit vectors; where no way out is better than another, the z axis."""
+    """Return (rows, 3) unit vectors; where no way out is better than another, the z axis.
+
+    A true distance has a gradient of length one, the paper's (2). A network's has only nearly.
+    """
     units = np.empty((len(pulls), 3))
     for row in range(len(pulls)):
         total = 0.0, 0.0, 1e-30

@@ -50,7 +50,10 @@ def label_tracks(teacher: Teacher, poses: Array, body: int, pieces: Array, track
 
 
 def step_inside(labels: Labels, share: float, rng: np.random.Generator) -> Labels:
-    """Move about `share` of the outside samples inside; their gradients stay as they are."""
+    """Move about `share` of the outside samples inside; their gradients stay as they are.
+
+    The paper's (10): `x' = x - (d + beta) grad s(x)`, whose distance is `-beta`.
+    """
     chosen, fraction = rng.random((2, len(labels.radii)), np.float32)
     moved = (chosen < share) & (labels.distances > 0)
     distances = np.where(moved, -fraction * labels.radii, labels.distances)

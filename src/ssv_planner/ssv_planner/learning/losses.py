@@ -17,7 +17,7 @@ class Prediction(NamedTuple):
 
 
 def likelihood_loss(error: torch.Tensor, std: torch.Tensor) -> torch.Tensor:
-    """Return the mean of `error^2 / (2 std^2) + log std`."""
+    """Return the mean of the paper's (11): `error^2 / (2 std^2) + log std`."""
     return ((error / std).square() / 2 + std.log()).mean()
 
 
@@ -28,7 +28,7 @@ def squared_loss(error: torch.Tensor) -> torch.Tensor:
 
 
 def gradient_loss(gradient: torch.Tensor, label: torch.Tensor) -> torch.Tensor:
-    """Return the mean of `|gradient - label|^2`."""
+    """Return the mean of the paper's (12): `|gradient - label|^2`."""
     return (gradient - label).square().sum(dim=-2).mean()
 
 
@@ -42,6 +42,7 @@ def total_loss(
 ) -> torch.Tensor:
     """Return the objective when a share `progress` of the training is done.
 
+    With `likelihood` it is the paper's (13): `L = L_nll + GRADIENT_WEIGHT L_grad`.
     The std is padded during the first fifth, or the likelihood would give up on hard samples.
     """
     error = prediction.mean - distances

@@ -53,8 +53,8 @@ _ENDLESS = 1e4  # rad either way
 class Mpc:
     """Steers an arm to a goal among moving obstacles. Call `step` 15 times a second.
 
-    `max_velocity` and `max_acceleration` cap each joint. `delta` is the chance of collision
-    allowed for one piece of the horizon and one obstacle. `padding` (m) allows for an arm that
+    `max_velocity` and `max_acceleration` cap each joint. `delta` is the chance that a sensed sphere
+    is off towards a link by more than the margin kept from it. `padding` (m) allows for an arm that
     lags its commands. Within `separation` (m) of a person it only creeps towards them, and its tool
     gives way by at most `max_deviation` (m). `deadline` (s) is when the solver is stopped, from the
     start of the step.

@@ -40,6 +40,7 @@ _OPTIONS = {
 def solve(task: Task, field: Field, seed: Array, deadline: float) -> tuple[Array, bool]:
     """Improve a plan. Return the last iterate, and whether `deadline` cut the solve short.
 
+    This is the paper's problem (18): `min C_task` over the velocities `u`, with `q' = f(q, u)`.
     The caller judges the iterate: after an infeasible solve it may be worse than the seed.
     """
     if time.perf_counter() > deadline:

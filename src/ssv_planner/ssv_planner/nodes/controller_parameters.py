@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from ssv_core.ros.parameters import RobotParameters, parameter
 
+DELTA = "The chance that a sensed sphere is off towards a link by more than the margin kept from it"
+
 
 @dataclass(frozen=True)
 class ControllerParameters(RobotParameters):

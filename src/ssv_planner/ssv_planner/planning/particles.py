@@ -98,7 +98,12 @@ class Optimiser:
     poll: Callable[[], None]
 
     def run(self, particles: Sequence[Particle], stage: Stage) -> list[Particle]:
-        """Step all particles together until they settle; return them by rising cost."""
+        """Step all particles together until they settle; return them by rising cost.
+
+        The cost is the paper's (15), `C_task + w sum C_safe` over pieces and obstacles, with its
+        (16), `C_safe = max(0, alpha sqrt(std^2 + n'Pn) - mean)`. Here that penalty is squared, the
+        obstacle's radius is taken off the mean, and a gentler one asks for room to spare.
+        """
         for _ in range(stage.steps):
             if not (live := [particle for particle in particles if not particle.settled]):
                 break

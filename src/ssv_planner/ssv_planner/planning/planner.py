@@ -37,6 +37,8 @@ class Planner:
     """Plans for one robot. Calls do not affect each other, and may come from several threads.
 
     Bad arguments raise a subclass of `SsvError`; a problem without a solution is a `Result`.
+    A start or goal may lie up to 0.01 rad or 2 mm beyond a joint limit, as encoders report.
+    Continuous joints take the short way between waypoints; a timed curve counts as it stands.
     """
 
     def __init__(self, robot: Robot, field: str | Field = "neural") -> None:
@@ -71,13 +73,17 @@ class Planner:
     ) -> Result:
         """Find a short, safe path.
 
+        This is the paper's problem (14), with the path's length as its cost:
+        `min C_task(q_0..q_T)` within the joint limits, while each segment keeps its margins.
+
         Args:
             start: (joints,).
             goal: (joints,), a (4, 4) `base_from_tool` pose for the robot's tip link,
                 `Constraints`, or a list of `Constraints` of which any one will do.
             scene: What is around the arm, and what it holds.
             path_constraints: What must hold all the way, on the waypoints and the trajectory.
-            delta: The chance, in (0, 0.5], allowed to one segment of meeting one obstacle.
+            delta: The chance that a sensed sphere is off towards a link by more than the margin
+                kept from it, in (0, 0.5].
             max_risk: Refuse a path whose bound on the risk of the whole motion is above this.
             time_limit: Give up after so many seconds. A search also ends when its work is spent.
             seed: The same seed gives the same path, unless the time limit cuts in.
@@ -129,8 +135,8 @@ class Planner:
 
         The line ends early before a collision, a limit or a jump of the joints. The result is
         then still ok: look at its `fraction`. The tool is `link_from_tool` on `link`, by default
-        the tip link itself. Waypoints are at most `max_step` metres apart. The other options are
-        those of `plan`.
+        the tip link itself. Position and orientation change evenly from pose to pose, with
+        waypoints at most `max_step` metres apart. The other options are those of `plan`.
         """
         request = Request(
             delta=delta,
@@ -207,7 +213,7 @@ class Planner:
     ) -> Result:
         """Make `waypoints`: (k, joints) safe, keeping its ends and as much of it as can be kept.
 
-        The options are those of `plan`.
+        A path with room comes back as it is. The options are those of `plan`.
         """
         request = Request(
             delta=delta,

@@ -78,7 +78,7 @@ class Request:
 
     @property
     def alpha(self) -> float:
-        """The margin in standard deviations: the normal quantile of `1 - delta`."""
+        """The margin in standard deviations, by the paper's (17): `alpha = Phi^-1(1 - delta)`."""
         return abs(NormalDist().inv_cdf(self.delta))
 
     def poll(self) -> None:

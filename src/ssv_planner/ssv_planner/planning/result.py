@@ -21,7 +21,9 @@ class Status(enum.Enum):
     ENDPOINT_LIMITED = "endpoint_limited"
     """As SUCCESS, but near the start or goal a margin eased to what that state allows."""
     START_IN_COLLISION = "start_in_collision"
+    """`plan` refuses at once. `refine` gives its best attempt, since the overlap may be noise."""
     GOAL_IN_COLLISION = "goal_in_collision"
+    """The same at the goal, or every state that was found to meet the goal collides."""
     COLLISION = "collision"
     """The path touches an obstacle or the arm itself."""
     TOO_CLOSE = "too_close"
@@ -29,16 +31,24 @@ class Status(enum.Enum):
     RISK_TOO_HIGH = "risk_too_high"
     """All constraints hold, but `risk` is above `max_risk`."""
     OUT_OF_LIMITS = "out_of_limits"
-    """A path or one of its ends leaves the joint limits, or a trajectory is too quick for them."""
+    """A path or one of its ends leaves the joint limits, or a trajectory is too quick for them.
+
+    Also a timed path that goes where the arm allows no speed, or cannot hold its payload.
+    """
     START_VIOLATES_CONSTRAINTS = "start_violates_constraints"
+    """The start breaks the path constraints."""
     GOAL_VIOLATES_CONSTRAINTS = "goal_violates_constraints"
+    """The goal breaks them."""
     VIOLATES_CONSTRAINTS = "violates_constraints"
     """The path breaks its path constraints."""
     NO_IK_SOLUTION = "no_ik_solution"
+    """No state was found that meets the goal."""
     NO_PATH = "no_path"
-    """The search used up its budget of work."""
+    """The search used up its budget of work. That does not prove that there is no path."""
     TIMED_OUT = "timed_out"
+    """`time_limit` has passed."""
     CANCELLED = "cancelled"
+    """`cancelled` returned true."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,7 +56,8 @@ class Result:
     """The outcome of `Planner.plan`, `line`, `refine` or `check`.
 
     `risk` and `clearance` hold for `waypoints` and, when there is one, for `trajectory` too. Among
-    moving obstacles they hold for `trajectory` alone, since only it says when the arm is where.
+    moving obstacles they hold for `trajectory` alone, since only it says when the arm is where,
+    and it must then start at `start_time`.
 
     Attributes:
         status: How the request ended.

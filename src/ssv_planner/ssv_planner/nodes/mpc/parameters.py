@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ssv_core.ros.parameters import parameter
-from ssv_planner.nodes.controller_parameters import ControllerParameters
+from ssv_planner.nodes.controller_parameters import DELTA, ControllerParameters
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,7 @@ class MpcParameters(ControllerParameters):
         unit="rad/s^2",
         range=(1, 100),
     )
-    delta: float = parameter(
-        0.02, "Chance of collision allowed for one piece and one obstacle", range=(1e-6, 0.5)
-    )
+    delta: float = parameter(0.02, DELTA, range=(1e-6, 0.5))
     padding: float = parameter(
         0.01,
         "How far the arm may stray from its commands: kept clear, and a fault if exceeded",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ssv_core.ros.parameters import parameter
-from ssv_planner.nodes.controller_parameters import ControllerParameters
+from ssv_planner.nodes.controller_parameters import DELTA, ControllerParameters
 
 
 @dataclass(frozen=True)
@@ -11,9 +11,7 @@ class PlannerParameters(ControllerParameters):
     """A goal's own options take the place of `delta`, `time_limit` and the two scalings."""
 
     field: str = parameter("neural", "The swept-volume field", choices=("neural", "exact"))
-    delta: float = parameter(
-        0.02, "Chance of a collision allowed for one segment and one obstacle", range=(1e-9, 0.5)
-    )
+    delta: float = parameter(0.02, DELTA, range=(1e-9, 0.5))
     time_limit: float = parameter(
         10.0, "Longest that a request may take, waiting included", unit="s", range=(0.01, 3600)
     )
