@@ -1,5 +1,6 @@
 """Every numbered example runs. Those that use ROS get a simulated cell."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,6 @@ import pytest
 from ssv_bringup import loopback, table
 from ssv_bringup.runner import Graph
 
-pytestmark = pytest.mark.ros
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("[0-9][0-9]_*.py"))
 
 
@@ -31,7 +31,13 @@ def uses_ros(example):
     return "ROS_AUTOMATIC_DISCOVERY_RANGE" in example.read_text()
 
 
-@pytest.mark.parametrize("example", sorted(EXAMPLES, key=uses_ros), ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "example",
+    [
+        pytest.param(x, id=x.stem, marks=pytest.mark.ros if uses_ros(x) else pytest.mark.slow)
+        for x in EXAMPLES
+    ],
+)
 def test_example_runs(example, request, tmp_path):
     domain = request.getfixturevalue("cell_domain") if uses_ros(example) else None
     done = subprocess.run(
@@ -44,6 +50,9 @@ def test_example_runs(example, request, tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.strip()
+    if example.stem.endswith("pick_and_place"):
+        place = [float(number) for number in re.findall(r"-?\d\.\d+", done.stdout)]
+        assert place == pytest.approx([0.45, -0.3, 0.05], abs=0.015)
 
 
 def test_examples_are_numbered_without_gaps():
