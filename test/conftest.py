@@ -12,9 +12,7 @@ os.environ.update(table.ONE_THREAD)
 threadpoolctl.threadpool_limits(1)
 loopback.confine()
 
-REAL_TIME = re.compile(
-    r"/test/(system/|mpc/|sim/|viewer/|perception/|test_examples|.*_doctor|.*_move_group)"
-)
+REAL_TIME = re.compile(r"/test/(system|mpc)/")
 
 
 @pytest.hookimpl(tryfirst=True)

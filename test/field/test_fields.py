@@ -64,6 +64,7 @@ def test_the_teacher_agrees_with_coal():
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.slow
 def test_shipped_field_is_accurate_and_calibrated(name):
     robot = Robot.load(name)
     neural, exact = load_field(robot), Teacher(robot)

@@ -66,6 +66,7 @@ def test_torch_and_the_kernels_agree(robot):
         np.testing.assert_allclose(compiled.slope.sum(axis=0), twin.gradient[index], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_short_run_gives_an_accurate_calibrated_field(robot):
     groups = train(robot, "neural", steps=400)
     for name in (OUTSIDE, NEAR, PIECES):
@@ -77,6 +78,7 @@ def test_a_short_run_gives_an_accurate_calibrated_field(robot):
     assert np.abs(answer.mean - sweep_truth(robot, q0, q1, points)[0]).mean() < 1e-3
 
 
+@pytest.mark.slow
 def test_the_mse_baseline_has_one_sigma_the_size_of_its_errors(robot):
     outside = train(robot, "neural-mse", steps=200)[OUTSIDE]
     assert np.ptp(outside.std) < 1e-8
@@ -86,6 +88,7 @@ def test_the_mse_baseline_has_one_sigma_the_size_of_its_errors(robot):
 
 
 @pytest.mark.parametrize("field", ["neural", "paper"])
+@pytest.mark.slow
 def test_a_resumed_run_ends_with_the_same_weights(robot, monkeypatch, field):
     monkeypatch.setattr(BodyNetworks, "round_steps", 100)
     size = {"layers": 1, "width": 8} if field == "paper" else {}
@@ -112,6 +115,7 @@ def test_a_resumed_run_ends_with_the_same_weights(robot, monkeypatch, field):
     assert not list(robot.folder.glob("*.checkpoint"))
 
 
+@pytest.mark.slow
 def test_a_small_paper_network_learns_and_serves_the_planner(robot):
     outside = train(robot, "paper", steps=1000, layers=3, width=48)[OUTSIDE]
     assert outside.errors.mean() < 0.3 * outside.truth.std()

@@ -4,10 +4,13 @@ import signal
 import subprocess
 import sys
 
+import pytest
+
 from ssv_planner import load_field
 from support.fields import awkward_arm
 
 
+@pytest.mark.slow
 def test_ctrl_c_then_resume(tmp_path):
     robot = awkward_arm(tmp_path)
     command = [sys.executable, "-m", "ssv_bringup", "train", str(tmp_path), "--steps", "1000"]

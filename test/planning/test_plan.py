@@ -158,6 +158,7 @@ def test_allowed_collisions_and_padding_count():
     assert result.ok and point_gaps(dense(result.waypoints), HAND[None]).min() > 0.08
 
 
+@pytest.mark.slow
 def test_a_cloud_of_200_000_spheres():
     [post] = POST.objects
     points = HAND + np.random.default_rng(0).uniform(-0.5, 0.5, (200_000, 3)) * post.shapes[0].size
