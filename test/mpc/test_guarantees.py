@@ -75,7 +75,7 @@ def test_a_plan_that_keeps_the_constraints_beats_any_that_does_not():
     start, goal = READY, READY + 1.5 * np.eye(7)[1]
     grazed = beside_the_tool(READY + 0.25 * np.eye(7)[1], 0.05, 0.01)
     surroundings.update(Scene.from_spheres([grazed], [0.01], [0.03**2 * np.eye(3)]))
-    outlook = surroundings.outlook(0.0, start, goal, ALPHA, 1.0)
+    outlook = surroundings.outlook(0.0, start, goal, ALPHA)
     outlook = outlook._replace(weights=0 * outlook.weights)
     task = task_from_rest(start, goal, ENVELOPE, outlook)
     assert not task.straight().feasible

@@ -152,9 +152,10 @@ def test_an_arm_that_cannot_keep_its_margin_backs_off_and_says_so():
     command = patient().step(0.0, READY, REST, READY, scene)
     assert command.mode is Mode.EVADING
     assert "obstacle 0" in command.message
-    assert gap_to_ball(command.horizon[-1], scene.centers, 0.05) > gap_to_ball(
-        READY, scene.centers, 0.05
-    )
+    loop = Loop(patient(), READY)
+    while loop.arm.time < 1.5:
+        loop.run(READY, lambda _: scene, 0.01)
+    assert gap_to_ball(loop.path[-50:], scene.centers, 0.05) > 2.05 * 0.04
 
 
 def test_an_arm_inside_a_known_object_does_not_move():
@@ -185,7 +186,7 @@ def crowded_task(alpha):
     scene = Scene.from_spheres(balls, [0.05, 0.02], [np.diag([1, 4, 2]) * 1e-4] * 2)
     surroundings = Surroundings(ROBOT, 0.0)
     surroundings.update(scene.with_objects(rod, floor))
-    outlook = surroundings.outlook(0.0, start, READY, alpha, 1.0)
+    outlook = surroundings.outlook(0.0, start, READY, alpha)
     return task_from_rest(start, RIGHT, envelope_of(ROBOT.limits, 1.0, np.inf), outlook)
 
 

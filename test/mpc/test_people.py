@@ -1,63 +1,67 @@
-"""The speed towards people, and the bound on giving way."""
+"""Beside a person: the speed towards them, the wait for a gap, and the bound on giving way."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
+from scipy.stats import binomtest
 
 from ssv_core import Scene
 from ssv_core.forecast import Forecast
 from ssv_planner.mpc.dampers import CREEP, GAIN
-from ssv_planner.mpc.people import CELL, People
-from support.mpc import LEFT, READY, RIGHT, ROBOT, Loop, patient
+from ssv_planner.mpc.erratic import Erratic
+from support.mpc import LEFT, READY, REST, RIGHT, ROBOT, Loop, gap_to_ball, patient
 
 TORSO = np.mgrid[0:1, -0.25:0.26:0.07, 0.1:0.8:0.07].reshape(3, -1).T
 REACHING = np.array([0, 0.5, 0, -1.5, 0, 2.0, 0.8])  # the tool is at x = 0.69 m
 
 
-def tracked(now, centers, speed, radius=0.04, drift=(0, 0, 0)):
-    """One thing, sharply seen, whose spheres seem to move at `speed`."""
-    count, times = len(centers), np.array([0.0, 2.0])
+def tracked(now, centers, doubt, radius=0.04, drift=(0, 0, 0), sigma=0.0):
+    """One thing. Each sphere's standard deviation grows from `sigma` by its `doubt` in m/s."""
+    count, times = len(centers), np.linspace(0.0, 2.0, 21)
+    sigmas = sigma + np.outer(times, np.broadcast_to(doubt, count))
     forecast = Forecast(
         now,
         times,
         centers + np.multiply.outer(times, drift)[:, None],
-        np.zeros((2, count, 3, 3)),
-        np.tile([0, 0, speed], (count, 1)),
+        np.multiply.outer(sigmas**2, np.eye(3)),
+        np.tile(drift, (count, 1)),
         np.zeros((count, 6, 6)),
     )
-    scene = Scene.from_spheres(centers, np.full(count, radius))
+    scene = Scene.from_spheres(centers, np.full(count, radius), forecast.covariances[0])
     return replace(scene, forecast=forecast, groups=np.zeros(count, int))
 
 
-@pytest.mark.parametrize(
-    ("centers", "speed", "counts"),
-    [(TORSO, 0.5, True), (TORSO, 0.1, False), (TORSO[:, [2]] * (1, 1, 0), 0.5, False)],
-    ids=["person", "cupboard", "swung rod"],
-)
-def test_what_is_large_and_moves_is_taken_for_a_person(centers, speed, counts):
-    assert bool(len(People().update(0.0, tracked(0.0, centers, speed)))) == counts
+def test_one_vague_forecast_marks_a_whole_thing_and_outlasts_a_pause():
+    erratic, groups = Erratic(), np.array([4, 4, 9])
 
+    def marks(now, doubts):
+        scene = tracked(now, TORSO[:3], doubts, drift=(1, 0, 0), sigma=0.05)
+        return erratic.update(now, replace(scene, groups=groups)).tolist()
 
-def test_a_person_who_pauses_is_remembered_and_one_who_leaves_fades():
-    people = People()
-    people.update(0.0, tracked(0.0, TORSO, 0.5))
-    assert people.update(5.0, tracked(5.0, TORSO, 0.0))[:, 3].min() == CELL / 2
-    assert people.update(6.0, Scene())[:, 3].max() < 0
-    assert len(people.update(9.0, Scene())) == 0
+    assert marks(0.0, 0.01) == [False] * 3  # fast and noisy, but foreseen
+    assert marks(1.0, [0.3, 0, 0]) == marks(3.0, 0.0) == [True, True, False]
+    assert marks(5.0, 0.0) == [False] * 3
 
 
 @pytest.mark.parametrize(("separation", "keep_to_path"), [(0.0, False), (0.3, False), (0.3, True)])
 def test_the_arm_slows_towards_a_person_but_not_away(separation, keep_to_path):
-    person, loop = TORSO + np.array([0.95, 0, 0]), Loop(patient(separation=separation), READY)
+    loop = Loop(patient(separation=separation), READY)
+
+    def person(now):
+        """They stand still, but for a foot that is far from the arm."""
+        body = np.vstack([[1.5, 0, -1], TORSO]) + np.array([0.95, 0, 0])
+        return tracked(now, body, 0.3 * (np.arange(len(body)) == 0))
+
     loop.mpc.step = partial(loop.mpc.step, keep_to_path=keep_to_path)
-    assert loop.run(REACHING, lambda now: tracked(now, person, 0.5), 2.0) == (separation == 0)
+    assert loop.run(REACHING, person, 2.0) == (separation == 0)
     fronts = (ROBOT.sphere_centers(loop.path)[..., 0] + ROBOT.spheres.radii).max(axis=1)
     rooms = 0.95 - fronts[1:] - 0.3
     excess = np.diff(fronts) / 0.01 - np.maximum(GAIN * rooms, CREEP)
     assert (excess.max() < 0.03) == (separation > 0)
-    assert loop.run(READY, lambda now: tracked(now, person, 0.5), 1.7)
+    assert loop.run(READY, person, 1.7)
 
 
 @pytest.mark.parametrize("bound", [0.15, 2.0])
@@ -67,10 +71,49 @@ def test_the_tool_gives_way_no_farther_than_it_may(bound):
 
     def rising(now):
         center = tool - (0, 0, 0.35) + drift * min(now, 2.0)
-        return tracked(now, center[None], 0.2, radius=0.25, drift=drift * (now < 2))
+        return tracked(now, center[None], 0.0, radius=0.25, drift=drift * (now < 2))
 
     while loop.arm.time < 2.5:
         loop.run(LEFT, rising, 0.01)
     strays = max(np.linalg.norm(ROBOT.link_pose(q)[:3, 3] - tool) for q in loop.path)
     assert (0.1 < strays <= 0.15) if bound < 1 else strays > 0.2
     assert loop.run(RIGHT, lambda _: Scene(), 4)
+
+
+def test_the_arm_waits_well_clear_of_a_person_at_its_goal_and_goes_in_once_they_leave():
+    hand = ROBOT.link_pose(RIGHT)[None, :3, 3]
+    gaps = []
+    for fidgets in (True, False):
+        centers, doubts = np.vstack([hand, [3, 0, 0]]), [0.02, 0.3 * fidgets]
+        loop = Loop(patient(), LEFT)
+        assert not loop.run(RIGHT, partial(tracked, centers=centers, doubt=doubts, sigma=0.02), 4)
+        gaps.append(gap_to_ball(loop.path, hand, 0.04))
+        assert np.abs(loop.path[-50:] - loop.path[-1]).max() < 0.1 or not fidgets
+        assert loop.run(RIGHT, lambda _: Scene(), 1.5)
+    assert gaps[0] > 0.12 > gaps[1] > 0.04
+
+
+def test_a_place_is_taken_by_what_is_about_to_come():
+    mpc, beside = patient(), ROBOT.link_pose(READY)[None, :3, 3] + [0, 0.6, 0]
+    assert mpc.can_stay(0.0, READY, tracked(0.0, beside, 0.02, drift=(0, 0.5, 0)))
+    assert not mpc.can_stay(0.0, READY, tracked(0.0, beside, 0.02, drift=(0, -0.5, 0)))
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_commands_risk_bounds_the_collisions_of_sampled_obstacles(count):
+    """Each draw keeps its error, in standard deviations, while the forecast moves and widens."""
+    offsets = np.array([[0, -0.24, 0], [0.17, 0, 0.05], [0, 0, -0.15]])[:count]
+    centers = ROBOT.link_pose(READY)[:3, 3] + offsets
+    scene = tracked(0.0, centers, 0.08, drift=(0, 0.1, 0), sigma=0.03)
+    command = patient(delta=0.3).step(0.0, READY, REST - np.eye(7)[0] / 2, RIGHT, scene)
+    errors = np.random.default_rng(0).normal(size=(20_000, count, 3))
+    hit = np.zeros(len(errors), bool)
+    for time in np.linspace(*command.trajectory.times[[0, -1]], 20):
+        means, covariances = scene.forecast.at(time)
+        drawn = means + np.sqrt(covariances[:, :1, 0]) * errors
+        arm = ROBOT.sphere_centers(command.trajectory.state(time).q)
+        for balls in drawn.swapaxes(0, 1):
+            hit |= (cdist(balls, arm) < ROBOT.spheres.radii + 0.04).any(axis=1)
+    at_least = binomtest(int(hit.sum()), len(hit)).proportion_ci(0.999).low
+    # The bound lets the errors be drawn anew at each prediction, which is most of its slack.
+    assert 0.001 < at_least <= command.risk < min(1, 15 * hit.mean())

@@ -115,10 +115,13 @@
     # How far the arm may stray from its commands: kept clear, and a fault if exceeded [0.002 to
     # 0.2; m]
     padding: 0.01
-    # Within this of a person, the arm only creeps towards them; 0: no such limit [0 to 3; m]
-    separation: 0.0
+    # Within this of a person or another erratic thing, the arm only creeps towards it; 0: off [0 to
+    # 3; m]
+    separation: 0.12
     # How far the tool may leave its route to give way; 0: any [0 to 10; m]
-    max_deviation: 0.0
+    max_deviation: 0.5
+    # Without a goal, dodge what comes and then return, unless the arm was stopped
+    give_way_when_idle: false
     # How near each joint must come, unless the goal says [0.001 to 1; rad]
     tolerance: 0.005
     # Time to reach a goal, unless the goal says [0.1 to 86400; s]

@@ -47,17 +47,18 @@ def survey(
     motion: Motion,
     *,
     floor: float | None = 1e-7,
+    stray: float = STRAY,
     poll: Callable[[], None] = lambda: None,
 ) -> Survey:
     """Hold a motion against the uncertain obstacles.
 
     Those too far to look at add at most `floor` to the risk. With None, the risk is not bounded
-    and reads 1, which is quicker.
+    and reads 1, which is quicker. So is a larger `stray`, which loosens the bound.
     """
     if world.obstacles.widest == 0:
         return Survey(_no_chances(0), np.zeros(0, np.int64), 0.0)
     arm, obstacles = world.arm, world.obstacles
-    times, pieces, strays = _chords(world, motion)
+    times, pieces, strays = _chords(world, motion, stray)
     states, chances = motion.at(times), _no_chances(len(pieces))
     aways = _aways(arm, margins, body_poses(arm.chain, states))
     # Easing never returns: what counts is the farthest that a part has been from each end.
@@ -90,13 +91,13 @@ def _no_chances(count: int) -> Chances:
     return Chances(np.zeros(count), np.zeros(count), culprits, np.zeros(count, np.bool_))
 
 
-def _chords(world: World, motion: Motion) -> tuple[Array, Array, Array]:
+def _chords(world: World, motion: Motion, stray: float) -> tuple[Array, Array, Array]:
     """Return the times that cut a motion into chords, their pieces, and (chords, parts) strays."""
     bends, spans = (
         bends_of(world.arm, motion.controls)[:, : len(world.part_names)],
         np.diff(motion.times),
     )
-    pieces, shares = fractions(np.sqrt(bends.max(axis=1) / STRAY).astype(np.int64) + 1)
+    pieces, shares = fractions(np.sqrt(bends.max(axis=1) / stray).astype(np.int64) + 1)
     times = np.append(motion.times[pieces] + shares * spans[pieces], motion.times[-1])
     if len(corners := world.obstacles.times) > 1:
         times = np.union1d(times, corners[(corners > times[0]) & (corners < times[-1])])

@@ -1,8 +1,10 @@
 """What one MPC step returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
+
+import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Certificate
@@ -49,4 +51,7 @@ class Command:
         if self._certificate is None or not self.certified:
             return 1.0
         world = self._certificate.world
-        return survey(world, full_margins(world, 0.0), self.trajectory.motion, floor=1e-4).risk
+        # Like the margins, it is taken on the spheres that contain the arm, in half the time.
+        world = replace(world, arm=world.arm._replace(round=np.ones_like(world.arm.round)))
+        margins, motion = full_margins(world, 0.0), self.trajectory.motion
+        return survey(world, margins, motion, floor=1e-4, stray=3e-3).risk

@@ -7,7 +7,7 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_planner.field.base import Field
 from ssv_planner.mpc.hazards import FIXED_SPREAD, LEAST_SPREAD, MOST_SPREAD, judge, linearize_slots
-from ssv_planner.mpc.horizon import POSITIONS
+from ssv_planner.mpc.horizon import CRUISE, POSITIONS
 from ssv_planner.mpc.outlook import WIDEN
 from ssv_planner.mpc.search import Task
 
@@ -53,13 +53,15 @@ class CollisionTerms:
         spreads = np.where(sensed, np.sqrt(variances + LEAST_SPREAD**2), FIXED_SPREAD)
         fixed = np.maximum(slots - parts, 0)
         least = np.where(sensed, outlook.alpha * np.sqrt(variances), outlook.rooms[fixed] - spreads)
-        self.wanted = np.array([least + spreads, least])
+        self.wanted = np.array([least + np.where(sensed, outlook.berth, 1.0) * spreads, least])
         self.weights = np.outer(outlook.shares, outlook.weights[pieces] / spreads**2)
         self._floors = np.where(sensed, 0.0, outlook.floors[fixed])
+        self._caps = np.where(pieces < CRUISE, np.inf, MOST_SPREAD)
 
     def needed(self, gaps: Gaps) -> Array:
         """Return the least gaps allowed: alpha sqrt(std^2 + n'Pn), or the floor."""
-        return np.asarray(self._floors + self._task.outlook.alpha * np.sqrt(gaps.variances))
+        spreads = np.minimum(np.sqrt(gaps.variances), self._caps)
+        return np.asarray(self._floors + self._task.outlook.alpha * spreads)
 
     def at(self, plan: Array) -> Gaps:
         """Measure every row at a plan."""

@@ -12,9 +12,10 @@ from ssv_core.arrays import Array, as_array, as_number, as_positive
 from ssv_core.moveit.joints import unwound, wound
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
-from ssv_planner.mpc import dampers, safety_filter
+from ssv_planner.mpc import caution, dampers, safety_filter
 from ssv_planner.mpc.command import Command, Mode
 from ssv_planner.mpc.detour import Detours
+from ssv_planner.mpc.erratic import Erratic, places_of
 from ssv_planner.mpc.guide import Guide
 from ssv_planner.mpc.horizon import (
     KNOTS,
@@ -28,7 +29,6 @@ from ssv_planner.mpc.horizon import (
 )
 from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.pacing import Pacer
-from ssv_planner.mpc.people import People
 from ssv_planner.mpc.program import solve
 from ssv_planner.mpc.rail import joined
 from ssv_planner.mpc.ramps import Knots, State
@@ -39,12 +39,10 @@ from ssv_planner.planning.request import limits_around, require_within_limits
 from ssv_planner.torque import too_heavy, usable_limits
 
 _STUCK = 0.5  # s without progress before the planner is asked, and between two such requests
-_PATIENCE = 1.5  # s without progress that halve the room kept beyond the constraints
-_LEAST_CAUTION = 1e-3  # so that a free way can still be told from one without that room
 _PATH_SPEED = 0.85  # of the limit: an arm that cannot keep up with its reference cuts corners
 _FOLLOWING = 0.05  # rad/s from its command, within which an arm is taken to follow it
 _STANDING = 0.02  # rad/s
-_RAIL_CAUTION = 0.1  # an arm that keeps to a path can gain room only by waiting
+_RAIL_CAUTION = caution.Caution(0.1)  # an arm that keeps to a path can gain room only by waiting
 _RAIL_ROOM = 0.005  # m that it wants from solids
 _STALE_DETOUR = 0.1  # rad from the arm, beyond which it would not go back to a detour's start
 _ENDLESS = 1e4  # rad either way
@@ -108,7 +106,7 @@ class Mpc:
         self._given: Array | None = None
         self._guide: Guide | None = None
         self._rules = False, False  # whether that goal has path constraints, and is to be kept to
-        self._awaits_detour = False
+        self._awaits_detour = self._is_waiting = False
         self._asked = -np.inf
         self._detours.drop()
 
@@ -117,7 +115,7 @@ class Mpc:
         self._plan: Array | None = None
         self._sent: Knots | None = None
         self._pacer: Pacer | None = None  # it outlasts its goal, to brake along the path
-        self._people = People()
+        self._erratic = Erratic()
         self.forget_goal()
 
     def step(
@@ -203,6 +201,13 @@ class Mpc:
             _certificate=None if stale else verdict.certificate,
         )
 
+    def can_stay(self, now: float, q: ArrayLike, scene: Scene) -> bool:
+        """Tell whether an arm that rests at `q` keeps its chance constraints for a second."""
+        q = self.robot.state("q", q)
+        self._surroundings.update(scene)
+        outlook = self._surroundings.outlook(as_number("now", now), q, q, self._alpha)
+        return len(caution.intruders(outlook, q)) == 0
+
     def waypoints(self, goal: ArrayLike, near: Array | None = None) -> Array:
         """Check a goal or a path; return it as (waypoints, joints), within the limits.
 
@@ -228,26 +233,29 @@ class Mpc:
         keep_to_path: bool,
     ) -> Task:
         now = start.time
-        places = self._people.update(now, scene if self._separation else Scene())
-        if len(places):  # parts of a person may seem to stand still, and are no reason for a detour
-            scene = scene.with_spheres_of(Scene())
+        erratic = self._erratic.update(now, scene)
         guide, is_new = self._guide_for(start, waypoints, (bool(constraints), keep_to_path))
+        outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha)
+        if self._pacer:  # no wait gains room from what stands still
+            wishes = min(caution.fading(guide.stalled), _RAIL_CAUTION)
+            outlook = outlook._replace(rooms=np.minimum(outlook.rooms, _RAIL_ROOM))
+        else:
+            wishes = caution.choose(outlook, start.q, guide.goal, erratic, guide.stalled)
+        self._is_waiting = wishes is caution.WAITING
         is_single = len(waypoints) == 1
-        is_stuck = guide.stalled > _STUCK and not guide.is_there
+        is_stuck = guide.stalled > _STUCK and not (guide.is_there or self._is_waiting)
         may_leave = not keep_to_path and (is_single or not (self._pacer and self._pacer.fault))
         # A goal may change in every step.
         if (is_stuck or (is_new and is_single)) and may_leave and now - self._asked > _STUCK:
             self._asked, self._awaits_detour = now, is_new
-            self._detours.ask(start.q, guide.rejoining(), scene, constraints)
-        caution = max(0.5 ** (guide.stalled / _PATIENCE) ** 2, _LEAST_CAUTION)
-        caution = min(caution, _RAIL_CAUTION) if self._pacer else caution
-        outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha, caution)
-        if self._pacer:  # no wait gains room from what stands still
-            outlook = outlook._replace(rooms=np.minimum(outlook.rooms, _RAIL_ROOM))
+            self._detours.ask(start.q, guide.rejoining(), scene, erratic, constraints)
         speed = _PATH_SPEED * float(np.sort(envelope.velocity)[len(start.q) // 2])
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
+        places = places_of(now, scene, erratic & (self._separation > 0))
         damped = dampers.towards(outlook.arm, start.unsmoothed[0], places, self._separation)
-        return Task(start, envelope, outlook, reference, targets, damped, self._route)
+        return Task(
+            start, envelope, wishes.applied_to(outlook), reference, targets, damped, self._route
+        )
 
     def _guide_for(
         self, start: State, waypoints: Array, rules: tuple[bool, bool]
@@ -314,10 +322,12 @@ class Mpc:
         if self._plan is not None and self._sent is not None:
             warm = shifted(self._plan, task.start.time - self._sent.times[0])
         seed = search(task, straight, warm, self._rng, (time.perf_counter() + deadline) / 2)
-        solved, late = solve(task, self._field, seed.plan, deadline)
-        # The solver sees only what was near its seed; geometry judges its answer, and parts of it.
-        shares = np.array([1.0, 0.5, 0.25])[:, None, None]
-        best = task.best_of(seed.plan + shares * (solved - seed.plan), np.full(3, NEVER), seed)
+        best, late = seed, False
+        if not self._is_waiting:  # a wait gains nothing from polish, and perception needs the CPU
+            solved, late = solve(task, self._field, seed.plan, deadline)
+            # The solver sees only what was near its seed; geometry judges its answer, and parts.
+            plans = seed.plan + np.array([1.0, 0.5, 0.25])[:, None, None] * (solved - seed.plan)
+            best = task.best_of(plans, np.full(len(plans), NEVER), seed)
         verdict = safety_filter.choose(task, _fallbacks(task, best, seed, warm), self._surroundings)
         if verdict and late and not verdict.message:
             return verdict._replace(message=safety_filter.LATE)

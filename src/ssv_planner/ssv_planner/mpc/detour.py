@@ -43,11 +43,13 @@ class Detours:
         """Whether a job's result is yet to be taken."""
         return self._job is not None
 
-    def ask(self, q: Array, ends: Ends, scene: Scene, constraints: Constraints | None) -> None:
-        """Start a job, unless one is under way."""
+    def ask(
+        self, q: Array, ends: Ends, scene: Scene, erratic: Array, constraints: Constraints | None
+    ) -> None:
+        """Start a job, unless one is under way. `erratic` marks spheres that only seem still."""
         if self._job is None:
             self._job = Future(), threading.Event()
-            arguments = q, ends, scene, constraints, *self._job
+            arguments = q, ends, _still_part(scene, erratic), constraints, *self._job
             threading.Thread(target=self._work, args=arguments).start()
 
     def take(self) -> Detour | None:
@@ -73,7 +75,7 @@ class Detours:
         dropped: threading.Event,
     ) -> None:
         try:
-            future.set_result(self._plan(q, ends, _still_part(scene), constraints, dropped))
+            future.set_result(self._plan(q, ends, scene, constraints, dropped))
         except SsvError as error:
             self.failure = str(error)
             future.set_result(None)
@@ -126,13 +128,13 @@ class Detours:
         return None
 
 
-def _still_part(scene: Scene) -> Scene:
+def _still_part(scene: Scene, erratic: Array) -> Scene:
     """Return what is worth going round: for all that moves, the arm waits."""
     if scene.forecast is None:
         return scene
     later, covariances = scene.forecast.at(scene.forecast.stamp + 1.0)
     squares = np.square(later - scene.centers).sum(axis=1) + np.einsum("nii->n", covariances)
-    still = squares < _STILL**2
+    still = (squares < _STILL**2) & ~erratic
     spheres = Scene(
         centers=scene.centers[still],
         radii=scene.radii[still],

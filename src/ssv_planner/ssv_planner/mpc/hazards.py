@@ -2,9 +2,8 @@
 
 Each piece of the horizon has one *slot* for every part against the sensed spheres, one for every
 part against the solids, and one for every pair of parts. A slot keeps its worst case, as a
-score: what the gap has to spare, in units of a *spread*, which is about a standard deviation. A
-score of 1 is all the room that is wanted. For a sensed sphere, 0 just meets the chance constraint
-gap >= alpha sqrt(n'Pn).
+score: what the gap has to spare, in units of a *spread*, which is about a standard deviation. For
+a sensed sphere, 0 just meets the chance constraint gap >= alpha sqrt(n'Pn).
 """
 
 import math
@@ -27,12 +26,15 @@ from ssv_planner.collision.proximity import (
     touch_pair,
 )
 from ssv_planner.collision.sweep import Sweep, advance, make_sweep, stand
+from ssv_planner.mpc.horizon import CRUISE
 
 LEAST_SPREAD = 0.025  # m: even a sharply seen obstacle is given room
 MOST_SPREAD = 0.10  # m: a vaguer prediction will sharpen before the arm gets there
 FIXED_SPREAD = 0.006  # m: the spread of solids and links, of which nothing is random
 INFEASIBLE = 1e6  # above any other cost, so a plan that keeps the hard constraints always wins
 VIOLATION_COST = 4.0  # for each spread by which they are missed: it ranks the infeasible plans
+
+_SUSPECTS, _SENSED, _FIXED = range(3)  # the passes over a plan; most plans fail in the first
 
 
 @by_reference
@@ -45,7 +47,8 @@ class Outlook(NamedTuple):
     rooms: Array  # (parts + pairs,) m, wanted from solids and between parts
     floors: Array  # (parts + pairs,) m, required of the same
     weights: Array  # (pieces,)
-    shares: tuple[float, float]  # of the weight, for falling short of a score of 1 and of 0
+    shares: tuple[float, float]  # of the weight, for falling short of the wanted score, and of 0
+    berth: float  # the score that is wanted from sensed spheres; from all else it is 1
     committed: int  # the pieces whose constraints are hard
     alpha: float
 
@@ -56,6 +59,7 @@ class Findings(NamedTuple):
 
     scores: Array
     others: Array  # int64: the obstacle or part that is met, or -1
+    suspects: Array  # int64: the sphere that was nearest in an earlier plan, or -1
     sweep: Sweep
 
 
@@ -64,18 +68,19 @@ def blank_findings(outlook: Outlook) -> Findings:
     arm = outlook.arm
     shape = len(outlook.weights), len(arm.bodies) + len(outlook.rooms)
     sweep = make_sweep(arm, len(outlook.obstacles.radii) + len(outlook.obstacles.solids.rows))
-    return Findings(np.empty(shape), np.empty(shape, np.int64), sweep)
+    return Findings(np.empty(shape), np.empty(shape, np.int64), np.full(shape, -1), sweep)
 
 
 @leaf
-def _lookout(alpha: float, widen: float) -> float:
+def _lookout(outlook: Outlook, widen: float) -> float:
     """Return the score of a sensed sphere that is `widen` times as far as is wanted."""
-    return widen * (alpha + 1) - alpha
+    return widen * (outlook.alpha + outlook.berth) - outlook.alpha
 
 
 @leaf
-def _shortfall(outlook: Outlook, score: float) -> float:
-    return outlook.shares[0] * max(1 - score, 0.0) ** 2 + outlook.shares[1] * min(score, 0.0) ** 2
+def _shortfall(outlook: Outlook, score: float, wanted: float) -> float:
+    comfort, firmness = outlook.shares
+    return comfort * max(wanted - score, 0.0) ** 2 + firmness * min(score, 0.0) ** 2
 
 
 @leaf
@@ -83,38 +88,51 @@ def _during(piece: int) -> During:
     return (piece, piece + 1, 0.0), (piece, piece + 1, 1.0)
 
 
+@leaf
+def _sigmas(outlook: Outlook, findings: Findings, piece: int, slot: int) -> float:
+    """Return how many spreads away a sphere can still worsen a score or break a constraint."""
+    least = outlook.alpha if piece < outlook.committed else 0.0
+    return max(outlook.alpha + float(findings.scores[piece, slot]), least)
+
+
+@borrowing
+def _rate(outlook: Outlook, findings: Findings, piece: int, part: int, other: int) -> float:
+    """Update a part's slot with one sphere; return by how much it misses the chance constraint.
+
+    Only the part's spheres are asked: beside things that move, their bulge is room well spent.
+    """
+    obstacles, alpha, slot = outlook.obstacles, outlook.alpha, outlook.leaders[part]
+    below = _sigmas(outlook, findings, piece, slot) * obstacles.spreads[piece, other]
+    sweep, during = findings.sweep, _during(piece)
+    contact = touch(outlook.arm, obstacles, sweep, during, part, other, below, -np.inf)
+    if contact.gap == np.inf:
+        return 0.0
+    spread = spread_along(obstacles, other, (piece, piece + 1, 0.5), contact.normal)
+    capped = min(spread, MOST_SPREAD)
+    score = (contact.gap - alpha * capped) / math.sqrt(capped**2 + LEAST_SPREAD**2)
+    if score < findings.scores[piece, slot]:
+        findings.scores[piece, slot] = score
+        findings.others[piece, slot] = findings.suspects[piece, slot] = other
+    if piece >= outlook.committed:
+        return 0.0
+    spread = spread if piece < CRUISE else capped
+    return (alpha * spread - contact.gap) / math.sqrt(spread**2 + LEAST_SPREAD**2)
+
+
 @borrowing
 def _scan_sensed(
-    outlook: Outlook, findings: Findings, piece: int, part: int, widen: float
+    outlook: Outlook, findings: Findings, piece: int, part: int, is_whole: bool
 ) -> float:
-    """Update a part's slot; return by how much it misses its chance constraints.
-
-    Only its spheres are asked: beside things that move, their bulge is room well spent.
-    """
-    arm, obstacles, sweep, alpha, slot = (
-        outlook.arm,
-        outlook.obstacles,
-        findings.sweep,
-        outlook.alpha,
-        outlook.leaders[part],
-    )
-    during, hard, violation = _during(piece), piece < outlook.committed, 0.0
-    for found in range(
-        gather_spheres(arm, obstacles, sweep, during, part, 0.0, widen * (alpha + 1))
-    ):
-        other, worst = sweep.found[found], 0.0 if hard else -alpha
-        below = (alpha + max(findings.scores[piece, slot], worst)) * obstacles.spreads[piece, other]
-        contact = touch(arm, obstacles, sweep, during, part, other, below, -np.inf)
-        if contact.gap == np.inf:
-            continue
-        spread = spread_along(obstacles, other, (piece, piece + 1, 0.5), contact.normal)
-        capped = min(spread, MOST_SPREAD)
-        score = (contact.gap - alpha * capped) / math.sqrt(capped**2 + LEAST_SPREAD**2)
-        if score < findings.scores[piece, slot]:
-            findings.scores[piece, slot], findings.others[piece, slot] = score, other
-        if hard:
-            missing = alpha * spread - contact.gap
-            violation = max(violation, missing / math.sqrt(spread**2 + LEAST_SPREAD**2))
+    """Rate a part's suspect, and if `is_whole` all spheres that may be worse; see `_rate`."""
+    obstacles, sweep, slot = outlook.obstacles, findings.sweep, outlook.leaders[part]
+    suspect, violation = findings.suspects[piece, slot], 0.0
+    if suspect >= 0 and not obstacles.ignored[part]:
+        violation = max(violation, _rate(outlook, findings, piece, part, suspect))
+    if is_whole:
+        sigmas = _sigmas(outlook, findings, piece, slot)
+        count = gather_spheres(outlook.arm, obstacles, sweep, _during(piece), part, 0.0, sigmas)
+        for other in sweep.found[:count]:
+            violation = max(violation, _rate(outlook, findings, piece, part, other))
     return violation
 
 
@@ -150,23 +168,23 @@ def _scan_fixed(
 
 @leaf
 def _scan_piece(
-    outlook: Outlook, findings: Findings, piece: int, sensed: bool, widen: float
+    outlook: Outlook, findings: Findings, piece: int, kind: int, widen: float
 ) -> tuple[float, float]:
-    """Fill a posed piece's sensed or fixed slots; return squared shortfalls and violation."""
+    """Fill a posed piece's slots of one kind; return squared shortfalls and violation."""
     parts, scores = len(outlook.arm.bodies), findings.scores[piece]
     squares = violation = 0.0
-    if not sensed:
+    if kind == _FIXED:
         for index in range(len(outlook.rooms)):
             violation += _scan_fixed(outlook, findings, piece, index, widen)
-            squares += _shortfall(outlook, scores[parts + index])
+            squares += _shortfall(outlook, scores[parts + index], 1.0)
         return squares, violation
     for part in range(parts):
-        scores[part], findings.others[piece, part] = _lookout(outlook.alpha, widen), -1
+        scores[part], findings.others[piece, part] = _lookout(outlook, widen), -1
     for part in range(parts - 1, -1, -1):
         if outlook.arm.bodies[part] > 0:
-            violation += _scan_sensed(outlook, findings, piece, part, widen)
+            violation += _scan_sensed(outlook, findings, piece, part, kind == _SENSED)
     for part in range(parts):
-        squares += _shortfall(outlook, scores[part])
+        squares += _shortfall(outlook, scores[part], outlook.berth)
     return squares, violation
 
 
@@ -176,11 +194,13 @@ def _scan(
 ) -> tuple[float, float]:
     """Return a plan's cost of nearness and its violation, giving up once over the budget."""
     cost = violation = 0.0
-    for sensed in (True, False):  # most plans fail on the sensed spheres, so those come first
+    for kind in range(_SUSPECTS if budget < np.inf else _SENSED, _FIXED + 1):
+        if kind == _SENSED:
+            cost = violation = 0.0
         stand(outlook.arm.chain, findings.sweep, states[0])
         for piece in range(len(outlook.weights)):
             advance(outlook.arm.chain, findings.sweep, states[piece + 1])
-            squares, missed = _scan_piece(outlook, findings, piece, sensed, widen)
+            squares, missed = _scan_piece(outlook, findings, piece, kind, widen)
             cost += outlook.weights[piece] * squares + VIOLATION_COST * missed
             if missed > 0 and violation == 0:
                 cost += INFEASIBLE

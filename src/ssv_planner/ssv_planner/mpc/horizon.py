@@ -23,6 +23,7 @@ KNOTS = np.array([0, PERIOD, 2 * PERIOD, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4,
 TIMES = KNOTS + RAMP / 2 * (KNOTS > 0)
 SPANS = np.diff(KNOTS)
 CONTROL_KNOTS = np.searchsorted(KNOTS, CONTROL_TIMES)
+CRUISE = 2  # periods that a command follows its plan for, so that one late step costs nothing
 COMMITTED = 5  # pieces, 0.4 s: about a command with its braking tail. Constraints are hard here.
 
 # At the knots, velocities are `VELOCITIES @ plan` and positions are `q + POSITIONS @ plan`.

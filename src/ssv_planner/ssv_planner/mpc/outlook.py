@@ -14,7 +14,7 @@ from ssv_planner.mpc.hazards import (
     blank_findings,
     judge,
 )
-from ssv_planner.mpc.horizon import COMMITTED, KNOTS, SPANS, TIMES
+from ssv_planner.mpc.horizon import COMMITTED, CRUISE, KNOTS, SPANS, TIMES
 from ssv_planner.mpc.padding import padded_world
 
 ROOM = 0.02  # m, wanted from solids, unless the goal has less
@@ -23,7 +23,6 @@ FLOOR = 0.003  # m, required of both, unless the start or the goal has less
 WIDEN = 1.5  # the solver also hears of what is this many times farther than matters
 _NEARNESS_COST = 3.0  # per second and squared spread, against 1 per second and radian
 _FORESIGHT = 0.7  # s in which that cost fades by 1 / e: later steps can still mend the rest
-_FIRMNESS = 0.5  # of that cost, which stays on constraints that are not yet hard
 _CURRENT = 0.5  # s around its stamp in which even the shortest forecast counts
 
 
@@ -55,8 +54,8 @@ class Surroundings:
             return f"The scene is {age:.2f} s old, and its forecast ends too soon"
         return f"The scene is stamped {-age:.2f} s in the future" if age < -_CURRENT else ""
 
-    def outlook(self, now: float, q: Array, goal: Array, alpha: float, caution: float) -> Outlook:
-        """Look one horizon ahead. `caution` scales the cost of nearness, never a constraint."""
+    def outlook(self, now: float, q: Array, goal: Array, alpha: float) -> Outlook:
+        """Look one horizon ahead."""
         scene, arm, packed = self.whole.scene, self.whole.arm, self.whole.obstacles
         if scene.forecast:
             centers, covariances = scene.forecast.at(now + TIMES)
@@ -67,7 +66,7 @@ class Surroundings:
             TIMES, centers, covariances, scene.radii, packed.ignored, packed.solids
         )
         spreads = obstacles.spreads
-        spreads[COMMITTED:] = np.minimum(spreads[COMMITTED:], MOST_SPREAD)
+        spreads[CRUISE:] = np.minimum(spreads[CRUISE:], MOST_SPREAD)
         np.hypot(spreads, LEAST_SPREAD, out=spreads)
         slots = len(arm.bodies) + len(arm.pairs)
         first_of_body = np.argmax((arm.bodies[:, None] == arm.bodies) & arm.in_field, axis=1)
@@ -78,7 +77,8 @@ class Surroundings:
             rooms=np.where(np.arange(slots) < len(arm.bodies), ROOM, OWN_ROOM),
             floors=np.zeros(slots),
             weights=_NEARNESS_COST * SPANS * np.exp(-KNOTS[:-1] / _FORESIGHT),
-            shares=(caution, _FIRMNESS * (1 - caution)),
+            shares=(1.0, 0.0),
+            berth=1.0,
             committed=COMMITTED,
             alpha=alpha,
         )

@@ -6,9 +6,9 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.motion import Motion
-from ssv_planner.mpc.horizon import CONTROL_TIMES, KNOTS, PERIOD, Envelope
+from ssv_planner.mpc.horizon import CONTROL_TIMES, CRUISE, KNOTS, PERIOD, Envelope
 from ssv_planner.mpc.rail import NEAR, Rail, nearest_on
-from ssv_planner.mpc.ramps import CRUISE, Knots, State, brake, smoothed
+from ssv_planner.mpc.ramps import Knots, State, brake, smoothed
 from ssv_planner.mpc.search import DISTANCE_WEIGHTS, Candidate, Task
 from ssv_planner.planning.constraints import ConstraintSet, breaches
 

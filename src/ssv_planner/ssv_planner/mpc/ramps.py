@@ -7,9 +7,8 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.limits import JointLimits
 from ssv_planner.motion import Motion
-from ssv_planner.mpc.horizon import PERIOD, RAMP, VELOCITIES, Envelope
+from ssv_planner.mpc.horizon import CRUISE, PERIOD, RAMP, VELOCITIES, Envelope
 
-CRUISE = 2  # periods that a command follows its plan for, so that one late step costs nothing
 _GLIDE = 8  # periods
 
 

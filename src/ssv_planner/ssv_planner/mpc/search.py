@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.arrays import Array
+from ssv_planner.collision.arm import Arm
 from ssv_planner.mpc.dampers import Dampers
 from ssv_planner.mpc.hazards import Findings, Outlook, blank_findings, judge
 from ssv_planner.mpc.horizon import (
@@ -118,9 +119,9 @@ def search(
 
     best = task.best_of(waits, switches, best)
     sideways = rng.normal(size=(_DETOURS, 1, shape[1])) * rng.uniform(0.3, 1.5, (_DETOURS, 1, 1))
-    for batch in np.split(
-        speed * sideways + rng.integers(2, size=(_DETOURS, 1, 1)) * straight.plan, 2
-    ):
+    sway = _sway(task.outlook.arm)
+    onwards = 1 - sway * rng.integers(2, size=(_DETOURS, 1, 1))
+    for batch in np.split(speed * sway * sideways + onwards * straight.plan, 2):
         if time.perf_counter() < deadline:
             best = task.best_of(batch, rng.integers(4, NEVER + 1, len(batch)), best)
     for scale in (0.6, 0.3):
@@ -128,6 +129,12 @@ def search(
             break
         early, late = rng.normal(0, scale, (2, _VARIATIONS, 1, shape[1]))
         turn = np.clip(CONTROL_TIMES / rng.uniform(0.2, 1.6, (_VARIATIONS, 1)), 0, 1)[..., None]
-        variations = best.plan + speed * ((1 - turn) * early + turn * late)
+        variations = best.plan + speed * sway * ((1 - turn) * early + turn * late)
         best = task.best_of(variations, rng.integers(NEVER - 2, NEVER + 1, _VARIATIONS), best)
     return best
+
+
+def _sway(arm: Arm) -> Array:
+    """Return how much each joint moves the arm, up to 1: a wrist that twirls avoids nothing."""
+    levers = np.bincount(arm.chain.drivers, arm.levers.max(axis=0) * np.abs(arm.chain.scales))
+    return np.asarray(levers / levers.max())

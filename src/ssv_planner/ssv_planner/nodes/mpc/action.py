@@ -26,11 +26,12 @@ class MoveToServer:
         )
 
     def answer(self, handle: Any, code: int, message: str) -> None:
-        """End a goal with one of MoveIt's codes."""
+        """End a goal with one of MoveIt's codes. One without a client has None for a handle."""
         if code not in (Codes.SUCCESS, Codes.PREEMPTED):
             self._node.get_logger().warning(message)
-        outcome = self._outcomes.pop(bytes(handle.goal_id.uuid))
-        outcome.set_result(Codes(val=code, message=message, source="ssv_mpc"))
+        if handle is not None:
+            outcome = self._outcomes.pop(bytes(handle.goal_id.uuid))
+            outcome.set_result(Codes(val=code, message=message, source="ssv_mpc"))
 
     async def _execute(self, handle: Any) -> Any:
         outcome = self._outcomes[bytes(handle.goal_id.uuid)] = Future(executor=self._node.executor)

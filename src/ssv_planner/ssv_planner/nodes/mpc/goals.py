@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from moveit_msgs.msg import MoveItErrorCodes as Codes
+from ssv_msgs.action import MoveTo
 
 from ssv_core import Constraints, Robot, Scene
 from ssv_core.arrays import Array
@@ -25,7 +26,7 @@ _UNCERTIFIED = 1.0  # s of evading without a certificate, after which the arm st
 class Goal:
     """An accepted goal."""
 
-    handle: Any
+    handle: Any  # None: it has no client, and only brings an arm back that gives way
     waypoints: Array  # (waypoints, joints)
     hold: bool
     tolerance: float
@@ -45,6 +46,11 @@ class Goal:
     def distance(self, q: Array) -> float:
         """Return how far the farthest joint is from the goal."""
         return float(np.abs(self.waypoints[-1] - q).max())
+
+    @property
+    def is_cancelled(self) -> bool:
+        """Whether its client has given it up."""
+        return self.handle is not None and bool(self.handle.is_cancel_requested)
 
     def share_of(self, max_velocity: float, q: Array) -> float:
         """Return the share of the node's speed that the arm may use at `q`."""
@@ -70,6 +76,20 @@ class Goal:
         if now > self.deadline:
             why = self.hindrance or "the way was not clear, or the arm is too slow"
             raise RefusalError(Codes.TIMED_OUT, f"The goal was not reached in time: {why}")
+
+    def tell_client(self, q: Array, at_goal: bool, state: int, command: Command) -> None:
+        """Publish feedback."""
+        if self.handle is not None:
+            self.handle.publish_feedback(
+                MoveTo.Feedback(
+                    distance=self.distance(q),
+                    at_goal=at_goal,
+                    state=state,
+                    message=command.message,
+                    clearance=command.clearance,
+                    risk=command.risk,
+                )
+            )
 
     def notice(self, robot: Robot, objects: Scene, padding: float) -> None:
         """Give up a path that must be kept to, if a change of the scene blocks the rest of it."""

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.clock import Clock, ClockType
-from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus
 
 from ssv_core import SsvError
@@ -31,6 +30,7 @@ from ssv_planner.nodes.mpc.outputs import Outputs
 from ssv_planner.nodes.mpc.parameters import MpcParameters
 from ssv_planner.nodes.mpc.recovery import offer_recovery
 from ssv_planner.nodes.mpc.tracking import AT_REST, BlockedError, Tracking, UnsettledError
+from ssv_planner.nodes.mpc.yielding import Yielding
 from ssv_planner.nodes.outcome import RefusalError
 
 _TICK = 0.0125  # s between looks at the clock and the age of the obstacles
@@ -66,6 +66,7 @@ class MpcNode(SsvNode[MpcParameters]):
         self._outputs = Outputs(self, robot)
         self._stream, self._pace = self._outputs.stream, Pace()
         self._tracking = Tracking(robot, settings, self._stream)
+        self._yielding = Yielding(settings, self._mpc, self._inputs)
         self._waiting: tuple[Any, float] | None = None  # a goal not yet taken, and since when
         self._goal: Goal | None = None
         self._stopping: tuple[Any, int, str] | None = None  # a result that waits for the arm
@@ -117,9 +118,12 @@ class MpcNode(SsvNode[MpcParameters]):
         if self._goal:
             self._server.answer(self._goal.handle, Codes.PREEMPTED, "A new goal took over")
         self._deliver()
+        self._take(goal)
+        return True
+
+    def _take(self, goal: Goal) -> None:
         self._goal, self._commanded, self._is_pressing = goal, self.now(), False
         self._mpc.forget_goal()
-        return True
 
     def _tick(self, has_news: bool = False) -> None:
         now, before = self.now(), self._ticked
@@ -156,7 +160,7 @@ class MpcNode(SsvNode[MpcParameters]):
 
     def _watch(self, goal: Goal, now: float, pause: float) -> None:
         """Between steps too: require fresh data, and end a goal that is reached or given up."""
-        if goal.handle.is_cancel_requested:
+        if goal.is_cancelled:
             raise RefusalError(Codes.PREEMPTED, "The goal was cancelled")
         if (silence := now - self._commanded) > self.settings.max_gap + PERIOD:
             if (gap := goal.interruption) and pause < silence / 2:
@@ -168,6 +172,7 @@ class MpcNode(SsvNode[MpcParameters]):
         self._inputs.spheres(now)
         if not goal.hold and self._has_arrived(goal, joints):
             self._goal = None
+            self._yielding.note_end(goal, now, is_reached=True)
             self._server.answer(goal.handle, Codes.SUCCESS, "The goal was reached")
 
     def _interrupt(self, goal: Goal, gap: RefusalError) -> None:
@@ -210,25 +215,17 @@ class MpcNode(SsvNode[MpcParameters]):
         if at_goal and goal.hold:
             goal.deadline, state = np.inf, MpcStatus.HOLDING if state == MpcStatus.MOVING else state
         self._report(state, command.message, command, time.perf_counter() - began)
-        goal.handle.publish_feedback(
-            MoveTo.Feedback(
-                distance=goal.distance(joints.position),
-                at_goal=at_goal,
-                state=state,
-                message=command.message,
-                clearance=command.clearance,
-                risk=command.risk,
-            )
-        )
+        goal.tell_client(joints.position, at_goal, state, command)
 
     def _idle(self) -> None:
-        """Say whether a goal could be taken, and if not, why."""
+        """Say whether a goal could be taken, and if not, why. Begin to give way, if need be."""
         if self._stopping:
             self._report(MpcStatus.BRAKING, self._stopping[2])
             return
         try:
-            self._inputs.joints()
-            self._inputs.scene(self.now())
+            if goal := self._yielding.goal(self.now()):
+                self._tracking.take_over(self._inputs.joints())
+                self._take(goal)
         except RefusalError as refusal:
             self._report(MpcStatus.IDLE, str(refusal), is_fault=True)
         else:
@@ -238,6 +235,7 @@ class MpcNode(SsvNode[MpcParameters]):
         """End the goal, if there is one, and brake."""
         if not self._goal:
             return
+        self._yielding.note_end(self._goal, self.now(), is_reached=False)
         self._stopping, self._goal = (self._goal.handle, code, reason), None
         self._brake(reason, is_fault=code != Codes.PREEMPTED)
 

@@ -26,13 +26,16 @@ class MpcParameters(ControllerParameters):
         range=(0.002, 0.2),
     )
     separation: float = parameter(
-        0.0,
-        "Within this of a person, the arm only creeps towards them; 0: no such limit",
+        0.12,
+        "Within this of a person or another erratic thing, the arm only creeps towards it; 0: off",
         unit="m",
         range=(0, 3),
     )
     max_deviation: float = parameter(
-        0.0, "How far the tool may leave its route to give way; 0: any", unit="m", range=(0, 10)
+        0.5, "How far the tool may leave its route to give way; 0: any", unit="m", range=(0, 10)
+    )
+    give_way_when_idle: bool = parameter(
+        False, "Without a goal, dodge what comes and then return, unless the arm was stopped"
     )
     tolerance: float = parameter(
         0.005, "How near each joint must come, unless the goal says", unit="rad", range=(0.001, 1)
