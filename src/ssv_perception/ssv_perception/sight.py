@@ -23,7 +23,8 @@ class Place(IntEnum):
     HIDDEN = 2
     DARK = 3  # no return, though there used to be one from behind it
     OPEN = 4  # no return, and no background is known
-    SEEN = 5
+    SEEN = 5  # a return from about there
+    EMPTY = 6  # a return from behind it
 
 
 class Sight:
@@ -62,6 +63,7 @@ class Sight:
         pixels, distances = pixels_of(points), np.linalg.norm(points, axis=1)
         now, ever = UNIT * ranges.ravel()[pixels], UNIT * self._farthest[pixels]
         hidden = np.where(self._is_fixed & (ever < distances - margins), Place.BEHIND, Place.HIDDEN)
-        returned = np.where(now < distances - margins, hidden, Place.SEEN)
+        seen = np.where(now > distances + margins, Place.EMPTY, Place.SEEN)
+        returned = np.where(now < distances - margins, hidden, seen)
         silent = np.where(ever > distances + margins, Place.DARK, Place.OPEN)
         return np.where(now > 0, returned, np.where(ever > 0, silent, Place.OUTSIDE))

@@ -33,7 +33,8 @@ class Frame:
                 local = self._local(camera, patches.centroids)
                 said = self._sights[camera].places(local, margins, self.view.ranges[camera])
             shaded = self.shadows.gaps(camera, patches.centroids) < 0
-            said[shaded & (said != Place.OUTSIDE)] = Place.HIDDEN
+            # Those shadows are padded, so a return from behind the place overrules them.
+            said[shaded & (said != Place.OUTSIDE) & (said != Place.EMPTY)] = Place.HIDDEN
             places = np.maximum(places, said)
         return places
 

@@ -18,20 +18,32 @@ _SHRUNK = 0.7  # of its radius, below which a new sphere shows only a part of an
 _THICKNESS = 0.15  # m; a moving thing that turns hides its own surface by this much
 _IN_THE_ARM = 0.035  # m within the padded arm, where nothing else can be
 _CAME_OUT = 0.5  # m from a hidden thing within which a moving one is taken to be the same
+_BESIDE = 0.35  # m from the rest of its object within which a part may wait behind the arm
 _LONGEST_DARK = 30.0  # s
 _MOST = 600  # remembered spheres
 
 
 def remember(
-    old: Patches, shifts: Array, speeds: Array, new: Patches, frame: Frame, lifetime: Lifetime
+    old: Patches,
+    shifts: Array,
+    speeds: Array,
+    tethers: Array,
+    shaded: Array,
+    new: Patches,
+    frame: Frame,
+    lifetime: Lifetime,
 ) -> tuple[Array, Patches]:
     """Return the rows of the old spheres that must stay, and those spheres as they now are.
 
     They are thought to have moved by `shifts`; `speeds` tell which count as moving.
+    `tethers` are their distances from what is seen of their objects, or infinity, and `shaded`
+    tells which are in the arm's shadow.
     """
     coast, known = lifetime.coast(old.tenures), old.tenures > KNOWN
     still = known & (speeds < MOVING)
-    still &= old.resting | (old.strays == 0)  # a doubt about its velocity does not stop a thing
+    # A doubt about its velocity does not stop a thing, and a part does not stay without its whole.
+    alone = np.isinf(tethers)
+    still &= (old.strays == 0) | (old.resting & alone)
     moved = old.moved(shifts * ~still[:, None])
     reaches, exact = new.radii + np.sqrt(new.variances()), np.zeros(len(still))
     heirs = greatest_holding(moved.centroids, exact, new.centers, reaches, new.radii)
@@ -45,15 +57,17 @@ def remember(
     places[shrunk[gaps < _SHADOW_EDGE * old.radii[shrunk]]] = Place.HIDDEN  # it is slipping in
 
     # A thing that went into a shadow, and of which nothing came out, is still in there.
-    lost = known & ~still & ~replaced & ~np.isin(old.groups, new.groups)
+    lost = known & ~still & ~replaced & alone
     lost[lost] = ~_near_motion(moved.centroids[lost], new)
     if (held := np.flatnonzero(lost & (places != Place.HIDDEN))).size:
         held = held[frame.places(old.take(held), _THICKNESS) == Place.HIDDEN]
         moved.centers[held], moved.centroids[held] = old.centers[held], old.centroids[held]
         places[held] = Place.HIDDEN
+    # So is a hand behind the arm, for as long as the rest of its body is beside it.
+    lost |= known & ~still & ~replaced & shaded & (tethers < _BESIDE)
     lost &= places == Place.HIDDEN
 
-    lasts = np.where(places == Place.SEEN, GRACE * still, coast)
+    lasts = np.where(places >= Place.SEEN, GRACE * still, coast)
     lasts[still & (places == Place.DARK)] = min(_LONGEST_DARK, lifetime.max_hidden)
     lasts[lost | (still & ((places == Place.HIDDEN) | (places == Place.OUTSIDE)))] = (
         lifetime.max_hidden
@@ -66,7 +80,8 @@ def remember(
 
     rows = np.flatnonzero(old.ages <= lasts)
     order = rows[np.lexsort((-old.radii[rows], -old.ages[rows], ~still[rows]))]
-    rows = thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, 0.5)
+    shares = np.where(replaced & still & ~old.resting, 1.0, 0.5)  # or each frame would add its own
+    rows = thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, shares)
     rows = rows[np.argsort(np.linalg.norm(moved.centers[rows], axis=1))[:_MOST]]
     resting = still | (lost & (old.ages > lifetime.max_coast))
     return rows, moved._replace(resting=resting).take(rows)

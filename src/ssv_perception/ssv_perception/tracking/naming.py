@@ -21,10 +21,11 @@ def pass_on_ids(old: Patches, new: Patches, names: Names) -> None:
     new.ids[new.ids < 0] = names.take(len(new.ids) - len(rows))
 
 
-def name_objects(new: Patches, clusters: Array, elapsed: float, names: Names) -> None:
+def name_objects(new: Patches, clusters: Array, cut: Array, elapsed: float, names: Names) -> None:
     """Revise the groups that the spheres have inherited, which are -1 for new ones.
 
-    After a split the largest piece keeps the id. After a lasting merge, it gives its own.
+    After a split the largest piece keeps the id, and so does a piece with spheres that are `cut`
+    by the arm's shadow, in which the two may be joined. After a lasting merge, it gives its own.
     """
     fresh = new.groups < 0
     if fresh.any():
@@ -32,13 +33,13 @@ def name_objects(new: Patches, clusters: Array, elapsed: float, names: Names) ->
         new.groups[fresh] = names.take(len(newcomers))[rows]
     labels, members = np.unique((clusters << 32) + new.groups, return_inverse=True)
     merged = np.bincount(members, new.merged) / np.bincount(members) + elapsed
-    groups = np.zeros(len(labels), np.int64)
+    groups, joined = np.zeros(len(labels), np.int64), np.bincount(members, cut).tolist()
     leaders: dict[int, int] = {}
     taken: set[int] = set()
     for piece in np.argsort(-np.bincount(members, new.areas), kind="stable").tolist():
         cluster, group = divmod(int(labels[piece]), 1 << 32)
         if cluster not in leaders:
-            group = int(names.take(1)[0]) if group in taken else group
+            group = int(names.take(1)[0]) if group in taken and not joined[piece] else group
             leaders[cluster], merged[piece] = group, 0.0
         elif group in taken or merged[piece] > _MERGED:
             group, merged[piece] = leaders[cluster], 0.0

@@ -48,18 +48,18 @@ def greatest_holding(
 
 
 @kernel
-def thin_out(points: Array, labels: Array, radii: Array, order: Array, share: float) -> Array:
+def thin_out(points: Array, labels: Array, radii: Array, order: Array, shares: Array) -> Array:
     """Return the rows of spheres in `order`, but none that an earlier of its label nearly holds.
 
-    Nearly means that it sticks out by less than `share` of its radius.
+    Nearly means that it sticks out by less than its share of its radius.
     """
-    labels, radii = labels[order], radii[order]
+    labels, radii, depths = labels[order], radii[order], ((1 - shares) * radii)[order]
     xs, ys, zs = points[order, 0], points[order, 1], points[order, 2]
     kept = np.zeros(len(order), np.bool_)
     for i in range(len(order)):
         holders = 0
         for j in range(i):
-            room = max(radii[j] - (1 - share) * radii[i], 0.0)
+            room = max(radii[j] - depths[i], 0.0)
             squared = (xs[i] - xs[j]) ** 2 + (ys[i] - ys[j]) ** 2 + (zs[i] - zs[j]) ** 2
             holders += kept[j] & (labels[i] == labels[j]) & (squared < room**2)
         kept[i] = holders == 0

@@ -16,12 +16,13 @@ _SETTLED = 2.0  # s at rest after which it is expected to stay
 _STEADY = 3  # index of the forecast time from which its covariance then stays as it is
 
 
-def settle(filters: Filters, covariances: Array, speeds: Array, elapsed: float) -> None:
-    """Count how long each track has been at rest, and keep a settled one's covariances steady."""
+def settle(filters: Filters, covariances: Array, speeds: Array, elapsed: float) -> Array:
+    """Count each track's time at rest. Tell which have settled, and keep their spreads steady."""
     kept = np.exp(-elapsed * (speeds / _JITTER) ** 2) * (speeds < 2 * _JITTER)
     filters.calms[:] = kept * np.minimum(filters.calms + elapsed, 2 * _SETTLED)
-    settled = np.flatnonzero(filters.calms > _SETTLED)
+    settled = filters.calms > _SETTLED
     covariances[settled, _STEADY:] = covariances[settled, _STEADY, None]
+    return np.asarray(settled)
 
 
 @kernel

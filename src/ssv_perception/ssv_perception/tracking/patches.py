@@ -70,4 +70,5 @@ class Patches(NamedTuple):
     def outermost(self) -> Array:
         """Return the rows of the spheres that lie in no other of their object that is as new."""
         order = np.lexsort((-self.radii, self.ages))
-        return np.sort(thin_out(self.centers, self.groups, self.radii, order, 1e-9))
+        shares = np.full(len(order), 1e-9)
+        return np.sort(thin_out(self.centers, self.groups, self.radii, order, shares))

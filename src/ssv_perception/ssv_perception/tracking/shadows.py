@@ -27,6 +27,11 @@ class Shadows:
             return np.full(len(points), _FAR)
         return _ray_gaps(self._viewpoints[camera], points, self._spheres, len(self._arm))
 
+    def arm_gaps(self, points: Array) -> Array:
+        """Likewise for the arm's shadows alone, and the camera that gives the least."""
+        gaps = [_ray_gaps(eye, points, self._arm, len(self._arm)) for eye in self._viewpoints]
+        return np.asarray(np.min([np.full(len(points), _FAR), *gaps], axis=0))
+
     def own_gaps(self, cameras: Array, points: Array) -> Array:
         """Likewise, with a camera for each point."""
         gaps = np.full(len(points), _FAR)

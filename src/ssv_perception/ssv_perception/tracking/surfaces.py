@@ -39,7 +39,8 @@ _SPHERES_SEEN = 5  # in a window, over which the sensor's noise averages
 _UNMEASURED = 0.05  # m, the doubt about the shift of a sphere that was not seen
 _FARTHEST_STRAY = 0.15  # m, one standard deviation; any farther, and it would be seen
 _RESTING_SPREAD = 0.1  # m, the widest standard deviation of what rests out of sight
-_SPECK_SPREAD = 0.02  # m, the same for a speck
+_SETTLED_SPREAD = 0.05  # m, the same for what has long been at rest
+_SPECK_SPREAD = 0.02  # m, and for a speck
 # The same for all else, about its forecast. The 95 % ellipsoid then grows by 1.7 m/s, which is
 # above the 1.6 m/s that ISO 13855 takes as the speed of a walk.
 _WIDEST = np.minimum(0.05 + 0.6 * FORECAST_TIMES, 0.9)
@@ -63,6 +64,7 @@ class SurfaceTracks:
         radii = np.minimum(old.radii, _VOUCHED)
         tenures = greatest_holding(new.centroids, slacks, ahead, radii, old.tenures + elapsed)
         new.tenures[:] = tenures.clip(0)
+        calms = greatest_holding(new.centroids, slacks, old.centers, radii, self.filters.calms)
         new.specks[:] = frame.specks(new, self._frame)
 
         shifts, doubts = self._flow(new, frame.shadows, elapsed)
@@ -71,7 +73,8 @@ class SurfaceTracks:
         self.filters.correct(rows, moved.centroids[rows], _noises(old)[rows], doubts[rows])
 
         sources = _inherit(moved, new, view.groups)
-        name_objects(new, view.groups, elapsed, self._objects)
+        cut = frame.shadows.arm_gaps(new.centroids) < new.radii
+        name_objects(new, view.groups, cut, elapsed, self._objects)
         pass_on_ids(moved, new, self._names)
         kept, kept_sources = self._keep(moved, shifts, new, sources, frame, elapsed)
         self.patches, self._frame = new.plus(kept), frame
@@ -81,7 +84,9 @@ class SurfaceTracks:
             self.patches.centroids,
             _noises(self.patches),
         )
-        return self._scene(stamp, elapsed, len(new.ids))
+        count = len(calms)  # Rest belongs to the place, whichever filters a sphere has taken over.
+        self.filters.calms[:count] = np.maximum(self.filters.calms[:count], calms)
+        return self._scene(stamp, elapsed, count)
 
     def evidence(self, count: int | None = None) -> Evidence:
         """Return what the forecaster reads of the first `count` spheres, or of all."""
@@ -152,13 +157,15 @@ class SurfaceTracks:
         straying = _straying(old.velocities) * ~old.resting
         old = old._replace(ages=old.ages + elapsed)
         carriers, distances = nearest(moved.centroids, old.groups, new.centroids, new.groups)
-        carried = distances < _CARRY
+        # The arm may be waiting for what is in its own shadow, so that must not be left behind.
+        shaded = frame.shadows.arm_gaps(moved.centroids) < 0
+        carried = distances < np.where(shaded, np.inf, _CARRY)
         carried[carried] = np.linalg.norm(new.velocities[carriers[carried]], axis=1) > MOVING
         old.velocities[carried] = new.velocities[carriers[carried]]
         speeds = np.linalg.norm([old.velocities, shifts / max(2 * elapsed, 1e-9)], axis=2).max(
             axis=0
         )
-        rows, kept = remember(old, shifts, speeds, new, frame, self._lifetime)
+        rows, kept = remember(old, shifts, speeds, distances, shaded, new, frame, self._lifetime)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
         kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
         kept.ids[kept.ids < 0] = self._names.take(int((kept.ids < 0).sum()))
@@ -175,7 +182,10 @@ class SurfaceTracks:
         shares = np.minimum(tenures / KNOWN, 1) * ~resting
         velocities = shares[:, None] * self.filters.means[seen:, WALK, 1]
         moves = _lead(FORECAST_TIMES, _COASTING)[:, None] * velocities[:, None]
-        spreads = np.outer(np.where(resting, STRAYING / 2, _straying(velocities)), FORECAST_TIMES)
+        stirs = np.einsum("nii->n", self.filters.velocity_moments) * (self.patches.ages == 0)
+        stirs = np.sqrt(self.patches.object_means(stirs)[seen:] / 2)  # of the rest of its object
+        rates = np.where(resting, np.maximum(STRAYING / 2, stirs), _straying(velocities))
+        spreads = np.outer(rates, FORECAST_TIMES)
         unseen = moves, spreads[..., None, None] ** 2 * np.eye(3), velocities
         return tuple(map(np.concatenate, zip(predict(self.evidence(seen)), unseen, strict=True)))
 
@@ -186,12 +196,13 @@ class SurfaceTracks:
         patches.velocities[:] = _clipped(velocities, _FASTEST) * moving
         squares = np.einsum("ni,ni->n", patches.velocities, patches.velocities)
         speeds = np.sqrt(np.maximum(squares, patches.object_means(squares)))
-        settle(self.filters, covariances, speeds, elapsed)
+        settled = settle(self.filters, covariances, speeds, elapsed)
         rows = patches.outermost()
         shown = patches.take(rows)
         moves = _clipped(moves[rows] * moving[rows, None], _FASTEST * FORECAST_TIMES)
         widest = np.maximum(_WIDEST, _WIDEST[0] + shown.strays[:, None])
         widest[shown.resting] = np.minimum(widest[shown.resting], _RESTING_SPREAD)
+        widest[settled[rows] & (shown.strays == 0)] = _SETTLED_SPREAD
         widest[shown.specks] = _SPECK_SPREAD
         covariances = bounded(covariances[rows], shown.strays, widest) + shown.covariances[:, None]
         paths, names = shown.centers[:, None] + moves, (shown.ids, shown.groups)
