@@ -2,7 +2,8 @@
 
 from ssv_planner.mpc.horizon import PERIOD
 
-_WINDOW = 0.3 * PERIOD  # s by which a step may come early or late to catch new obstacles
+_EARLY = 0.4 * PERIOD  # s by which a step may come early to catch new obstacles
+_LATE = 0.45 * PERIOD  # s for which it may wait for them; both fit in a command's spare period
 _PULL = 0.1  # how much of that shift the next step inherits, which locks on to the camera
 
 
@@ -15,10 +16,10 @@ class Pace:
     def is_due(self, now: float, has_news: bool) -> bool:
         """Tell whether to step now. If so, the next step is due a period later."""
         late = now - self._due
-        if -2 * PERIOD < late < (-_WINDOW if has_news else _WINDOW):
+        if -2 * PERIOD < late < (-_EARLY if has_news else _LATE):
             return False
         if abs(late) < PERIOD:
-            self._due += PERIOD + _PULL * min(late, _WINDOW)
+            self._due += PERIOD + _PULL * min(late, _EARLY)
         else:
             self._due = now + PERIOD
         return True
