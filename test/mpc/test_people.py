@@ -10,9 +10,10 @@ from scipy.stats import binomtest
 
 from ssv_core import Scene
 from ssv_core.forecast import Forecast
+from ssv_planner.mpc.command import Mode
 from ssv_planner.mpc.dampers import CREEP, GAIN
 from ssv_planner.mpc.erratic import Erratic
-from support.mpc import LEFT, READY, REST, RIGHT, ROBOT, Loop, gap_to_ball, patient
+from support.mpc import LEFT, MIDWAY, READY, REST, RIGHT, ROBOT, Loop, gap_to_ball, patient
 
 TORSO = np.mgrid[0:1, -0.25:0.26:0.07, 0.1:0.8:0.07].reshape(3, -1).T
 REACHING = np.array([0, 0.5, 0, -1.5, 0, 2.0, 0.8])  # the tool is at x = 0.69 m
@@ -117,3 +118,10 @@ def test_a_commands_risk_bounds_the_collisions_of_sampled_obstacles(count):
     at_least = binomtest(int(hit.sum()), len(hit)).proportion_ci(0.999).low
     # The bound lets the errors be drawn anew at each prediction, which is most of its slack.
     assert 0.001 < at_least <= command.risk < min(1, 15 * hit.mean())
+
+
+def test_the_arm_finishes_crossing_the_way_of_a_ball_where_a_stop_would_be_hit():
+    ball = tracked(0.0, MIDWAY[None] + (0.7, -0.1, 0.05), 0.0, radius=0.03, drift=(-2, 0, 0))
+    command = patient().step(0.0, (LEFT + RIGHT) / 2, REST - 0.98 * np.eye(7)[0], RIGHT, ball)
+    assert command.mode is Mode.MOVING and command.certified
+    assert command.trajectory.times[-1] > 0.5 and not command.trajectory.velocities[-1].any()

@@ -65,9 +65,14 @@ def envelope_of(limits: JointLimits, max_velocity: float, max_acceleration: floa
     return Envelope(lower + _LIMIT_MARGIN, upper - _LIMIT_MARGIN, velocity, acceleration, gain)
 
 
+def velocities_at(times: Array, plan: Array) -> Array:
+    """Return a plan's velocities, (times, joints)."""
+    return np.column_stack([np.interp(times, CONTROL_TIMES, x) for x in plan.T])
+
+
 def shifted(plan: Array, elapsed: float) -> Array:
     """Return what is left of a plan after some time."""
-    return np.column_stack([np.interp(CONTROL_TIMES + elapsed, CONTROL_TIMES, x) for x in plan.T])
+    return velocities_at(CONTROL_TIMES + elapsed, plan)
 
 
 @kernel

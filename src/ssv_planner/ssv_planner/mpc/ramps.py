@@ -7,7 +7,7 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.limits import JointLimits
 from ssv_planner.motion import Motion
-from ssv_planner.mpc.horizon import CRUISE, PERIOD, RAMP, VELOCITIES, Envelope
+from ssv_planner.mpc.horizon import CRUISE, PERIOD, RAMP, Envelope, velocities_at
 
 _GLIDE = 8  # periods
 
@@ -85,9 +85,10 @@ class Knots(NamedTuple):
         )
 
 
-def follow(start: State, plan: Array, envelope: Envelope) -> Knots:
-    """Follow a plan for `CRUISE` periods, then brake."""
-    return smoothed(start, VELOCITIES[1 : CRUISE + 1] @ plan, envelope.acceleration)
+def follow(start: State, plan: Array, envelope: Envelope, periods: int = CRUISE) -> Knots:
+    """Follow a plan for some periods, then brake."""
+    velocities = velocities_at(PERIOD * np.arange(1, periods + 1), plan)
+    return smoothed(start, velocities, envelope.acceleration)
 
 
 def brake(start: State, envelope: Envelope) -> Knots:

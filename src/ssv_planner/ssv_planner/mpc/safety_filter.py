@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssv_core import Robot
 from ssv_planner.collision.certificate import Certificate, certify
 from ssv_planner.collision.world import World
 from ssv_planner.mpc.command import Mode
 from ssv_planner.mpc.hazards import judge
-from ssv_planner.mpc.horizon import Envelope
+from ssv_planner.mpc.horizon import COMMITTED, KNOTS, PERIOD, Envelope
 from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.ramps import Knots, State, brake, follow
 from ssv_planner.mpc.search import Candidate, Task
@@ -17,6 +18,7 @@ from ssv_planner.torque import overloads
 
 LATE = "The solver was late; this is the best checked plan"
 REACH = 0.25  # m: clearances above this are reported as this
+_CROSSING = round(KNOTS[COMMITTED] / PERIOD)  # periods, as long as the constraints are hard
 
 
 class Verdict(NamedTuple):
@@ -43,9 +45,15 @@ def choose(
         if not candidate.feasible and any(x.certificate.clearance > 0 for x in evasions):
             continue
         trajectory = candidate.trajectory or follow(task.start, candidate.plan, task.envelope)
-        if not trajectory.respects(robot.limits) or overloads(robot, trajectory)[1:].max() > 1:
+        if not _is_within_limits(trajectory, robot):
             continue
         certificate = _certify(trajectory, surroundings)
+        if certificate.clearance <= 0 and candidate.feasible and not candidate.trajectory:
+            # It may be crossing the way of something, where it must not stop: let it finish that.
+            longer = follow(task.start, candidate.plan, task.envelope, _CROSSING)
+            proof = _certify(longer, surroundings)
+            if proof.clearance > 0 and _is_within_limits(longer, robot):
+                trajectory, certificate = longer, proof
         if certificate.clearance > 0 and candidate.feasible:
             return Verdict(trajectory, certificate, Mode.MOVING, "", candidate)
         if certificate.clearance > 0:
@@ -76,6 +84,10 @@ def safest_stop(options: list[Knots], surroundings: Surroundings, why: str) -> V
         verdicts.append(Verdict(trajectory, certificate, Mode.BRAKING, message))
     clear_of_fixed = (x for x in verdicts if _is_clear_of_fixed(x.trajectory, surroundings))
     return next(clear_of_fixed, max(verdicts, key=lambda x: x.certificate.clearance))
+
+
+def _is_within_limits(trajectory: Knots, robot: Robot) -> bool:
+    return trajectory.respects(robot.limits) and bool(overloads(robot, trajectory)[1:].max() <= 1)
 
 
 def _certify(trajectory: Knots, surroundings: Surroundings) -> Certificate:
