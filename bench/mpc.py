@@ -17,7 +17,7 @@ from ssv_perception import Tracker
 from ssv_planner import Mpc
 
 PERIOD, SUBSTEPS = 1 / 15, 12
-WATCH, TIME_LIMIT, TOLERANCE = 2.0, 15.0, 0.02
+WATCH, TIME_LIMIT, TOLERANCE, AT_REST = 2.0, 15.0, 0.02, 0.1
 SPHERES, MISSED = 8, 0.05
 
 
@@ -141,7 +141,7 @@ def drive(
         _, q, dq, ddq = trajectory.state(times[-1])
         if min(problem.gaps(robot, times, states).min(), own_gap(robot, states[::4])) <= 0:
             return "collision", now - WATCH, length, steps
-        if np.abs(q - goal).max() < TOLERANCE:
+        if np.abs(q - goal).max() < TOLERANCE and np.abs(dq).max() < AT_REST:
             return "success", times[-1] - WATCH, length, steps
     return "timeout", TIME_LIMIT, length, steps
 

@@ -20,6 +20,7 @@ from ssv_core import Robot, Scene
 from ssv_core.ros import obstacles
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformTree
+from ssv_perception import decode_cloud
 from ssv_sim import TABLE_FILE
 from ssv_sim.bags.reader import Bag
 from ssv_sim.nodes.bag_messages import messages, read_arm
@@ -49,9 +50,8 @@ def moments(bag: Bag, robot: Robot, start: float, seconds: float) -> Iterator[Mo
             now, cloud = times.pop(0), latest["/ssv/points"]
             recent = [s for s in statuses if now - 2 < to_seconds(s.header.stamp) <= now]
             tracks = obstacles.from_message(latest["/ssv/obstacles"])
-            points = cloud_points(
-                cloud, frames.lookup(robot.base_link, cloud.header.frame_id), 10**5
-            )
+            pose = frames.lookup(robot.base_link, cloud.header.frame_id)
+            points = cloud_points(decode_cloud(cloud).reshape(-1, 3), pose, 10**5)
             own = robot.sphere_centers(arm.at(to_seconds(cloud.header.stamp)))
             points = points[points[:, 2] > 0.04]
             gaps = np.linalg.norm(points[:, None] - own, axis=2) - robot.spheres.radii
