@@ -1,5 +1,7 @@
 """What was seen stays until its place is seen empty, and a blind camera clears nothing."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -163,6 +165,17 @@ def test_still_clutter_keeps_a_small_uncertainty_and_no_speed():
         assert len(scene.radii) < 1.3 * count
 
 
+def test_furniture_that_comes_out_of_hiding_beside_something_new_is_not_vague():
+    watch, post = Watch(), rod(PLACE - (0, 0.1, 0), PLACE)
+    whole = rod(PLACE - (0, 0.1, 0), (0.5, 0.7, 0.2))
+    watch.film(3, post)
+    watch.film(0.3, SCREEN)
+    watch.film(0.1, SCREEN, whole)
+    later = watch.film(0.1, whole).predict(watch.stamp + 0.5)
+    old = np.linalg.norm(later.centers - PLACE, axis=1) < 0.06
+    assert np.sqrt(np.linalg.eigvalsh(later.covariances[old]).max()) < 0.055
+
+
 def test_flying_pixels_do_not_pile_up_behind_edges():
     watch = Watch()
     rods = [rod((x, -0.5, 0.4), (x, 0.5, 0.5), 0.01) for x in (0.2, 0.5, 0.8)]
@@ -189,3 +202,29 @@ def test_what_has_gone_into_a_shadow_may_come_out_of_it():
     error = later.centers[row] - (0.5, 0.3, 0.2)  # where it would be by then
     assert error @ np.linalg.solve(later.covariances[row], error) < 2**2
     assert abs(scene.centers[row, 1]) < 0.06
+
+
+def test_a_return_from_behind_a_place_overrules_the_arms_padded_shadow():
+    watch = Watch()
+    watch.film(2, THING)
+    seen = watch.clusterer.fit(watch.eye.see(), base_from_camera=ABOVE)
+    padded = np.array([[*SCREEN.ends[0, 0], 0.12]])
+    watch.stamp += 0.3
+    assert not holds(watch.show(replace(seen, view=replace(seen.view, occluders=padded))))
+
+
+def test_the_veil_behind_a_moving_edge_is_an_obstacle_without_motion():
+    watch, rng = Watch(), np.random.default_rng(0)
+
+    def trail(points):
+        body = points[points[:, 2] < 1.5]
+        edge = body[np.argsort(body[:, 0] / body[:, 2])[:40]].repeat(4, axis=0)
+        return np.vstack([points, edge * rng.uniform(1, 1.5, (len(edge), 1))])
+
+    for y in np.linspace(-0.4, 0.4, 12):
+        body = rod((0.4, y, 0.7), (0.8, y, 0.7), 0.12)
+        scene = watch.film(0.1, body, spoil=trail)
+    speeds, heights = np.linalg.norm(scene.forecast.velocities, axis=1), scene.centers[:, 2]
+    assert np.median(speeds[heights > 0.7]) > 0.5
+    assert (heights < 0.5).sum() > 10
+    assert np.mean(speeds[heights < 0.5] == 0) > 0.9

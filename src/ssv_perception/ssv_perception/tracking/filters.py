@@ -67,13 +67,13 @@ class Filters(NamedTuple):
         Where the source is -1, a track starts.
         """
         fresh = np.flatnonzero(sources < 0)
-        started = Filters.start(new[fresh], noises[fresh])
         if len(fresh) == len(sources):
-            return started
+            return Filters.start(new, noises)
         heirs = self.take(sources)
-        heirs.means[:, :, 0] += (new - old[sources])[:, None]
-        for array, values in zip(heirs, started, strict=True):
-            array[fresh] = values
+        _shift(heirs.means, new - old[sources])
+        if len(fresh):
+            for array, values in zip(heirs, Filters.start(new[fresh], noises[fresh]), strict=True):
+                array[fresh] = values
         return heirs
 
     def predict(self, rows: Array, seconds: float) -> None:
@@ -87,6 +87,14 @@ class Filters(NamedTuple):
         self.watched[rows] += self.unseen[rows]
         self.unseen[rows] = 0.0
         _correct(self, rows, positions, doubts)
+
+
+@kernel
+def _shift(means: Array, shifts: Array) -> None:
+    for track in range(len(means)):
+        for m in range(means.shape[1]):
+            for axis in range(3):
+                means[track, m, 0, axis] += shifts[track, axis]
 
 
 @kernel

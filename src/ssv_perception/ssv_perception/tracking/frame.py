@@ -13,6 +13,7 @@ from ssv_perception.tracking.patches import Patches
 from ssv_perception.tracking.shadows import Shadows
 
 _SPECK = 0.04  # m, the radius of the largest cluster that faults make up, depth noise aside
+_SPARSE = 0.2  # of the usual area in a sphere of its size, below which its points may be a veil
 
 
 class Frame:
@@ -43,12 +44,16 @@ class Frame:
 
         Such a cluster is small and new, and either lies behind an edge or where there was a
         surface already. A small thing that really moves is in front, and where there was nothing.
+        The thin veil that an edge trails counts too, whatever it hangs on.
         """
         clusters, ranges = self.view.groups, self.view.ranges
         small = np.bincount(clusters, new.radii**2)[clusters] < _SPECK**2 + 4 * new.variances()
         doubted, specks = small & (new.tenures < KNOWN), np.zeros(len(small), bool)
+        densities = new.areas / np.maximum(new.radii, 1e-3) ** 2
+        usual = densities @ new.areas / max(new.areas.sum(), 1e-300)
+        sparse = (densities > 0) & (densities < _SPARSE * usual)
         for camera in range(len(ranges)):
-            rows = np.flatnonzero(doubted & (new.cameras == camera))
+            rows = np.flatnonzero((doubted | sparse) & (new.cameras == camera))
             points, margins = new.centroids[rows], _margins(new)[rows]
             local = self._local(camera, points)
             in_front = np.linalg.norm(local, axis=1) - nearest_around(ranges[camera], local)
@@ -56,7 +61,8 @@ class Frame:
             if len(last.view.ranges) == len(ranges):
                 local = last._local(camera, points)
                 then = UNIT * last.view.ranges[camera].ravel()[pixels_of(local)]
-                specks[rows] |= (then > 0) & (then < np.linalg.norm(local, axis=1) + margins)
+                filled = (then > 0) & (then < np.linalg.norm(local, axis=1) + margins)
+                specks[rows] |= filled & doubted[rows]
         return specks
 
     def _local(self, camera: int, points: Array) -> Array:

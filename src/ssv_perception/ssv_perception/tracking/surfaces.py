@@ -41,9 +41,9 @@ _FARTHEST_STRAY = 0.15  # m, one standard deviation; any farther, and it would b
 _RESTING_SPREAD = 0.1  # m, the widest standard deviation of what rests out of sight
 _SETTLED_SPREAD = 0.05  # m, the same for what has long been at rest
 _SPECK_SPREAD = 0.02  # m, and for a speck
-# The same for all else, about its forecast. The 95 % ellipsoid then grows by 1.7 m/s, which is
-# above the 1.6 m/s that ISO 13855 takes as the speed of a walk.
-_WIDEST = np.minimum(0.05 + 0.6 * FORECAST_TIMES, 0.9)
+# The same for all else, about its forecast. The 95 % ellipsoid then grows by the 1.6 m/s that
+# ISO 13855 takes as the speed of a walk.
+_WIDEST = np.minimum(0.04 + 1.6 / 2.8 * FORECAST_TIMES, 0.9)
 
 
 class SurfaceTracks:
