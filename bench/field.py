@@ -108,7 +108,7 @@ def cost(robots, seed):
 def label_rates(robots, seed):
     print_head("Robot", "Pieces, million labels a second", "Whole-range motions")
     for robot in robots:
-        print_row(robot.folder.name, *(f"{rate / 1e6:.1f}" for rate in rates(robot, seed)))
+        print_row(robot.folder.name, *(f"{rate / 1e6:.2f}" for rate in rates(robot, seed)))
 
 
 def rates(robot, seed):
@@ -135,12 +135,15 @@ def main():
     parser.add_argument("robots", nargs="*", default=["panda", "ur5", "fetch", "fr3"])
     parser.add_argument("--motions", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", choices=("accuracy", "cost"))
     args = parser.parse_args()
     torch.set_num_threads(1)
     robots = [Robot.load(name) for name in args.robots]
-    accuracy(robots, args.motions, args.seed)
-    cost(robots, args.seed)
-    label_rates(robots, args.seed)
+    if args.only != "cost":
+        accuracy(robots, args.motions, args.seed)
+    if args.only != "accuracy":
+        cost(robots, args.seed)
+        label_rates(robots, args.seed)
 
 
 if __name__ == "__main__":

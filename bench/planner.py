@@ -110,9 +110,8 @@ def plan_in_clutter(robot, args):
             for name, margin in {"OMPL": 0, "OMPL, padded 2 sigma": 2 * sigma}.items():
                 if not args.no_peers and (margin or name == "OMPL"):
                     believed = Truth(robot, grown(seen, margin))
-                    table.run(
-                        f"{sigma:g} m: {name}", p, ompl_path, believed, p.ends, OMPL_RESOLUTION
-                    )
+                    solve = partial(ompl_path, believed, hulls=False)
+                    table.run(f"{sigma:g} m: {name}", p, solve, p.ends, OMPL_RESOLUTION)
             for name, planner, options in variants:
                 solve = partial(planner.plan, **options)
                 table.run(f"{sigma:g} m: {name}", p, solve, *p.ends, seen.with_objects())

@@ -51,7 +51,7 @@ def clutter(robot, rng, count=150):
             (apart - robot.spheres.radii[:, None]).min(axis=(0, 1)) > radii + 0.04
         )
         scene = Scene.from_spheres(centers[kept[:count]], radii[kept[:count]])
-        if ompl_path(Truth(robot, grown(scene, 0.03)), ends, 0.05, 20_000) is not None:
+        if ompl_path(Truth(robot, grown(scene, 0.03)), ends, 0.05, 20_000, hulls=False) is not None:
             return Problem(ends, scene, Truth(robot, scene))
 
 

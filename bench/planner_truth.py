@@ -1,4 +1,4 @@
-"""The true clearance of states, by brute force, and OMPL's RRT-Connect on top of it."""
+"""Whether states are truly free, by spheres and then by Coal, and OMPL's RRT-Connect on that."""
 
 from itertools import pairwise
 
@@ -16,12 +16,18 @@ class Truth:
 
     def __init__(self, robot, scene):
         self.robot, self._scene = robot, scene
-        links = [np.flatnonzero(robot.spheres.links == i) for i in range(len(robot.links))]
-        spheres = dict(zip(robot.link_names, links, strict=True))
-        pairs = [(i, j) for a, b in robot.checked_pairs for i in spheres[a] for j in spheres[b]]
+        spheres, names = robot.spheres, robot.link_names
+        links, counts = np.unique(spheres.links, return_counts=True)
+        order, own = np.argsort(spheres.links), {names[link]: i for i, link in enumerate(links)}
+        arm = np.column_stack([spheres.centers, spheres.radii])[order]
+        firsts = np.r_[0, np.cumsum(counts)]
+        pairs = [(own[a], own[b]) for a, b in robot.checked_pairs if a in own and b in own]
         shapes = [shape for thing in scene.objects for shape in thing.shapes]
         self._arrays = (
-            *robot.spheres[:3],
+            np.vstack([arm, *(_around(x) for x in np.split(arm, firsts[1:-1]))]),
+            spheres.bodies[np.r_[order, order[firsts[:-1]]]],
+            firsts,
+            links,
             np.array(pairs),
             np.column_stack([scene.centers, scene.radii]),
             np.array([np.linalg.inv(shape.pose) for shape in shapes]).reshape(-1, 4, 4),
@@ -30,21 +36,30 @@ class Truth:
 
     def is_free(self, states):
         """By the arm's spheres."""
-        return _is_free(body_poses(self.robot.chain, np.asarray(states, float)), *self._arrays)
+        return not self._touches(states, True)
+
+    def _touches(self, states, first_only):
+        poses = body_poses(self.robot.chain, np.asarray(states, float))
+        return _touches(poses, *self._arrays, first_only)
 
     def is_truly_free(self, states):
         """Where the spheres touch something, ask Coal about the arm's hulls."""
-        if self.is_free(states):
-            return True
+        touches = self._touches(states, not self.robot.hulls)
+        if not touches or not self.robot.hulls:
+            return not touches
         from planner_coal import hulls_are_free
 
-        doubtful = (q for q in states if not self.is_free([q]))
-        return bool(self.robot.hulls) and hulls_are_free(self.robot, self._scene, doubtful)
+        return hulls_are_free(self.robot, self._scene, np.asarray(states), touches)
 
     def path_is_free(self, path):
         counts = np.abs(np.diff(path, axis=0)).max(axis=1) // FINE_STEP + 2
         legs = zip(pairwise(path), counts.astype(int), strict=True)
         return all(self.is_truly_free(np.linspace(a, b, count)) for (a, b), count in legs)
+
+
+def _around(spheres):
+    middle = spheres[:, :3].mean(axis=0)
+    return np.r_[middle, (np.linalg.norm(spheres[:, :3] - middle, axis=1) + spheres[:, 3]).max()]
 
 
 def _half_sizes(shape):
@@ -68,29 +83,56 @@ def _touch(a, i, b, j):
     return squared <= (a[i, 3] + b[j, 3]) ** 2
 
 
+@numba.njit(inline="always")
+def _touch_solid(arm, i, solid_from_base, half):
+    x, y, z = _moved(solid_from_base, arm[i])
+    if np.isnan(half[1]):
+        x, y = np.sqrt(x * x + y * y) - half[0], 0.0
+    else:
+        x, y = abs(x) - half[0], abs(y) - half[1]
+    return max(x, 0) ** 2 + max(y, 0) ** 2 + max(abs(z) - half[2], 0) ** 2 <= arm[i, 3] ** 2
+
+
+@numba.njit(inline="always")
+def _touch_any(arm, first, end, others, j):
+    i = first
+    while i < end and not _touch(arm, i, others, j):
+        i += 1
+    return i < end
+
+
 @numba.njit(cache=True)
-def _is_free(poses, centers, radii, bodies, pairs, balls, solid_from_base, halves):
-    arm = np.empty((len(radii), 4))
+def _touches(poses, local, bodies, firsts, links, pairs, balls, solids, halves, first_only):
+    """List state, link, and what its spheres touch: another link, or -1 - an obstacle's index.
+
+    `local` has the links' spheres, each link's from its place in `firsts`, then one around each.
+    """
+    arm, count, found = local.copy(), firsts[-1], []
     for state in range(len(poses)):
         for i in range(len(arm)):
-            point = _moved(poses[state, bodies[i]], centers[i])
-            arm[i, 0], arm[i, 1], arm[i, 2], arm[i, 3] = (*point, radii[i])
+            arm[i, 0], arm[i, 1], arm[i, 2] = _moved(poses[state, bodies[i]], local[i])
+        for a in range(len(links)):
+            first, end = firsts[a], firsts[a + 1]
             for j in range(len(balls)):
-                if _touch(arm, i, balls, j):
-                    return False
+                if _touch(arm, count + a, balls, j) and _touch_any(arm, first, end, balls, j):
+                    found.append((state, links[a], -1 - j))
             for j in range(len(halves)):
-                x, y, z = _moved(solid_from_base[j], point)
-                if np.isnan(halves[j, 1]):
-                    x, y = np.sqrt(x * x + y * y) - halves[j, 0], 0.0
-                else:
-                    x, y = abs(x) - halves[j, 0], abs(y) - halves[j, 1]
-                z = abs(z) - halves[j, 2]
-                if max(x, 0) ** 2 + max(y, 0) ** 2 + max(z, 0) ** 2 <= radii[i] ** 2:
-                    return False
+                if _touch_solid(arm, count + a, solids[j], halves[j]):
+                    for i in range(first, end):
+                        if _touch_solid(arm, i, solids[j], halves[j]):
+                            found.append((state, links[a], -1 - len(balls) - j))
+                            break
         for k in range(len(pairs)):
-            if _touch(arm, pairs[k, 0], arm, pairs[k, 1]):
-                return False
-    return True
+            a, b = pairs[k, 0], pairs[k, 1]
+            for j in range(firsts[b], firsts[b + 1]):
+                if _touch(arm, count + a, arm, j) and _touch_any(
+                    arm, firsts[a], firsts[a + 1], arm, j
+                ):
+                    found.append((state, links[a], links[b]))
+                    break
+        if first_only and found:
+            break
+    return found
 
 
 def seed_ompl(seed):
@@ -101,11 +143,12 @@ def seed_ompl(seed):
     util.RNG.setSeed(seed + 1)
 
 
-def ompl_path(truth, ends, resolution, most_checks=100_000):
+def ompl_path(truth, ends, resolution, most_checks=100_000, hulls=True):
     """Return RRT-Connect's path less its needless vertices, checked every `resolution` rad."""
     from ompl import base, geometric
 
-    if not truth.is_free(ends):
+    is_free = truth.is_truly_free if hulls else truth.is_free
+    if not is_free(ends):
         return None
     count, limits, checks = ends.shape[1], truth.robot.limits, [0]
     box, corners = base.RealVectorBounds(count), np.vstack([ends, limits.lower, limits.upper])
@@ -118,7 +161,7 @@ def ompl_path(truth, ends, resolution, most_checks=100_000):
 
     def counted_check(state):
         checks[0] += 1
-        return truth.is_free([state[0:count]])
+        return is_free([state[0:count]])
 
     problem = geometric.SimpleSetup(joints)
     problem.setStateValidityChecker(counted_check)
