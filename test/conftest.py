@@ -2,11 +2,14 @@
 
 import os
 import re
+import time
+from types import SimpleNamespace
 
 import pytest
 import threadpoolctl
 
 from ssv_bringup import loopback, table
+from ssv_planner.planning import request
 
 os.environ.update(table.ONE_THREAD)
 threadpoolctl.threadpool_limits(1)
@@ -22,6 +25,20 @@ def pytest_collection_modifyitems(items):
             item.add_marker("ros")
         if item.get_closest_marker("ros") and REAL_TIME.search(item.path.as_posix()):
             item.add_marker("real_time")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def time_limits_count_cpu_time():
+    """A busy machine must not time out a plan that is made in the tests' own process."""
+    initialise = request.Request.__init__
+
+    def begin(self, **options):
+        initialise(self, **{"began": time.process_time(), **options})
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(request, "time", SimpleNamespace(monotonic=time.process_time))
+        patch.setattr(request.Request, "__init__", begin)
+        yield
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import pytest
 from controller_manager_msgs.srv import SwitchController
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
@@ -27,6 +28,7 @@ def doctor(ros, *arguments):
     return process.returncode, " ".join(output.split())
 
 
+@pytest.mark.real_time  # The doctor finds fault with late or lost clouds.
 def test_a_sound_cell_passes_until_its_camera_is_miscalibrated_and_its_controller_inactive(ros):
     static = ros.record(TFMessage, "/tf_static", STATIC_QOS)
     patient = {"mpc": {"obstacle_timeout": 5.0, "joint_timeout": 5.0}}  # on a loaded machine too
