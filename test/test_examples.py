@@ -21,7 +21,12 @@ def cell_domain():
             "cell": {"scenario": "empty"},
             "clusterer": {"max_cloud_age": 5.0},
             "planner": {"max_age": 5.0, "time_limit": 60.0},
-            "mpc": {"obstacle_timeout": 5.0, "joint_timeout": 5.0, "lead_time": 0.1, "max_gap": 5.0},
+            "mpc": {
+                "obstacle_timeout": 5.0,
+                "joint_timeout": 5.0,
+                "lead_time": 0.1,
+                "max_gap": 5.0,
+            },
         }
     )
     with loopback.private_domain() as domain, Graph(nodes, domain=domain):
