@@ -19,9 +19,13 @@ def main() -> int:
     with connect(group_name="fr3_manipulator", timeout_sec=60.0) as robot:
         robot.arm.allowed_planning_time = 5.0
         robot.arm.wait_for_joint_state(60.0)
-        robot.arm.add_collision_box(
-            "crate", (0.2, 0.1, 0.3), position=(0.5, 0, 0.15), quat_xyzw=DOWN
-        )
+        known = []
+        while "crate" not in known:  # A new publisher's first messages can be lost.
+            robot.arm.add_collision_box(
+                "crate", (0.2, 0.1, 0.3), position=(0.5, 0, 0.15), quat_xyzw=DOWN
+            )
+            robot.arm.update_planning_scene(10.0)
+            known = [x.id for x in robot.arm.planning_scene.world.collision_objects]
         for title, position, is_straight in (
             ("Beside the crate", (0.45, -0.35, 0.3), False),
             ("Straight down", (0.45, -0.35, 0.15), True),
