@@ -11,8 +11,10 @@ from skimage.measure import marching_cubes
 
 from ssv_core import Robot
 from ssv_planner import load_field
+from ssv_planner.learning.teacher import Teacher
 
 TRUE, LEARNED = "#f2b880", "#1f5fbf"
+NEAR = 0.045  # m from the spheres' sweep; the hulls are too slow to ask everywhere
 LIGHT = LightSource(azdeg=170, altdeg=45)
 
 
@@ -24,7 +26,11 @@ def sample_grid(fields, q0, q1, voxel):
     low, high = (centers - reach).min(axis=(0, 1)), (centers + reach).max(axis=(0, 1))
     axes = [np.arange(a, b + voxel, voxel) for a, b in zip(low, high, strict=True)]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    means = [field.query(q0, q1, grid.reshape(-1, 3)).mean for field in fields]
+    points = grid.reshape(-1, 3)
+    rough = load_field(robot, "exact").query(q0, q1, points).mean
+    near, means = np.abs(rough) < NEAR, [rough.copy() for _ in fields]
+    for field, mean in zip(fields, means, strict=True):
+        mean[near] = field.query(q0, q1, points[near]).mean
     return axes, [mean.reshape(grid.shape[:3]) for mean in means]
 
 
@@ -57,7 +63,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("robots", nargs="*", default=["panda", "ur5", "fetch"])
     parser.add_argument("--out", type=Path, default=Path("swept_volumes.png"))
-    parser.add_argument("--voxel", type=float, default=0.012, help="m")
+    parser.add_argument("--voxel", type=float, default=0.015, help="m")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     columns = len(args.robots)
@@ -67,14 +73,14 @@ def main():
         robot, rng = Robot.load(name), np.random.default_rng(args.seed)
         lower, upper = robot.limits.lower, robot.limits.upper
         q0, q1 = lower + (upper - lower) * rng.uniform(0.2, 0.8, (2, len(lower)))
-        fields = load_field(robot, "exact"), load_field(robot, "neural")
+        fields = Teacher(robot), load_field(robot, "neural")
         axes, volumes = sample_grid(fields, q0, q1, args.voxel)
         view = figure.add_subplot(2, columns, column, projection="3d", computed_zorder=False)
         surface = draw_volumes(view, axes, volumes, args.voxel)
         draw_section(figure.add_subplot(2, columns, columns + column), axes, volumes)
         gap = 1e3 * np.abs(fields[0].query(q0, q1, surface).mean).mean()
         view.set_title(f"{robot.folder.name}: surfaces {gap:.1f} mm apart on average")
-        print(view.get_title())
+        print(view.get_title(), flush=True)
     figure.savefig(args.out, dpi=90)
 
 
