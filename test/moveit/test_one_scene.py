@@ -159,6 +159,26 @@ def test_the_scene_outlives_its_owner(ros, new_node, tmp_path):
     assert len(snapshots) == count
 
 
+def test_what_only_one_node_heard_reaches_all(ros, new_node):
+    """Namespaces stand in for publishers that have not yet matched the other nodes."""
+    ros.start(table.node("scene"))
+    ros.spin(1.0)  # Histories are dated to the second.
+    left, right = (follow(new_node(x, "/ssv"), moveit_namespace=x) for x in ("left", "right"))
+    ros.wait(lambda: left.revision and right.revision, "the first revision")
+    to_left, to_right = (
+        ros.publisher(CollisionObject, f"/{x}/collision_object") for x in ("left", "right")
+    )
+    to_all = ros.publisher(CollisionObject, "/collision_object", subscribers=3)
+    to_left.publish(ball("crate", (1, 0, 0)))
+    to_left.publish(ball("gone", (3, 0, 0)))
+    to_right.publish(ball("post", (2, 0, 0)))
+    ros.wait(lambda: "gone" in left.view().bodies, "the left node to hear")
+    to_all.publish(ball("cup", (0, 1, 0)))
+    to_all.publish(thing("gone", "REMOVE"))
+    for follower in (left, right, follow(new_node("late", "/ssv"))):
+        wait_for(ros, follower, "crate", "post", "cup")
+
+
 def test_no_killed_node_comes_back_to_an_empty_world(ros):
     patient = {"obstacle_timeout": 5.0, "joint_timeout": 5.0}
     camera = {"scenario": "empty", "camera_rate": 5.0, "camera_width": 120, "camera_height": 90}

@@ -4,8 +4,8 @@
 # listened longest. The low 32 bits count its changes, from 1.
 uint64 revision
 
-uint64 checksum  # sum of the DDS source stamps of the messages that it includes
-int64 last_sent  # ns, the latest of those stamps
+int64[] heard    # ns, rising: the DDS source stamps of the last 1000 messages that it includes
+int64 last_sent  # ns, the stamp of the latest
 
 # JSON with a format_version, in the arm's base frame. A node that has applied the same messages
 # has no need to parse it.

@@ -2,6 +2,7 @@
 
 Every node applies MoveIt's messages itself, so a change counts at once, with or without an owner.
 The owner's latched snapshot corrects a node that has missed one, and numbers what all agree on.
+A node that has heard what the owner missed hands its scene over.
 """
 
 import time
@@ -183,7 +184,7 @@ class SceneFollower:
                 self._problem = ""
             except SceneError as error:
                 self._problem = str(error)
-        if self._knows_more() and time.monotonic() - self._offered_at > _HANDOVER_PERIOD:
+        if time.monotonic() - self._offered_at > _HANDOVER_PERIOD and self._has_news():
             self._offered_at = time.monotonic()
             if self._handover.get_subscription_count():
                 self._handover.publish(self._replica.to_message())
@@ -194,6 +195,10 @@ class SceneFollower:
             self._inherited = snapshot.fixtures
         if not self._knows_more():
             self._replica.adopt(snapshot)
+
+    def _has_news(self) -> bool:
+        owners = self._snapshot
+        return self._knows_more() or (owners is not None and self._replica.has_news_for(owners))
 
     def _knows_more(self) -> bool:
         """Tell whether this node has known the scene for longer than the owner, who is new."""
@@ -221,7 +226,8 @@ class SceneOwner:
         if any(update.sent == 0 for update in replica.read()):  # move_group's answer
             replica.diverge()
         for snapshot in self._handovers.take():
-            if began(snapshot.revision) < began(replica.revision):
+            is_older = began(snapshot.revision) < began(replica.revision)
+            if is_older or snapshot.revision == replica.revision:
                 replica.adopt(snapshot)
                 self._published = None
         if service := replica.topics.awaited:
