@@ -47,6 +47,18 @@ def test_one_vague_forecast_marks_a_whole_thing_and_outlasts_a_pause():
     assert marks(5.0, 0.0) == [False] * 3
 
 
+def test_a_quick_movement_widens_the_separation_for_a_while():
+    erratic = Erratic()
+
+    def extra(now, speed):
+        scene = tracked(now, TORSO, 0.3, drift=(speed, 0, 0))
+        return erratic.extra_separation(now, scene, erratic.update(now, scene))
+
+    assert extra(0.0, 0.5) == 0
+    assert extra(1.0, 2.8) == pytest.approx(0.3)
+    assert 0.3 > extra(2.0, 0.0) > extra(3.0, 0.0) > extra(6.0, 0.0) == 0
+
+
 @pytest.mark.parametrize(("separation", "keep_to_path"), [(0.0, False), (0.3, False), (0.3, True)])
 def test_the_arm_slows_towards_a_person_but_not_away(separation, keep_to_path):
     loop = Loop(patient(separation=separation), READY)

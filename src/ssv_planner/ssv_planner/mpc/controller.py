@@ -252,7 +252,8 @@ class Mpc:
         speed = _PATH_SPEED * float(np.sort(envelope.velocity)[len(start.q) // 2])
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
         places = places_of(now, scene, erratic & (self._separation > 0))
-        damped = dampers.towards(outlook.arm, start.unsmoothed[0], places, self._separation)
+        separation = self._separation + self._erratic.extra_separation(now, scene, erratic)
+        damped = dampers.towards(outlook.arm, start.unsmoothed[0], places, separation)
         return Task(
             start, envelope, wishes.applied_to(outlook), reference, targets, damped, self._route
         )

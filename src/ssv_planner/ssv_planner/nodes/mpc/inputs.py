@@ -22,6 +22,7 @@ _SILENT = (
     "Franka's driver falls silent after a reflex and after a user stop: remove the cause, then "
     "call the service recover"
 )
+_UNSEEING = "is a camera covered or down, or the clusterer or the tracker? /diagnostics says which"
 _HALTED = {
     FrankaRobotState.ROBOT_MODE_GUIDING: "is being guided by hand",
     FrankaRobotState.ROBOT_MODE_REFLEX: "has stopped in a reflex",
@@ -82,7 +83,7 @@ class Inputs:
         else:
             return self._spheres
         self.joints()  # without them the clusterer stops too, and they are the cause to name
-        hint = self._problem or "is the camera, the clusterer or the tracker down?"
+        hint = self._problem or _UNSEEING
         raise RefusalError(Codes.SENSOR_INFO_STALE, f"{fault}: {hint}")
 
     def scene(self, now: float) -> Scene:
