@@ -406,13 +406,15 @@ def test_fingers_are_where_the_request_or_else_the_gripper_has_them(client, robo
     assert client.check(path(START), **pea).link == "fr3_leftfinger"
     assert client.check(closed, **pea).error_code.val == Codes.SUCCESS
     gripper = client.ros.publisher(JointState, "/franka_gripper/joint_states")
-    gripper.publish(JointState(name=fingers, position=[0.0, 0.0]))
+    state = JointState(name=fingers, position=[0.0, 0.0])
+    stream = client.ros.node.create_timer(0.05, lambda: gripper.publish(state))  # best effort
     client.until(Codes.SUCCESS, trajectory=path(START), **pea)
     assert client.check(opened, **pea).link == "fr3_leftfinger"
     closed.joint_trajectory.points += opened.joint_trajectory.points
     client.ask(refine(closed), BAD_PATH, "would move 'fr3_finger_joint")
-    gripper.publish(JointState(name=fingers, position=[0.04, 0.04]))
+    state.position = [0.04, 0.04]
     client.until(BAD_PATH, trajectory=path(START), **pea)
+    stream.cancel()
 
 
 def joint(name, position, tolerance=0.0):
