@@ -11,6 +11,7 @@ from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus, ObstacleArray, SimTruth
 from std_srvs.srv import SetBool, Trigger
+from trajectory_msgs.msg import JointTrajectory
 
 from ssv_bringup import table
 from ssv_core import Robot
@@ -52,6 +53,8 @@ class Loop:
         self.truths = Log(ros, SimTruth, "/sim/truth")
         self.statuses = Log(ros, MpcStatus, "/ssv/mpc_status")
         self.commands = Log(ros, JointState, "/ssv/joint_velocity_command")
+        topic = "/fr3_arm_controller/joint_trajectory"
+        self._trajectories, self._sent = Poller(ros.node, JointTrajectory, topic, depth=1), 0.0
         self.obstacles = Poller(ros.node, ObstacleArray, "/ssv/obstacles")
         ros.wait(lambda: self.truths() and self.obstacles.newest(), "the first obstacles")
 
@@ -145,7 +148,13 @@ class Loop:
         """`last_good()` gives the stamp of the last good data, once the arm is at rest."""
         delay = stamp(self.come_to_rest()) - last_good()
         print(f"Braking began {1e3 * delay:.0f} ms after the last good data")
-        assert delay <= REACTION
+        assert delay <= REACTION, f"Braking began after {delay:.3f} s"
+
+    def last_command(self):
+        """When it was sent. An MPC that is halted in mid-step has not reported that one."""
+        for _, info in self._trajectories.take_with_info():
+            self._sent = 1e-9 * info["source_timestamp"]
+        return self._sent
 
     def last_obstacles(self):
         return stamp(self.obstacles.newest())

@@ -69,8 +69,8 @@ def test_perception_fails(loop, name, number):
 def test_the_mpc_is_frozen(loop):
     outcome = loop.cruise()
     loop.ros.graph.signal("mpc", signal.SIGSTOP)
-    loop.expect_braking(lambda: stamp(loop.commands()[-1]))
-    loop.outlast(stamp(loop.commands()[-1]) + MAX_GAP)
+    loop.expect_braking(loop.last_command)
+    loop.outlast(loop.last_command() + MAX_GAP)
     loop.ros.graph.signal("mpc", signal.SIGCONT)
     loop.expect_reason(outcome, "frozen")
     loop.expect_no_motion_until_a_new_goal()
@@ -199,7 +199,7 @@ def test_joint_states_in_any_arrangement_do_not_disturb_a_goal(loop, fault):
 def test_the_mpc_is_killed(loop):
     loop.cruise()
     loop.ros.graph.signal("mpc", signal.SIGKILL)
-    loop.expect_braking(lambda: stamp(loop.commands()[-1]))
+    loop.expect_braking(loop.last_command)
     heard = len(loop.statuses())
     loop.ros.graph.restart("mpc")
     # DDS lists the dead server for a while yet, and a goal that went to it alone would be lost.
