@@ -21,6 +21,7 @@ from moveit_msgs.msg import (
 )
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from pymoveit2 import MoveIt2, RobotDescription
+from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from scipy.spatial.transform import Rotation
 from ssv_msgs.msg import ObstacleArray
@@ -43,6 +44,24 @@ LENIENT = {
     "planner": {"max_age": 5.0, "time_limit": 60.0},
     "mpc": {"obstacle_timeout": 5.0, "joint_timeout": 5.0, "lead_time": 0.1, "max_gap": 5.0},
 }
+
+
+@pytest.fixture(scope="module", autouse=True)
+def serialized_action_clients():
+    """rclpy drops an answer that another thread takes before the sender has noted its request."""
+    lock = threading.RLock()
+
+    def locked(method):
+        def call(*args, **kwargs):
+            with lock:
+                return method(*args, **kwargs)
+
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("send_goal_async", "_get_result_async", "_cancel_goal_async", "take_data"):
+            patch.setattr(ActionClient, name, locked(getattr(ActionClient, name)))
+        yield
 
 
 class Cell(Loop):
