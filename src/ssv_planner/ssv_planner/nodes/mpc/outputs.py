@@ -1,6 +1,5 @@
 """What the MPC node publishes."""
 
-import array
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ssv_core import Robot
 from ssv_core.arrays import Array
 from ssv_core.ros import health
 from ssv_core.ros.node import SsvNode
+from ssv_core.ros.obstacles import packed
 from ssv_core.ros.stamps import to_duration, to_time
 from ssv_planner.mpc.command import Command
 from ssv_planner.mpc.horizon import TIMES
@@ -72,7 +72,7 @@ class Outputs:
             status.plan = self._message(start + TIMES, command.horizon)
         self._velocities.publish(
             JointState(
-                header=status.header, name=self._robot.joint_names, velocity=_packed(velocity)
+                header=status.header, name=self._robot.joint_names, velocity=packed("d", velocity)
             )
         )
         self._status.publish(status)
@@ -91,12 +91,8 @@ class Outputs:
         message.header.stamp = to_time(times[0])
         for index, time in enumerate(times):
             fields = zip(_FIELDS, columns, strict=False)
-            rows = {name: _packed(column[index]) for name, column in fields}
+            rows = {name: packed("d", column[index]) for name, column in fields}
             message.points.append(
                 JointTrajectoryPoint(time_from_start=to_duration(time - times[0]), **rows)
             )
         return message
-
-
-def _packed(values: Array) -> "array.array[float]":
-    return array.array("d", values.tobytes())
