@@ -10,9 +10,11 @@ from scipy.stats import binomtest
 
 from ssv_core import Scene
 from ssv_core.forecast import Forecast
+from ssv_planner.collision.arm import build_arm
 from ssv_planner.mpc.command import Mode
-from ssv_planner.mpc.dampers import CREEP, GAIN
+from ssv_planner.mpc.dampers import CREEP, GAIN, allowed_share
 from ssv_planner.mpc.erratic import Erratic
+from ssv_planner.mpc.separation import Separation
 from support.mpc import LEFT, MIDWAY, READY, REST, RIGHT, ROBOT, Loop, gap_to_ball, patient
 
 TORSO = np.mgrid[0:1, -0.25:0.26:0.07, 0.1:0.8:0.07].reshape(3, -1).T
@@ -48,15 +50,38 @@ def test_one_vague_forecast_marks_a_whole_thing_and_outlasts_a_pause():
 
 
 def test_a_quick_movement_widens_the_separation_for_a_while():
-    erratic = Erratic()
+    separation, everyone = Separation(0.0), np.ones(len(TORSO), bool)
 
     def extra(now, speed):
-        scene = tracked(now, TORSO, 0.3, drift=(speed, 0, 0))
-        return erratic.extra_separation(now, scene, erratic.update(now, scene))
+        return separation.wanted(now, tracked(now, TORSO, 0.3, drift=(speed, 0, 0)), everyone)
 
     assert extra(0.0, 0.5) == 0
     assert extra(1.0, 2.8) == pytest.approx(0.3)
     assert 0.3 > extra(2.0, 0.0) > extra(3.0, 0.0) > extra(6.0, 0.0) == 0
+
+
+def swing_beside_a_hand(separation, now, hand, drift):
+    """Return the allowed share of 1 rad/s about the base, each way, with a hand near the tool."""
+    scene = tracked(now, ROBOT.link_pose(REACHING)[None, :3, 3] + hand, 0.3, drift=drift)
+    arm, turn = build_arm(ROBOT, scene)[0], np.eye(7)[0]
+    dampers = separation.dampers(now, arm, REACHING, scene, np.ones(1, bool))
+    return [allowed_share(dampers, REACHING, REACHING, dq) for dq in (turn, -turn)]
+
+
+def test_the_arm_slows_across_the_way_that_a_quick_hand_could_swerve_to():
+    """Either hand is expected 55 cm in front of the tool, whose swing takes it no nearer."""
+    slow = swing_beside_a_hand(Separation(0.12), 0.0, (0.63, 0, 0), (-0.4, 0, 0))
+    quick = swing_beside_a_hand(Separation(0.12), 0.0, (1.05, 0, 0), (-2.5, 0, 0))
+    assert min(slow) == 1 and max(quick) < 0.3
+
+
+def test_an_arm_that_has_just_evaded_approaches_more_slowly():
+    separation, beside = Separation(0.12), ((0, 0.5, 0), (0, 0, 0))
+    usual = swing_beside_a_hand(separation, 0.0, *beside)
+    separation.evaded = 0.0
+    towards, away = swing_beside_a_hand(separation, 0.1, *beside)
+    assert towards < usual[0] / 3 and away == usual[1] == 1
+    assert swing_beside_a_hand(separation, 0.5, *beside) == usual
 
 
 @pytest.mark.parametrize(("separation", "keep_to_path"), [(0.0, False), (0.3, False), (0.3, True)])

@@ -25,7 +25,7 @@ from ssv_core.jit_helpers import LeafPipeline, as_helper, share_code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-NOTICE = "Compiling kernels for this machine. This takes up to a minute, and happens once."
+NOTICE = "Compiling kernels for this machine. This takes a minute or two, and happens once."
 
 # Everything that vectorises a loop, but NaN and infinity keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}

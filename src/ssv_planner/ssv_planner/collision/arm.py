@@ -72,6 +72,11 @@ def build_arm(robot: Robot, scene: Scene) -> tuple[Arm, tuple[str, ...]]:
     return arm, tuple(part.name for part in parts)
 
 
+def joint_levers(arm: Arm) -> Array:
+    """Return the most that any point moves for a unit of each joint, (joints,) m."""
+    return np.bincount(arm.chain.drivers, arm.levers.max(axis=0) * np.abs(arm.chain.scales))
+
+
 def _links(robot: Robot) -> list[_Part]:
     rows, links, parts = np.column_stack(robot.spheres[:2]), robot.spheres.links, []
     for index in dict.fromkeys(links.tolist()):

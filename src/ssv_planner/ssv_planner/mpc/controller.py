@@ -12,10 +12,10 @@ from ssv_core.arrays import Array, as_array, as_number, as_positive
 from ssv_core.moveit.joints import unwound, wound
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
-from ssv_planner.mpc import caution, dampers, safety_filter
+from ssv_planner.mpc import caution, safety_filter
 from ssv_planner.mpc.command import Command, Mode
 from ssv_planner.mpc.detour import Detours
-from ssv_planner.mpc.erratic import Erratic, places_of
+from ssv_planner.mpc.erratic import Erratic
 from ssv_planner.mpc.guide import Guide
 from ssv_planner.mpc.horizon import (
     KNOTS,
@@ -34,6 +34,7 @@ from ssv_planner.mpc.rail import joined
 from ssv_planner.mpc.ramps import Knots, State
 from ssv_planner.mpc.route import Route
 from ssv_planner.mpc.search import NEVER, Candidate, Task, search
+from ssv_planner.mpc.separation import Separation
 from ssv_planner.planning.constraints import ConstraintSet
 from ssv_planner.planning.request import limits_around, require_within_limits
 from ssv_planner.torque import too_heavy, usable_limits
@@ -96,7 +97,7 @@ class Mpc:
         self._max_deviation = (
             np.inf if max_deviation is None else as_positive("max_deviation", max_deviation)
         )
-        self._separation, self._seed = float(separation), seed
+        self._least_separation, self._seed = float(separation), seed
         self._deadline = np.inf  # or compiling would make the warm-up skip the solver
         self._warm_up()
         self._deadline = deadline
@@ -106,7 +107,7 @@ class Mpc:
         self._given: Array | None = None
         self._guide: Guide | None = None
         self._rules = False, False  # whether that goal has path constraints, and is to be kept to
-        self._awaits_detour = self._is_waiting = False
+        self._awaits_detour = False
         self._asked = -np.inf
         self._detours.drop()
 
@@ -115,7 +116,7 @@ class Mpc:
         self._plan: Array | None = None
         self._sent: Knots | None = None
         self._pacer: Pacer | None = None  # it outlasts its goal, to brake along the path
-        self._erratic = Erratic()
+        self._erratic, self._separation = Erratic(), Separation(self._least_separation)
         self.forget_goal()
 
     def step(
@@ -182,6 +183,8 @@ class Mpc:
             verdict = stop if verdict is None or stop.certificate.clearance > 0 else verdict
         if self._pacer:
             self._pacer.commit(verdict.trajectory)
+        if verdict.mode is Mode.EVADING:
+            self._separation.evaded = now
         trajectory, self._sent = verdict.trajectory, verdict.trajectory
         self._plan = verdict.candidate.plan if verdict.candidate else None
         if self._plan is None:
@@ -241,9 +244,9 @@ class Mpc:
             outlook = outlook._replace(rooms=np.minimum(outlook.rooms, _RAIL_ROOM))
         else:
             wishes = caution.choose(outlook, start.q, guide.goal, erratic, guide.stalled)
-        self._is_waiting = wishes is caution.WAITING
+        is_waiting = wishes is caution.WAITING
         is_single = len(waypoints) == 1
-        is_stuck = guide.stalled > _STUCK and not (guide.is_there or self._is_waiting)
+        is_stuck = guide.stalled > _STUCK and not (guide.is_there or is_waiting)
         may_leave = not keep_to_path and (is_single or not (self._pacer and self._pacer.fault))
         # A goal may change in every step.
         if (is_stuck or (is_new and is_single)) and may_leave and now - self._asked > _STUCK:
@@ -251,12 +254,9 @@ class Mpc:
             self._detours.ask(start.q, guide.rejoining(), scene, erratic, constraints)
         speed = _PATH_SPEED * float(np.sort(envelope.velocity)[len(start.q) // 2])
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
-        places = places_of(now, scene, erratic & (self._separation > 0))
-        separation = self._separation + self._erratic.extra_separation(now, scene, erratic)
-        damped = dampers.towards(outlook.arm, start.unsmoothed[0], places, separation)
-        return Task(
-            start, envelope, wishes.applied_to(outlook), reference, targets, damped, self._route
-        )
+        dampers = self._separation.dampers(now, outlook.arm, start.unsmoothed[0], scene, erratic)
+        outlook = wishes.applied_to(outlook)
+        return Task(start, envelope, outlook, reference, targets, dampers, self._route, is_waiting)
 
     def _guide_for(
         self, start: State, waypoints: Array, rules: tuple[bool, bool]
@@ -324,7 +324,7 @@ class Mpc:
             warm = shifted(self._plan, task.start.time - self._sent.times[0])
         seed = search(task, straight, warm, self._rng, (time.perf_counter() + deadline) / 2)
         best, late = seed, False
-        if not self._is_waiting:  # a wait gains nothing from polish, and perception needs the CPU
+        if not task.is_waiting:  # a wait gains nothing from polish, and perception needs the CPU
             solved, late = solve(task, self._field, seed.plan, deadline)
             # The solver sees only what was near its seed; geometry judges its answer, and parts.
             plans = seed.plan + np.array([1.0, 0.5, 0.25])[:, None, None] * (solved - seed.plan)

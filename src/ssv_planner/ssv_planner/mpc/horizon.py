@@ -26,18 +26,22 @@ CONTROL_KNOTS = np.searchsorted(KNOTS, CONTROL_TIMES)
 CRUISE = 2  # periods that a command follows its plan for, so that one late step costs nothing
 COMMITTED = 5  # pieces, 0.4 s: about a command with its braking tail. Constraints are hard here.
 
-# At the knots, velocities are `VELOCITIES @ plan` and positions are `q + POSITIONS @ plan`.
-VELOCITIES = np.column_stack(
-    [np.interp(KNOTS, CONTROL_TIMES, x) for x in np.eye(len(CONTROL_TIMES))]
-)
-POSITIONS = np.zeros_like(VELOCITIES)
-POSITIONS[1:] = np.cumsum(SPANS[:, None] * (VELOCITIES[:-1] + VELOCITIES[1:]) / 2, axis=0)
-
 _CONTROL_SPANS = np.diff(CONTROL_TIMES)
 _HEADROOM = 0.99  # of the acceleration and jerk limits
 _BRAKING = 0.9  # of the acceleration, for a planned stop; the rest absorbs uneven steps
 _LIMIT_MARGIN = 0.002  # rad
 _APPROACH_TIME = 0.25  # s, the time constant of closing in on a moving target or a joint limit
+
+
+def velocities_at(times: Array, plan: Array) -> Array:
+    """Return a plan's velocities, (times, joints)."""
+    return np.column_stack([np.interp(times, CONTROL_TIMES, x) for x in plan.T])
+
+
+# At the knots, velocities are `VELOCITIES @ plan` and positions are `q + POSITIONS @ plan`.
+VELOCITIES = velocities_at(KNOTS, np.eye(len(CONTROL_TIMES)))
+POSITIONS = np.zeros_like(VELOCITIES)
+POSITIONS[1:] = np.cumsum(SPANS[:, None] * (VELOCITIES[:-1] + VELOCITIES[1:]) / 2, axis=0)
 
 
 class Envelope(NamedTuple):
@@ -63,11 +67,6 @@ def envelope_of(limits: JointLimits, max_velocity: float, max_acceleration: floa
         upper = np.minimum(upper, high - offset**2 / slope)
         gain = np.minimum(gain, 0.8 * slope / (velocity + 2 * offset))  # under the curve's chord
     return Envelope(lower + _LIMIT_MARGIN, upper - _LIMIT_MARGIN, velocity, acceleration, gain)
-
-
-def velocities_at(times: Array, plan: Array) -> Array:
-    """Return a plan's velocities, (times, joints)."""
-    return np.column_stack([np.interp(times, CONTROL_TIMES, x) for x in plan.T])
 
 
 def shifted(plan: Array, elapsed: float) -> Array:

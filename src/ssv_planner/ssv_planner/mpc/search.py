@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_planner.collision.arm import Arm
+from ssv_planner.collision.arm import joint_levers
 from ssv_planner.mpc.dampers import Dampers
 from ssv_planner.mpc.hazards import Findings, Outlook, blank_findings, judge
 from ssv_planner.mpc.horizon import (
@@ -54,6 +54,7 @@ class Task:
     targets: Array  # (controls + 1, joints) the same, for `roll_out`
     dampers: Dampers
     route: Route
+    is_waiting: bool = False  # for a goal that an erratic thing has taken
 
     @cached_property
     def findings(self) -> Findings:
@@ -119,7 +120,8 @@ def search(
 
     best = task.best_of(waits, switches, best)
     sideways = rng.normal(size=(_DETOURS, 1, shape[1])) * rng.uniform(0.3, 1.5, (_DETOURS, 1, 1))
-    sway = _sway(task.outlook.arm)
+    levers = joint_levers(task.outlook.arm)
+    sway = levers / levers.max()  # a wrist that twirls avoids nothing
     onwards = 1 - sway * rng.integers(2, size=(_DETOURS, 1, 1))
     for batch in np.split(speed * sway * sideways + onwards * straight.plan, 2):
         if time.perf_counter() < deadline:
@@ -132,9 +134,3 @@ def search(
         variations = best.plan + speed * sway * ((1 - turn) * early + turn * late)
         best = task.best_of(variations, rng.integers(NEVER - 2, NEVER + 1, _VARIATIONS), best)
     return best
-
-
-def _sway(arm: Arm) -> Array:
-    """Return how much each joint moves the arm, up to 1: a wrist that twirls avoids nothing."""
-    levers = np.bincount(arm.chain.drivers, arm.levers.max(axis=0) * np.abs(arm.chain.scales))
-    return np.asarray(levers / levers.max())

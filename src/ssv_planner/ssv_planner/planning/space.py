@@ -8,7 +8,7 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.jit_helpers import by_reference
-from ssv_planner.collision.arm import Arm
+from ssv_planner.collision.arm import Arm, joint_levers
 from ssv_planner.collision.chance import Margins, keeps_margins
 from ssv_planner.collision.lanes import WIDTH
 from ssv_planner.collision.obstacles import Obstacles, instant_of
@@ -42,15 +42,14 @@ class Space(NamedTuple):
 
 def make_space(world: World, margins: Margins, ends: Array, times: Array, stride: float) -> Space:
     """Return a space in which no point moves more than `stride` metres between two tests."""
-    arm, chain = world.arm, world.arm.chain
-    levers = arm.levers.max(axis=0) * np.abs(chain.scales)
+    arm = world.arm
     return Space(
         arm=arm,
         obstacles=world.obstacles,
         margins=margins,
         ends=np.array(ends, np.float64),
         times=np.array(times, np.float64),
-        tests=np.bincount(chain.drivers, levers) / stride,
+        tests=joint_levers(arm) / stride,
         work=np.zeros(1),
         state=np.empty(ends.shape[1]),
         block=make_block(arm),
