@@ -35,6 +35,8 @@ class Script:
     async def turn(self, _):
         pass
 
+    catch_up = turn
+
     async def run(self, _, work):
         return work()
 

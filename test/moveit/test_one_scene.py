@@ -16,7 +16,7 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.srv import GetPlanningScene
 from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
-from ssv_msgs.msg import ObstacleArray, PlanningOptions, SceneSnapshot
+from ssv_msgs.msg import MpcStatus, ObstacleArray, PlanningOptions, SceneSnapshot
 from ssv_msgs.srv import CheckTrajectory
 from std_msgs.msg import Header
 
@@ -26,6 +26,7 @@ from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.parameters import RobotParameters
 from ssv_core.ros.polling import Poller
 from ssv_core.ros.scene import LATCHED, SceneFollower
+from ssv_core.ros.stamps import to_time
 from support.moveit import GOAL, JOINTS, START, attached, ball, path, planning_scene, thing
 
 IN_THE_WAY = (0.55, 0.0, 0.35)
@@ -218,3 +219,32 @@ def test_no_killed_node_comes_back_to_an_empty_world(ros):
 
     start("scene")  # which learns the scene from the clusterer
     ros.wait(lambda: all("'crate'" in code.message for code in answers()), "the crate's return")
+
+
+def test_tracks_that_overtake_their_scene_only_delay_a_request(ros):
+    """The test plays the tracker, whose tracks are of a revision that is yet to be made."""
+    patient = {"obstacle_timeout": 5.0, "joint_timeout": 5.0, "lead_time": 0.1, "max_gap": 20.0}
+    camera = {"scenario": "empty", "camera_rate": 1.0, "camera_width": 16, "camera_height": 16}
+    specs = table.simulation({"cell": camera, "mpc": patient, "planner": {"max_age": 5.0}})
+    ros.start(*(spec for spec in specs if spec.name not in ("clusterer", "tracker")))
+    snapshots = ros.record(SceneSnapshot, "/ssv/scene", LATCHED)
+    statuses = ros.record(MpcStatus, "/ssv/mpc_status")
+    objects = ros.publisher(CollisionObject, "/collision_object", subscribers=3)
+    tracks = ros.publisher(ObstacleArray, "/ssv/obstacles", subscribers=2)
+    checker = ros.node.create_client(CheckTrajectory, "/ssv/check_trajectory")
+    ros.wait(lambda: snapshots and checker.service_is_ready(), "the scene and the planner")
+    revision = snapshots[-1].revision + 1
+
+    def publish():
+        header = Header(stamp=to_time(ros.now()), frame_id="fr3_link0")
+        tracks.publish(ObstacleArray(header=header, scene_revision=revision))
+
+    ros.node.create_timer(0.05, publish)
+    ros.wait(lambda: statuses and "lacks them" in statuses[-1].message, "the MPC to be behind")
+    goal = MoveTo.Goal(joint_goal=JointState(name=JOINTS, position=GOAL.tolist()))
+    handle = ros.send_goal(MoveTo, "/ssv/move_to", goal)
+    check = checker.call_async(CheckTrajectory.Request(trajectory=path(START, GOAL)))
+    ros.spin(0.1)
+    objects.publish(ball("crate", (2, 0, 0)))
+    assert ros.wait(check.result, "the check").error_code.val == Codes.SUCCESS
+    assert ros.result(handle).result.error_code.val == Codes.SUCCESS

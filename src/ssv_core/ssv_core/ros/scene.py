@@ -139,6 +139,11 @@ class SceneFollower:
         self._read()
         return self._replica.last_sent >= sent
 
+    def is_behind(self, revision: int = 0) -> bool:
+        """Tell whether `scene` lacks a snapshot, which another node may just have got."""
+        self._read()
+        return self._awaits_owner() or not self._includes(revision)
+
     def refusal(self) -> str:
         """Return why there is no scene, or "" if there is one."""
         try:
@@ -165,11 +170,14 @@ class SceneFollower:
         own = self._replica.revision
         return revision <= own if began(revision) == began(own) else not 0 < revision < own
 
+    def _awaits_owner(self) -> bool:
+        return self._snapshot is None and self._node.count_publishers(self._owner.topic) > 0
+
     def _check(self) -> None:
         self._read()
         if service := self._replica.topics.awaited:
             raise SceneError(f"move_group has not yet answered {service}")
-        if self._snapshot is None and self._node.count_publishers(self._owner.topic):
+        if self._awaits_owner():
             raise SceneError(f"The scene has not yet come on {self._owner.topic}")
         if self._problem:
             raise SceneError(self._problem)

@@ -67,7 +67,9 @@ class Kinematics:
                     _read_goal(request, state, tip),
                     read_constraints(request.constraints, state),
                 )
-                scene = self._session.view(state).look()[0] if request.avoid_collisions else None
+                scene = None
+                if request.avoid_collisions:
+                    scene, _ = await self._session.view(state).look()
                 solve = partial(self._requests.planner.solve_ik, constraints=rules or None)
                 solutions = await self._requests.queue.run(
                     ticket, lambda: solve(goal, state.q, scene() if scene else None)
@@ -87,7 +89,7 @@ class Kinematics:
                 answer.constraint_result = _judge(
                     read_constraints(request.constraints, state), state
                 )
-                look = self._session.view(state, moving=True).look()[0]
+                look, _ = await self._session.view(state, moving=True).look()
 
                 def check() -> tuple[Result, Scene]:
                     scene = look()

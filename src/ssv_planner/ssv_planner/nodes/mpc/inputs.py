@@ -31,6 +31,10 @@ _HALTED = {
 }
 
 
+class GapError(RefusalError):
+    """Data are missing that may yet come."""
+
+
 class Inputs:
     """`on_obstacles` is called whenever obstacles have come."""
 
@@ -65,7 +69,7 @@ class Inputs:
             return self._joints.latest(max_age=self._node.settings.joint_timeout)
         except JointStateError as error:
             message = f"{error}. {_SILENT}" if self._state else str(error)
-            raise RefusalError(Codes.ROBOT_STATE_STALE, message) from None
+            raise GapError(Codes.ROBOT_STATE_STALE, message) from None
 
     def spheres(self, now: float) -> Scene:
         """Return the tracked obstacles, if they are fresh."""
@@ -84,13 +88,17 @@ class Inputs:
             return self._spheres
         self.joints()  # without them the clusterer stops too, and they are the cause to name
         hint = self._problem or _UNSEEING
-        raise RefusalError(Codes.SENSOR_INFO_STALE, f"{fault}: {hint}")
+        raise GapError(Codes.SENSOR_INFO_STALE, f"{fault}: {hint}")
 
     def scene(self, now: float) -> Scene:
         """Return the known objects and the tracked obstacles."""
         spheres = self.spheres(now)
-        with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
-            self.objects = self.follower.scene(self._revision)
+        is_behind = self.follower.is_behind(self._revision)
+        try:
+            with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
+                self.objects = self.follower.scene(self._revision)
+        except RefusalError as refusal:
+            raise (GapError(refusal.code, str(refusal)) if is_behind else refusal) from None
         self.last_scene = self.objects.with_spheres_of(spheres)
         return self.last_scene
 

@@ -25,7 +25,7 @@ from ssv_planner.mpc.pace import Pace
 from ssv_planner.nodes.mpc.action import MoveToServer
 from ssv_planner.nodes.mpc.admission import read_goal
 from ssv_planner.nodes.mpc.goals import Goal
-from ssv_planner.nodes.mpc.inputs import Inputs
+from ssv_planner.nodes.mpc.inputs import GapError, Inputs
 from ssv_planner.nodes.mpc.outputs import Outputs
 from ssv_planner.nodes.mpc.parameters import MpcParameters
 from ssv_planner.nodes.mpc.recovery import offer_recovery
@@ -37,7 +37,6 @@ _TICK = 0.0125  # s between looks at the clock and the age of the obstacles
 _LONGEST_LEAD = 0.12  # s
 _BRAKE_LEADS = 0.015, 0.03, _LONGEST_LEAD  # s, tried in turn: braking needs no solver
 _ARRIVING = 0.02  # rad/s: commands that stay below this have ended
-_GAPS = Codes.SENSOR_INFO_STALE, Codes.ROBOT_STATE_STALE  # faults that may pass by themselves
 _STATES = {
     Mode.MOVING: MpcStatus.MOVING,
     Mode.EVADING: MpcStatus.EVADING,
@@ -109,7 +108,7 @@ class MpcNode(SsvNode[MpcParameters]):
             q = self._stream.handover(now, joints.position).q
             goal = read_goal(handle, self.settings, self._mpc, self._inputs, now, q)
         except RefusalError as refusal:
-            may_pass = refusal.code in _GAPS or isinstance(refusal, UnsettledError)
+            may_pass = isinstance(refusal, GapError | UnsettledError)
             if may_pass and 0 <= now - since < self.settings.max_gap:
                 self._waiting = handle, since
             else:
@@ -147,7 +146,7 @@ class MpcNode(SsvNode[MpcParameters]):
                 else:
                     self._idle()
         except RefusalError as refusal:
-            if self._goal and refusal.code in _GAPS:
+            if self._goal and isinstance(refusal, GapError):
                 self._interrupt(self._goal, refusal)
             else:
                 self._stop(refusal.code, str(refusal))

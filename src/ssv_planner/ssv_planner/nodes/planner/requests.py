@@ -100,7 +100,7 @@ class Requests:
             options, view = await self._admit(request.options, ticket)
             del options["seed"]
             view.edit = self._standing_as_in(request.trajectory)
-            scene, start_time = view.look()
+            scene, start_time = await view.look()
             start_time = to_seconds(request.trajectory.joint_trajectory.header.stamp) or start_time
             ticket.stage = "checking"
             check = partial(self._planner_for(view).check, path, start_time=start_time, **options)
@@ -130,12 +130,12 @@ class Requests:
 
         for _ in range(_ATTEMPTS):
             ticket.stage = "starting"
-            result = await self.queue.run(ticket, partial(attempt, *view.look()))
+            result = await self.queue.run(ticket, partial(attempt, *await view.look()))
             if not result.ok or not view.has_changed():
                 return result
             ticket.stage = "confirming"
             verdict = await self.queue.run(
-                ticket, partial(confirm, result.trajectory, *view.look())
+                ticket, partial(confirm, result.trajectory, *await view.look())
             )
             if verdict.ok:
                 return replace(result, risk=verdict.risk, clearance=verdict.clearance)

@@ -23,11 +23,13 @@ from ssv_core.ros.polling import Poller
 from ssv_core.ros.scene import SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.scene import Scene
+from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.messages import drop_unknown
 from ssv_planner.nodes.outcome import RefusalError, refusing
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 
 _FEW = 2000  # spheres that are checked on arrival; more would hold up the executor
+_CATCHING_UP = 1.0  # s
 
 
 class LiveWorld:
@@ -38,6 +40,7 @@ class LiveWorld:
         self._joints = JointStates(node, node.settings.joint_states_topic, robot.joint_names)
         self.follower = SceneFollower(node, robot, self._joints)
         self._tracks: Poller[Any] = Poller(node, ObstacleArray, "obstacles")
+        self._alarm = Alarm(node)
 
     def now(self) -> float:
         """Return the time on the tracks' clock."""
@@ -52,6 +55,15 @@ class LiveWorld:
         """Return the fixtures and MoveIt's scene, which must include `revision`."""
         with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
             return self.follower.scene(revision)
+
+    async def catch_up(self, with_tracks: bool) -> None:
+        """Wait a little for the scene's revision, if the tracks have overtaken it."""
+
+        def is_current() -> bool:
+            tracks = self._tracks.newest() if with_tracks else None
+            return not self.follower.is_behind(tracks.scene_revision if tracks else 0)
+
+        await self._alarm.until(is_current, _CATCHING_UP)
 
     def positions(self) -> dict[str, float]:
         """Return all joints that have been heard of, however long ago."""
@@ -143,8 +155,9 @@ class RequestWorld:
         self.edit: Callable[[Scene], Scene] = lambda objects: objects
         self.sift: Callable[[Scene], Scene] = lambda spheres: spheres
 
-    def look(self) -> tuple[Callable[[], Scene], float | None]:
+    async def look(self) -> tuple[Callable[[], Scene], float | None]:
         """Return the scene as of now, for the worker to unpack, and when the arm sets off."""
+        await self._around.catch_up(self._is_tracked)
         self._around.objects()
         if not self._is_tracked:
             objects = self._edited(0)
