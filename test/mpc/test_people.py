@@ -131,6 +131,27 @@ def test_the_arm_waits_well_clear_of_a_person_at_its_goal_and_goes_in_once_they_
     assert gaps[0] > 0.12 > gaps[1] > 0.04
 
 
+def waits(mpc, now, turn, speed=0.9):
+    """Tell whether an arm that is turned away from its goal waits for a ball that heads there."""
+    center = ROBOT.link_pose(RIGHT)[None, :3, 3] + (0.3 + speed, 0, 0)
+    coming = tracked(now, center, 0.2, drift=(-speed, 0, 0))
+    return "waits" in mpc.step(now, RIGHT + turn * np.eye(7)[0], REST, RIGHT, coming).message
+
+
+@pytest.mark.parametrize(("speed", "seconds"), [(0.9, 6), (2.0, 10)])
+def test_a_wait_has_an_end_unless_someone_is_quick(speed, seconds):
+    mpc = patient()
+    waited = [waits(mpc, float(now), 0.6, speed) for now in range(10)]
+    assert waited == [now < seconds for now in range(10)]
+
+
+def test_an_arm_that_is_nearly_there_arrives_before_it_waits():
+    mpc = patient()
+    assert waits(mpc, 0.0, 0.6)
+    assert not waits(mpc, 0.4, 0.2) and not waits(mpc, 0.6, 0.0)
+    assert waits(mpc, 1.1, 0.0)
+
+
 def test_a_place_is_taken_by_what_is_about_to_come():
     mpc, beside = patient(), ROBOT.link_pose(READY)[None, :3, 3] + [0, 0.6, 0]
     assert mpc.can_stay(0.0, READY, tracked(0.0, beside, 0.02, drift=(0, 0.5, 0)))

@@ -47,6 +47,7 @@ _RAIL_CAUTION = caution.Caution(0.1)  # an arm that keeps to a path can gain roo
 _RAIL_ROOM = 0.005  # m that it wants from solids
 _STALE_DETOUR = 0.1  # rad from the arm, beyond which it would not go back to a detour's start
 _ENDLESS = 1e4  # rad either way
+_WAITING = "The arm waits, since something that cannot be foreseen is at the goal or may soon be"
 
 
 class Mpc:
@@ -239,11 +240,13 @@ class Mpc:
         erratic = self._erratic.update(now, scene)
         guide, is_new = self._guide_for(start, waypoints, (bool(constraints), keep_to_path))
         outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha)
+        dampers = self._separation.dampers(now, outlook.arm, start.unsmoothed[0], scene, erratic)
         if self._pacer:  # no wait gains room from what stands still
             wishes = min(caution.fading(guide.stalled), _RAIL_CAUTION)
             outlook = outlook._replace(rooms=np.minimum(outlook.rooms, _RAIL_ROOM))
         else:
-            wishes = caution.choose(outlook, start.q, guide.goal, erratic, guide.stalled)
+            quickest = self._separation.quickest
+            wishes = self._wait.caution(now, outlook, start.q, guide, erratic, quickest)
         is_waiting = wishes is caution.WAITING
         is_single = len(waypoints) == 1
         is_stuck = guide.stalled > _STUCK and not (guide.is_there or is_waiting)
@@ -254,7 +257,6 @@ class Mpc:
             self._detours.ask(start.q, guide.rejoining(), scene, erratic, constraints)
         speed = _PATH_SPEED * float(np.sort(envelope.velocity)[len(start.q) // 2])
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
-        dampers = self._separation.dampers(now, outlook.arm, start.unsmoothed[0], scene, erratic)
         outlook = wishes.applied_to(outlook)
         return Task(start, envelope, outlook, reference, targets, dampers, self._route, is_waiting)
 
@@ -272,6 +274,7 @@ class Mpc:
             path = self.waypoints(waypoints, q)
             self._given, self._rules, self._pacer = waypoints, rules, None
             self._route = Route(self.robot, np.vstack([q, path]), self._max_deviation)
+            self._wait = caution.Wait()
             self._detours.drop()
             guide = Guide(joined(path, q) if on_rail else path, now)
         detour = self._detours.take()
@@ -330,8 +333,8 @@ class Mpc:
             plans = seed.plan + np.array([1.0, 0.5, 0.25])[:, None, None] * (solved - seed.plan)
             best = task.best_of(plans, np.full(len(plans), NEVER), seed)
         verdict = safety_filter.choose(task, _fallbacks(task, best, seed, warm), self._surroundings)
-        if verdict and late and not verdict.message:
-            return verdict._replace(message=safety_filter.LATE)
+        if verdict and not verdict.message and (late or task.is_waiting):
+            return verdict._replace(message=safety_filter.LATE if late else _WAITING)
         return verdict
 
     def _warm_up(self) -> None:

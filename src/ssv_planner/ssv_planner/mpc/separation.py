@@ -23,7 +23,8 @@ class Separation:
 
     def __init__(self, least: float) -> None:
         self._least = least
-        self._quickest = 0.0, 0.0  # when a limb was quick, and its speed
+        self._looked = 0.0
+        self.quickest = 0.0  # m/s of a limb, as it is remembered
         self.evaded = -np.inf  # when the arm last did
 
     def dampers(
@@ -37,13 +38,12 @@ class Separation:
 
     def wanted(self, now: float, scene: Scene, erratic: Array) -> float:
         """Return the separation: someone who has just moved quickly may well do so again."""
-        then, speed = self._quickest
-        speed -= _CALMING * abs(now - then)
+        self.quickest = max(self.quickest - _CALMING * abs(now - self._looked), 0.0)
+        self._looked = now
         if scene.forecast is not None and erratic.any():
             speeds = np.linalg.norm(scene.forecast.velocities[erratic], axis=1)
-            speed = max(speed, float(np.sort(speeds)[-3:][0]))  # two spheres may be noise
-            self._quickest = now, speed
-        return self._least + _REACTION * max(speed - _CALM, 0.0)
+            self.quickest = max(self.quickest, float(np.sort(speeds)[-3:][0]))  # two may be noise
+        return self._least + _REACTION * max(self.quickest - _CALM, 0.0)
 
 
 def _places(now: float, scene: Scene, chosen: Array) -> Array:
