@@ -60,11 +60,12 @@ def test_a_quick_movement_widens_the_separation_for_a_while():
     assert 0.3 > extra(2.0, 0.0) > extra(3.0, 0.0) > extra(6.0, 0.0) == 0
 
 
-def swing_beside_a_hand(separation, now, hand, drift):
+def swing_beside_a_hand(separation, now, hand, drift, has_body=True):
     """Return the allowed share of 1 rad/s about the base, each way, with a hand near the tool."""
-    scene = tracked(now, ROBOT.link_pose(REACHING)[None, :3, 3] + hand, 0.3, drift=drift)
+    spheres = np.vstack([ROBOT.link_pose(REACHING)[:3, 3] + hand, (3, 0, 0)])[: 1 + has_body]
+    scene = tracked(now, spheres, 0.3, drift=drift)
     arm, turn = build_arm(ROBOT, scene)[0], np.eye(7)[0]
-    dampers = separation.dampers(now, arm, REACHING, scene, np.ones(1, bool))
+    dampers = separation.dampers(now, arm, REACHING, scene, np.ones(len(spheres), bool))
     return [allowed_share(dampers, REACHING, REACHING, dq) for dq in (turn, -turn)]
 
 
@@ -75,12 +76,13 @@ def test_the_arm_slows_across_the_way_that_a_quick_hand_could_swerve_to():
     assert min(slow) == 1 and max(quick) < 0.3
 
 
-def test_an_arm_that_has_just_evaded_approaches_more_slowly():
+def test_an_arm_that_has_just_evaded_is_slower_towards_a_person_but_not_a_ball():
     separation, beside = Separation(0.12), ((0, 0.5, 0), (0, 0, 0))
     usual = swing_beside_a_hand(separation, 0.0, *beside)
     separation.evaded = 0.0
     towards, away = swing_beside_a_hand(separation, 0.1, *beside)
     assert towards < usual[0] / 3 and away == usual[1] == 1
+    assert swing_beside_a_hand(separation, 0.1, *beside, has_body=False) == usual
     assert swing_beside_a_hand(separation, 0.5, *beside) == usual
 
 

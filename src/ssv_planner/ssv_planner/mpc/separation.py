@@ -14,6 +14,7 @@ _CALMING = 0.5  # m/s by which the memory of a quick movement fades in each seco
 _STEADY = 0.5  # m/s of a limb's speed that is trusted to keep its direction
 _SWERVES = 0.02, 0.3  # m: the least that is worth more places, and the most that counts
 _SIDES = np.vstack([np.eye(3, 4), -np.eye(3, 4)])
+_COMPACT = 0.3  # m across, like a ball: the arm can get away from that, given all its speed
 _FLEEING = 0.3  # s after an evasion
 _FLEEING_SHARE = 0.25  # of the room, which an arm that flees from one hand may use towards another
 
@@ -33,7 +34,7 @@ class Separation:
         """Return the limits on an arm at `q`, towards the spheres that are marked `erratic`."""
         places = _places(now, scene, erratic & (self._least > 0))
         found = dampers.towards(arm, q, places, self.wanted(now, scene, erratic))
-        is_fleeing = now - self.evaded < _FLEEING
+        is_fleeing = now - self.evaded < _FLEEING and _may_have_limbs(scene, erratic)
         return found._replace(rooms=_FLEEING_SHARE * found.rooms) if is_fleeing else found
 
     def wanted(self, now: float, scene: Scene, erratic: Array) -> float:
@@ -44,6 +45,13 @@ class Separation:
             speeds = np.linalg.norm(scene.forecast.velocities[erratic], axis=1)
             self.quickest = max(self.quickest, float(np.sort(speeds)[-3:][0]))  # two may be noise
         return self._least + _REACTION * max(self.quickest - _CALM, 0.0)
+
+
+def _may_have_limbs(scene: Scene, chosen: Array) -> bool:
+    if scene.groups is None:
+        return True
+    things = (scene.centers[scene.groups == group] for group in np.unique(scene.groups[chosen]))
+    return any(np.ptp(centers, axis=0).max() > _COMPACT for centers in things)
 
 
 def _places(now: float, scene: Scene, chosen: Array) -> Array:
