@@ -53,7 +53,8 @@ def test_a_quick_movement_widens_the_separation_for_a_while():
     separation, everyone = Separation(0.0), np.ones(len(TORSO), bool)
 
     def extra(now, speed):
-        return separation.wanted(now, tracked(now, TORSO, 0.3, drift=(speed, 0, 0)), everyone)
+        separation.observe(now, tracked(now, TORSO, 0.3, drift=(speed, 0, 0)), everyone)
+        return separation.wanted
 
     assert extra(0.0, 0.5) == 0
     assert extra(1.0, 2.8) == pytest.approx(0.3)
@@ -65,7 +66,9 @@ def swing_beside_a_hand(separation, now, hand, drift, has_body=True):
     spheres = np.vstack([ROBOT.link_pose(REACHING)[:3, 3] + hand, (3, 0, 0)])[: 1 + has_body]
     scene = tracked(now, spheres, 0.3, drift=drift)
     arm, turn = build_arm(ROBOT, scene)[0], np.eye(7)[0]
-    dampers = separation.dampers(now, arm, REACHING, scene, np.ones(len(spheres), bool))
+    everyone = np.ones(len(spheres), bool)
+    separation.observe(now, scene, everyone)
+    dampers = separation.dampers(now, arm, REACHING, scene, everyone)
     return [allowed_share(dampers, REACHING, REACHING, dq) for dq in (turn, -turn)]
 
 

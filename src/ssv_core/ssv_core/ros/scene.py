@@ -39,6 +39,10 @@ _JITTER = 1e-3  # m or rad of a joint off the chain: for a new scene, planners r
 _HANDOVER_PERIOD = 0.5  # s between offers to an owner that knows less
 
 
+class LateSceneError(SceneError):
+    """A snapshot is lacking, which another node may just have got."""
+
+
 class SceneFollower:
     """Use it from the executor's thread. The scenes that it hands out may go to any thread.
 
@@ -82,7 +86,7 @@ class SceneFollower:
         self._check()
         positions = self._followed()
         if not self._includes(revision):
-            raise SceneError(
+            raise LateSceneError(
                 f"The objects of scene revision {revision} were cut out of the camera's clouds, "
                 f"and this node lacks them: is the node that publishes {self._owner.topic} down?"
             )
@@ -140,7 +144,7 @@ class SceneFollower:
         return self._replica.last_sent >= sent
 
     def is_behind(self, revision: int = 0) -> bool:
-        """Tell whether `scene` lacks a snapshot, which another node may just have got."""
+        """Tell whether `scene` would raise `LateSceneError`."""
         self._read()
         return self._awaits_owner() or not self._includes(revision)
 
@@ -178,7 +182,7 @@ class SceneFollower:
         if service := self._replica.topics.awaited:
             raise SceneError(f"move_group has not yet answered {service}")
         if self._awaits_owner():
-            raise SceneError(f"The scene has not yet come on {self._owner.topic}")
+            raise LateSceneError(f"The scene has not yet come on {self._owner.topic}")
         if self._problem:
             raise SceneError(self._problem)
 

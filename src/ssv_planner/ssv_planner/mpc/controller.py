@@ -238,6 +238,7 @@ class Mpc:
     ) -> Task:
         now = start.time
         erratic = self._erratic.update(now, scene)
+        self._separation.observe(now, scene, erratic)
         guide, is_new = self._guide_for(start, waypoints, (bool(constraints), keep_to_path))
         outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha)
         dampers = self._separation.dampers(now, outlook.arm, start.unsmoothed[0], scene, erratic)

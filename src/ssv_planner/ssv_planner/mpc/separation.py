@@ -28,27 +28,31 @@ class Separation:
         self.quickest = 0.0  # m/s of a limb, as it is remembered
         self.evaded = -np.inf  # when the arm last did
 
-    def dampers(
-        self, now: float, arm: Arm, q: Array, scene: Scene, erratic: Array
-    ) -> dampers.Dampers:
-        """Return the limits on an arm at `q`, towards the spheres that are marked `erratic`."""
-        places = _places(now, scene, erratic & (self._least > 0))
-        found = dampers.towards(arm, q, places, self.wanted(now, scene, erratic))
-        is_fleeing = now - self.evaded < _FLEEING and _may_have_limbs(scene, erratic)
-        return found._replace(rooms=_FLEEING_SHARE * found.rooms) if is_fleeing else found
+    @property
+    def wanted(self) -> float:
+        """The separation: someone who has just moved quickly may well do so again."""
+        return self._least + _REACTION * max(self.quickest - _CALM, 0.0)
 
-    def wanted(self, now: float, scene: Scene, erratic: Array) -> float:
-        """Return the separation: someone who has just moved quickly may well do so again."""
+    def observe(self, now: float, scene: Scene, erratic: Array) -> None:
+        """Bring `quickest` up to date with the spheres that are marked `erratic`."""
         self.quickest = max(self.quickest - _CALMING * abs(now - self._looked), 0.0)
         self._looked = now
         if scene.forecast is not None and erratic.any():
             speeds = np.linalg.norm(scene.forecast.velocities[erratic], axis=1)
             self.quickest = max(self.quickest, float(np.sort(speeds)[-3:][0]))  # two may be noise
-        return self._least + _REACTION * max(self.quickest - _CALM, 0.0)
+
+    def dampers(
+        self, now: float, arm: Arm, q: Array, scene: Scene, erratic: Array
+    ) -> dampers.Dampers:
+        """Return the limits on an arm at `q`, towards the spheres that are marked `erratic`."""
+        places = _places(now, scene, erratic & (self._least > 0))
+        found = dampers.towards(arm, q, places, self.wanted)
+        is_fleeing = now - self.evaded < _FLEEING and _may_have_limbs(scene, erratic)
+        return found._replace(rooms=_FLEEING_SHARE * found.rooms) if is_fleeing else found
 
 
 def _may_have_limbs(scene: Scene, chosen: Array) -> bool:
-    if scene.groups is None:
+    if scene.groups is None:  # any of the spheres could belong together
         return True
     things = (scene.centers[scene.groups == group] for group in np.unique(scene.groups[chosen]))
     return any(np.ptp(centers, axis=0).max() > _COMPACT for centers in things)

@@ -13,7 +13,7 @@ from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.obstacles import from_message
 from ssv_core.ros.polling import Poller
-from ssv_core.ros.scene import SceneFollower
+from ssv_core.ros.scene import LateSceneError, SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_planner.nodes.mpc.parameters import MpcParameters
 from ssv_planner.nodes.outcome import RefusalError, refusing
@@ -93,12 +93,11 @@ class Inputs:
     def scene(self, now: float) -> Scene:
         """Return the known objects and the tracked obstacles."""
         spheres = self.spheres(now)
-        is_behind = self.follower.is_behind(self._revision)
-        try:
-            with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
+        with refusing(Codes.COLLISION_CHECKING_UNAVAILABLE):
+            try:
                 self.objects = self.follower.scene(self._revision)
-        except RefusalError as refusal:
-            raise (GapError(refusal.code, str(refusal)) if is_behind else refusal) from None
+            except LateSceneError as error:
+                raise GapError(Codes.COLLISION_CHECKING_UNAVAILABLE, str(error)) from None
         self.last_scene = self.objects.with_spheres_of(spheres)
         return self.last_scene
 
