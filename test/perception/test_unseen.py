@@ -204,6 +204,33 @@ def test_what_has_gone_into_a_shadow_may_come_out_of_it():
     assert abs(scene.centers[row, 1]) < 0.06
 
 
+def keep_pace(watch, ys, hidden=True):
+    """Carry the screen along y. Behind it, the thing may go along on the same line of sight."""
+    for y in ys:
+        screen = ball(SCREEN.ends[0, 0] + (0, y / 2, 0), 0.08)
+        scene = watch.film(0.1, screen, *[ball(PLACE + np.array([0, max(y, 0), 0]), 0.05)] * hidden)
+    return scene
+
+
+def test_a_thing_that_keeps_pace_with_a_moving_shadow_is_published_in_it():
+    watch = Watch()
+    keep_pace(watch, np.arange(-1.0, 0.45, 0.05))
+    later = keep_pace(watch, np.arange(0.45, 0.71, 0.05)).predict(watch.stamp + 0.4)
+    [row] = np.flatnonzero(later.centers[:, 2] < 0.5)
+    error = later.centers[row] - (0.5, 0.9, 0.2)  # its range has grown by 0.2 m, unseen
+    assert error @ np.linalg.solve(later.covariances[row], error) < 2**2
+    assert later.centers[row, 1] > 0.7
+    assert keep_pace(watch, [0.7] * 30, hidden=False).centers[:, 2].min() < 0.5  # it may be there
+    assert len(watch.film(0.5).radii) == 0
+
+
+def test_a_passing_shadow_takes_nothing_along_that_is_seen_again():
+    watch = Watch()
+    for y in np.arange(-1.0, 0.8, 0.05):
+        scene = watch.film(0.1, ball(SCREEN.ends[0, 0] + (0, y / 2, 0), 0.08), THING)
+        assert np.linalg.norm(scene.centers[scene.centers[:, 2] < 0.5] - PLACE, axis=1).max() < 0.1
+
+
 def test_a_return_from_behind_a_place_overrules_the_arms_padded_shadow():
     watch = Watch()
     watch.film(2, THING)

@@ -6,18 +6,17 @@ from ssv_core.arrays import Array
 from ssv_perception.detections import View
 from ssv_perception.sight import Place
 from ssv_perception.tracking.frame import Frame
-from ssv_perception.tracking.lifetime import GRACE, KNOWN, Lifetime
+from ssv_perception.tracking.lifetime import CAME_OUT, GRACE, KNOWN, MOVING, Lifetime
 from ssv_perception.tracking.nearest import greatest_holding, nearest, thin_out
 from ssv_perception.tracking.patches import Patches
+from ssv_perception.tracking.phantoms import follow_shadows
 from ssv_perception.tracking.shadows import Shadows
 
-MOVING = 0.1  # m/s
 _CREEPING = 0.02  # m/s
 _SHADOW_EDGE = 0.7  # of its radius from a shadow, within which a sphere may be cut off
 _SHRUNK = 0.7  # of its radius, below which a new sphere shows only a part of an old one
 _THICKNESS = 0.15  # m; a moving thing that turns hides its own surface by this much
 _IN_THE_ARM = 0.035  # m within the padded arm, where nothing else can be
-_CAME_OUT = 0.5  # m from a hidden thing within which a moving one is taken to be the same
 _BESIDE = 0.35  # m from the rest of its object within which a part may wait behind the arm
 _LONGEST_DARK = 30.0  # s
 _MOST = 600  # remembered spheres
@@ -66,6 +65,8 @@ def remember(
     # So is a hand behind the arm, for as long as the rest of its body is beside it.
     lost |= known & ~still & ~replaced & shaded & (tethers < _BESIDE)
     lost &= places == Place.HIDDEN
+    moved = follow_shadows(moved, known & ~replaced & alone, places, new, frame)
+    places[moved.phantoms], lost[moved.phantoms], still[moved.phantoms] = Place.HIDDEN, True, False
 
     lasts = np.where(places >= Place.SEEN, GRACE * still, coast)
     lasts[still & (places == Place.DARK)] = min(_LONGEST_DARK, lifetime.max_hidden)
@@ -83,7 +84,7 @@ def remember(
     shares = np.where(replaced & still & ~old.resting, 1.0, 0.5)  # or each frame would add its own
     rows = thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, shares)
     rows = rows[np.argsort(np.linalg.norm(moved.centers[rows], axis=1))[:_MOST]]
-    resting = still | (lost & (old.ages > lifetime.max_coast))
+    resting = still | (lost & (old.ages > lifetime.max_coast) & ~moved.phantoms)
     return rows, moved._replace(resting=resting).take(rows)
 
 
@@ -95,4 +96,4 @@ def _at_moving_shadow(old: Patches, new: Patches, view: View) -> Array:
 
 def _near_motion(points: Array, new: Patches) -> Array:
     moving = (np.linalg.norm(new.velocities, axis=1) > MOVING).astype(np.int64)
-    return nearest(points, np.ones(len(points), np.int64), new.centroids, moving)[1] < _CAME_OUT
+    return nearest(points, np.ones(len(points), np.int64), new.centroids, moving)[1] < CAME_OUT

@@ -28,6 +28,7 @@ class Patches(NamedTuple):
     specks: Array  # whether it may be a fault of the camera, and so is given no motion
     velocities: Array  # as last forecast
     resting: Array  # whether it is out of sight, and taken to stay where it is
+    phantoms: Array  # whether it is out of sight, and taken to move with the shadow that hides it
 
     @staticmethod
     def of(seen: Scene, view: View) -> "Patches":
@@ -44,6 +45,7 @@ class Patches(NamedTuple):
             specks=np.zeros(count, bool),
             velocities=np.zeros((count, 3)),
             resting=np.zeros(count, bool),
+            phantoms=np.zeros(count, bool),
         )
 
     def take(self, rows: Array) -> "Patches":

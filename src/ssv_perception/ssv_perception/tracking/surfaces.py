@@ -16,8 +16,8 @@ from ssv_perception.tracking.filters import Filters
 from ssv_perception.tracking.flow import Surface, measure_flow
 from ssv_perception.tracking.forecaster import Evidence, gather, predict
 from ssv_perception.tracking.frame import Frame
-from ssv_perception.tracking.lifetime import KNOWN, STRAYING, Lifetime, Names
-from ssv_perception.tracking.memory import MOVING, remember
+from ssv_perception.tracking.lifetime import KNOWN, MOVING, STRAYING, Lifetime, Names
+from ssv_perception.tracking.memory import remember
 from ssv_perception.tracking.models import FORECAST_TIMES, QUICK, WALK
 from ssv_perception.tracking.naming import name_objects, pass_on_ids
 from ssv_perception.tracking.nearest import greatest_holding, nearest
@@ -84,6 +84,9 @@ class SurfaceTracks:
             self.patches.centroids,
             _noises(self.patches),
         )
+        phantoms = self.patches.phantoms
+        for model in (WALK, QUICK):  # the two by which what is not seen coasts
+            self.filters.means[phantoms, model, 1] = self.patches.velocities[phantoms]
         count = len(calms)  # Rest belongs to the place, whichever filters a sphere has taken over.
         self.filters.calms[:count] = np.maximum(self.filters.calms[:count], calms)
         return self._scene(stamp, elapsed, count)
@@ -167,6 +170,7 @@ class SurfaceTracks:
         )
         rows, kept = remember(old, shifts, speeds, distances, shaded, new, frame, self._lifetime)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
+        shares[kept.phantoms] = 1.0
         kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
         kept.ids[kept.ids < 0] = self._names.take(int((kept.ids < 0).sum()))
         riders = np.flatnonzero(carried[rows])
