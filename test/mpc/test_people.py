@@ -15,6 +15,7 @@ from ssv_planner.mpc.command import Mode
 from ssv_planner.mpc.dampers import CREEP, GAIN, allowed_share
 from ssv_planner.mpc.erratic import Erratic
 from ssv_planner.mpc.separation import Separation
+from ssv_sim.contacts import self_gap, sphere_pairs
 from support.mpc import LEFT, MIDWAY, READY, REST, RIGHT, ROBOT, Loop, gap_to_ball, patient
 
 TORSO = np.mgrid[0:1, -0.25:0.26:0.07, 0.1:0.8:0.07].reshape(3, -1).T
@@ -121,6 +122,21 @@ def test_the_tool_gives_way_no_farther_than_it_may(bound):
     strays = max(np.linalg.norm(ROBOT.link_pose(q)[:3, 3] - tool) for q in loop.path)
     assert (0.1 < strays <= 0.15) if bound < 1 else strays > 0.2
     assert loop.run(RIGHT, lambda _: Scene(), 4)
+
+
+def test_an_arm_that_backs_away_keeps_its_hand_well_off_its_base():
+    folded, drift = np.array([0, 0, 0, -2.7, 0, 1.4, 0.8]), np.array([-0.2, 0, 0])
+    tool, loop = ROBOT.link_pose(folded)[:3, 3], Loop(patient(padding=0.01), folded)
+
+    def pushing(now):
+        center = tool + np.array([0.55, 0, 0.1]) + drift * min(now, 1.5)
+        return tracked(now, center[None], 0.0, radius=0.3, drift=drift * (now < 1.5))
+
+    while loop.arm.time < 2.5:
+        loop.run(folded, pushing, 0.01)
+    pairs, radii = sphere_pairs(ROBOT), ROBOT.spheres.radii
+    gaps = [self_gap(centers, radii, pairs)[0] for centers in ROBOT.sphere_centers(loop.path)]
+    assert 0.015 < min(gaps) < gaps[0]
 
 
 def test_the_arm_waits_well_clear_of_a_person_at_its_goal_and_goes_in_once_they_leave():

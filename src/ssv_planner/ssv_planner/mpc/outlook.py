@@ -19,8 +19,10 @@ from ssv_planner.mpc.padding import padded_world
 
 ROOM = 0.02  # m, wanted from solids, unless the goal has less
 OWN_ROOM = 0.008  # m, the same between links, some of which are always close
-FLOOR = 0.003  # m, required of both, unless the start or the goal has less
+FOLDING_ROOM = 0.04  # m, the same between those that only a folded arm brings together
+FLOOR = 0.003  # m, required of all, unless the start or the goal has less
 WIDEN = 1.5  # the solver also hears of what is this many times farther than matters
+_FOLDING = 4  # joints between two such links, at least
 _NEARNESS_COST = 3.0  # per second and squared spread, against 1 per second and radian
 _FORESIGHT = 0.7  # s in which that cost fades by 1 / e: later steps can still mend the rest
 _CURRENT = 0.5  # s around its stamp in which even the shortest forecast counts
@@ -68,14 +70,16 @@ class Surroundings:
         spreads = obstacles.spreads
         spreads[CRUISE:] = np.minimum(spreads[CRUISE:], MOST_SPREAD)
         np.hypot(spreads, LEAST_SPREAD, out=spreads)
-        slots = len(arm.bodies) + len(arm.pairs)
+        apart = np.abs(arm.bodies[arm.pairs[:, 0]] - arm.bodies[arm.pairs[:, 1]])
+        own_rooms = np.where(apart < _FOLDING, OWN_ROOM, FOLDING_ROOM)
+        rooms = np.append(np.full(len(arm.bodies), ROOM), own_rooms)
         first_of_body = np.argmax((arm.bodies[:, None] == arm.bodies) & arm.in_field, axis=1)
         outlook = Outlook(
             arm=arm,
             obstacles=obstacles,
             leaders=np.where(arm.in_field, first_of_body, np.arange(len(arm.bodies))),
-            rooms=np.where(np.arange(slots) < len(arm.bodies), ROOM, OWN_ROOM),
-            floors=np.zeros(slots),
+            rooms=rooms,
+            floors=np.zeros(len(rooms)),
             weights=_NEARNESS_COST * SPANS * np.exp(-KNOTS[:-1] / _FORESIGHT),
             shares=(1.0, 0.0),
             berth=1.0,
