@@ -5,6 +5,7 @@ leave, so they are published in the shadow, as far from the camera as they last 
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ssv_core.arrays import Array
 from ssv_perception.sight import Place
@@ -26,40 +27,42 @@ def follow_shadows(
     """
     result = old._replace(phantoms=np.zeros_like(old.phantoms))
     bare = (places == Place.OPEN) | (places == Place.EMPTY)
-    suspects = missing & (bare | old.phantoms) & (old.ages < _LONGEST) & ~old.specks
-    if not suspects.any() or not len(frame.view.viewpoints):
+    rows = np.flatnonzero(missing & (bare | old.phantoms) & (old.ages < _LONGEST) & ~old.specks)
+    if not len(rows) or not len(frame.view.viewpoints) or not len(new.radii):
         return result
-    result = result.take(np.arange(len(places)))
-    for group in np.unique(old.groups[suspects]):
-        members = old.groups == group
-        row = max(np.flatnonzero(members & suspects), key=lambda i: (old.phantoms[i], old.radii[i]))
-        if not old.phantoms[row] and (places[members] == Place.HIDDEN).any():
-            continue
-        if phantom := _in_shadow(old.take(np.array([row])), new, frame):
-            for column, value in zip(result, phantom, strict=True):
-                column[row] = value[0]
+    rows = rows[np.lexsort((-old.radii[rows], ~old.phantoms[rows]))]
+    rows = rows[np.unique(old.groups[rows], return_index=True)[1]]  # the first of each object
+    rows = rows[old.phantoms[rows] | ~np.isin(old.groups[rows], old.groups[places == Place.HIDDEN])]
+    phantoms, hidden = _in_shadows(old.take(rows), new, frame)
+    if hidden.any():
+        result = result.take(np.arange(len(places)))
+        for column, values in zip(result, phantoms, strict=True):
+            column[rows[hidden]] = values[hidden]
     return result
 
 
-def _in_shadow(lost: Patches, new: Patches, frame: Frame) -> Patches | None:
-    """Move one sphere behind the middle of what can hide it, unless it has come out again."""
-    eye = frame.view.viewpoints[lost.cameras[0]]
-    sight, rays = lost.centroids[0] - eye, new.centroids - eye
-    distance, ranges = np.linalg.norm(sight), np.linalg.norm(rays, axis=1).clip(1e-9)
-    scales = distance / ranges
-    gaps = np.linalg.norm(scales[:, None] * rays - sight, axis=1) - scales * new.radii - lost.radii
-    casts = (gaps < _NEAR) & (ranges < distance - _BEHIND / 2) & (new.areas > 0) & ~new.specks
-    casts &= (np.linalg.norm(new.velocities, axis=1) > MOVING) | lost.phantoms
-    if not casts.any():
-        return None
-    caster = new.groups == new.groups[casts][gaps[casts].argmin()]
-    newcomers = new.centroids[(new.tenures <= lost.ages) & ~caster & ~new.specks]
-    if (np.linalg.norm(newcomers - lost.centroids, axis=1) < CAME_OUT).any():
-        return None
-    ray, velocity = (np.average(x, 0, new.areas * casts * caster) for x in (rays, new.velocities))
-    length = np.linalg.norm(ray)
-    scale = max(distance, length + _BEHIND) / length
-    across = velocity - (velocity @ ray) * ray / length**2
-    phantom = lost.moved(scale * ray - sight)
-    phantom = phantom._replace(velocities=scale * across[None], phantoms=np.ones(1, bool))
-    return phantom if frame.places(phantom, 0.0)[0] == Place.HIDDEN else None
+def _in_shadows(lost: Patches, new: Patches, frame: Frame) -> tuple[Patches, Array]:
+    """Move each sphere behind the middle of what can hide it, and tell which may still be there.
+
+    Arrays of two axes have a row for each lost sphere, and a column for each new one.
+    """
+    eyes = frame.view.viewpoints[lost.cameras]
+    sights, apart = lost.centroids - eyes, cdist(lost.centroids, new.centroids)
+    distances, ranges = np.linalg.norm(sights, axis=1)[:, None], cdist(eyes, new.centroids)
+    scales = distances / ranges.clip(1e-9)
+    chords = np.sqrt(scales * (apart**2 - (distances - ranges) ** 2).clip(0))  # at equal range
+    gaps = chords - scales * new.radii - lost.radii[:, None]
+    casts = (gaps < _NEAR) & (ranges < distances - _BEHIND / 2) & (new.areas > 0) & ~new.specks
+    casts &= (np.linalg.norm(new.velocities, axis=1) > MOVING) | lost.phantoms[:, None]
+    casters = new.groups == new.groups[np.where(casts, gaps, np.inf).argmin(axis=1), None]
+    came_out = (new.tenures <= lost.ages[:, None]) & ~casters & ~new.specks & (apart < CAME_OUT)
+    weights = new.areas * (casts & casters)
+    weights /= weights.sum(axis=1, keepdims=True).clip(1e-300)
+    rays, velocities = weights @ new.centroids - eyes, weights @ new.velocities
+    lengths = np.linalg.norm(rays, axis=1, keepdims=True).clip(1e-9)
+    scales = np.maximum(distances, lengths + _BEHIND) / lengths
+    across = velocities - (velocities * rays).sum(axis=1, keepdims=True) * rays / lengths**2
+    moved = lost.moved(scales * rays - sights)
+    moved = moved._replace(velocities=scales * across, phantoms=np.ones(len(eyes), bool))
+    hidden = frame.places(moved, 0.0) == Place.HIDDEN
+    return moved, hidden & casts.any(axis=1) & ~came_out.any(axis=1)
