@@ -60,6 +60,15 @@ def test_a_hidden_thing_stays_until_its_place_is_seen_empty(spoil):
     assert not holds(watch.film(0.2, spoil=spoil))
 
 
+@pytest.mark.parametrize(("frames", "stays"), [(1, False), (2, True), (4, True)])
+def test_two_sightings_are_enough_for_that(frames, stays):
+    watch = Watch()
+    watch.film(1)
+    watch.film(0.1 * frames, THING)
+    assert holds(watch.film(5, SCREEN, step=0.2)) == stays
+    assert not holds(watch.film(0.2))
+
+
 def test_max_hidden_bounds_that():
     watch = Watch(max_hidden=2.0)
     watch.film(2, THING)
@@ -222,6 +231,13 @@ def test_a_thing_that_keeps_pace_with_a_moving_shadow_is_published_in_it():
     assert later.centers[row, 1] > 0.7
     assert keep_pace(watch, [0.7] * 30, hidden=False).centers[:, 2].min() < 0.5  # it may be there
     assert len(watch.film(0.5).radii) == 0
+
+
+def test_so_is_one_that_was_seen_only_for_a_moment():
+    watch = Watch()
+    keep_pace(watch, np.arange(-1.0, -0.32, 0.05), hidden=False)
+    scene = keep_pace(watch, np.arange(-0.3, 0.91, 0.05))
+    assert scene.centers[scene.centers[:, 2] < 0.5, 1].max(initial=0) > 0.6
 
 
 def test_a_passing_shadow_takes_nothing_along_that_is_seen_again():

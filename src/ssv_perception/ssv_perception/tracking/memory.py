@@ -38,7 +38,7 @@ def remember(
     `tethers` are their distances from what is seen of their objects, or infinity, and `shaded`
     tells which are in the arm's shadow.
     """
-    coast, known = lifetime.coast(old.tenures), old.tenures > KNOWN
+    coast, known = lifetime.coast(old.tenures), old.tenures >= KNOWN
     still = known & (speeds < MOVING)
     # A doubt about its velocity does not stop a thing, and a part does not stay without its whole.
     alone = np.isinf(tethers)

@@ -26,6 +26,7 @@ class Patches(NamedTuple):
     tenures: Array  # s for which surface has been seen right here, allowing for its motion
     strays: Array  # standard deviation of how far it has left its forecast since it was seen
     specks: Array  # whether it may be a fault of the camera, and so is given no motion
+    confirmed: Array  # whether its object was seen twice running, and not as a speck
     velocities: Array  # as last forecast
     resting: Array  # whether it is out of sight, and taken to stay where it is
     phantoms: Array  # whether it is out of sight, and taken to move with the shadow that hides it
@@ -43,6 +44,7 @@ class Patches(NamedTuple):
             tenures=np.zeros(count),
             strays=np.zeros(count),
             specks=np.zeros(count, bool),
+            confirmed=np.zeros(count, bool),
             velocities=np.zeros((count, 3)),
             resting=np.zeros(count, bool),
             phantoms=np.zeros(count, bool),

@@ -75,6 +75,8 @@ class SurfaceTracks:
         sources = _inherit(moved, new, view.groups)
         cut = frame.shadows.arm_gaps(new.centroids) < new.radii
         name_objects(new, view.groups, cut, elapsed, self._objects)
+        new.confirmed[:] = np.isin(new.groups, old.groups[old.confirmed])
+        new.confirmed[(new.tenures > 0) & ~new.specks] = True
         pass_on_ids(moved, new, self._names)
         kept, kept_sources = self._keep(moved, shifts, new, sources, frame, elapsed)
         self.patches, self._frame = new.plus(kept), frame
@@ -107,9 +109,8 @@ class SurfaceTracks:
         paces = np.minimum(paces / _BRISK**2, 1)
         fading = _lead(elapsed, _FADING) * quick
         shifts = _lead(elapsed, _COASTING) * filters.means[:, WALK, 1]
-        shifts = (fading + paces[:, None] * (shifts - fading)) * ~(old.resting | old.specks)[
-            :, None
-        ]
+        shifts = fading + paces[:, None] * (shifts - fading)
+        shifts[old.resting | old.specks] = 0.0
         doubts = _UNMEASURED * (old.ages > 0)
         rows = np.flatnonzero((old.ages == 0) & ~old.specks)
         if len(rows):
@@ -160,14 +161,15 @@ class SurfaceTracks:
         straying = _straying(old.velocities) * ~old.resting
         old = old._replace(ages=old.ages + elapsed)
         carriers, distances = nearest(moved.centroids, old.groups, new.centroids, new.groups)
+        # A thing that vanishes whole soon after it appeared is no flicker, if it was confirmed.
+        brief = np.isinf(distances) & old.confirmed & (old.object_means(old.tenures >= KNOWN) == 0)
+        old.tenures[brief], old.specks[brief] = KNOWN, False
         # The arm may be waiting for what is in its own shadow, so that must not be left behind.
         shaded = frame.shadows.arm_gaps(moved.centroids) < 0
         carried = distances < np.where(shaded, np.inf, _CARRY)
         carried[carried] = np.linalg.norm(new.velocities[carriers[carried]], axis=1) > MOVING
         old.velocities[carried] = new.velocities[carriers[carried]]
-        speeds = np.linalg.norm([old.velocities, shifts / max(2 * elapsed, 1e-9)], axis=2).max(
-            axis=0
-        )
+        speeds = np.linalg.norm([old.velocities, shifts / max(2 * elapsed, 1e-9)], axis=2).max(0)
         rows, kept = remember(old, shifts, speeds, distances, shaded, new, frame, self._lifetime)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
         shares[kept.phantoms] = 1.0
