@@ -240,6 +240,24 @@ def test_so_is_one_that_was_seen_only_for_a_moment():
     assert scene.centers[scene.centers[:, 2] < 0.5, 1].max(initial=0) > 0.6
 
 
+def after_the_background_has_gone():
+    watch = Watch(min_view=0.0)
+    watch.film(0.2)
+    watch.eye = Eye(ABOVE, NO_FIXTURES, Sensor(160, 120))
+    return watch
+
+
+def test_so_is_one_whose_place_gives_no_return_any_more():
+    scene = keep_pace(after_the_background_has_gone(), np.arange(-1.0, 0.71, 0.05))
+    assert scene.centers[scene.centers[:, 2] < 0.5, 1].max(initial=0) > 0.5
+
+
+def test_a_passing_shadow_does_not_take_away_what_has_turned_dark():
+    watch = after_the_background_has_gone()
+    watch.film(2, ball(PLACE, 0.03))
+    assert holds(keep_pace(watch, np.arange(-0.6, 0.71, 0.05), hidden=False))
+
+
 def test_a_passing_shadow_takes_nothing_along_that_is_seen_again():
     watch = Watch()
     for y in np.arange(-1.0, 0.8, 0.05):

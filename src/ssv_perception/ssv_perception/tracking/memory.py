@@ -66,13 +66,12 @@ def remember(
     lost |= known & ~still & ~replaced & shaded & (tethers < _BESIDE)
     lost &= places == Place.HIDDEN
     moved = follow_shadows(moved, known & ~replaced & alone, places, new, frame)
+    dark = still & (places == Place.DARK)
     places[moved.phantoms], lost[moved.phantoms], still[moved.phantoms] = Place.HIDDEN, True, False
 
     lasts = np.where(places >= Place.SEEN, GRACE * still, coast)
-    lasts[still & (places == Place.DARK)] = min(_LONGEST_DARK, lifetime.max_hidden)
-    lasts[lost | (still & ((places == Place.HIDDEN) | (places == Place.OUTSIDE)))] = (
-        lifetime.max_hidden
-    )
+    lasts[dark] = min(_LONGEST_DARK, lifetime.max_hidden)
+    lasts[lost | (still & np.isin(places, (Place.HIDDEN, Place.OUTSIDE)))] = lifetime.max_hidden
     lasts[replaced & (places != Place.HIDDEN)] = 0.0
     lasts[old.specks & (old.tenures == 0) & (places <= Place.HIDDEN)] = 0.0
     arm = frame.view.occluders
@@ -85,7 +84,9 @@ def remember(
     rows = thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, shares)
     rows = rows[np.argsort(np.linalg.norm(moved.centers[rows], axis=1))[:_MOST]]
     resting = still | (lost & (old.ages > lifetime.max_coast) & ~moved.phantoms)
-    return rows, moved._replace(resting=resting).take(rows)
+    twins = np.flatnonzero(dark & moved.phantoms)  # it may have left, or only turned dark
+    stayed = old._replace(resting=dark, ids=np.full_like(old.ids, -1)).take(twins)
+    return np.append(rows, twins), moved._replace(resting=resting).take(rows).plus(stayed)
 
 
 def _at_moving_shadow(old: Patches, new: Patches, view: View) -> Array:

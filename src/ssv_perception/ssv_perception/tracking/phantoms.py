@@ -26,7 +26,7 @@ def follow_shadows(
     `places` tells what the cameras say of where each is expected.
     """
     result = old._replace(phantoms=np.zeros_like(old.phantoms))
-    bare = (places == Place.OPEN) | (places == Place.EMPTY)
+    bare = (places >= Place.DARK) & (places != Place.SEEN)
     rows = np.flatnonzero(missing & (bare | old.phantoms) & (old.ages < _LONGEST) & ~old.specks)
     if not len(rows) or not len(frame.view.viewpoints) or not len(new.radii):
         return result
