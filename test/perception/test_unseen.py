@@ -252,6 +252,17 @@ def test_so_is_one_whose_place_gives_no_return_any_more():
     assert scene.centers[scene.centers[:, 2] < 0.5, 1].max(initial=0) > 0.5
 
 
+@pytest.mark.parametrize("hidden", [False, True], ids=["dark", "hidden"])
+def test_so_is_one_that_is_named_after_something_remembered_far_away(hidden):
+    watch, far = after_the_background_has_gone(), np.array([1.2, 0.0, 0.2])
+    cover = [ball((far + ABOVE[:3, 3]) / 2, 0.08)] * hidden
+    watch.film(1, rod(PLACE, far, 0.03), ball(far, 0.12), THING)
+    for y in np.arange(-0.3, 0.71, 0.05):
+        screen = ball(SCREEN.ends[0, 0] + (0, y / 2, 0), 0.08)
+        scene = watch.film(0.1, screen, ball(PLACE + np.array([0, max(y, 0), 0]), 0.05), *cover)
+    assert scene.centers[scene.centers[:, 2] < 0.5, 1].max(initial=0) > 0.5
+
+
 def test_a_passing_shadow_does_not_take_away_what_has_turned_dark():
     watch = after_the_background_has_gone()
     watch.film(2, ball(PLACE, 0.03))

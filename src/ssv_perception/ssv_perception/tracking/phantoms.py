@@ -11,6 +11,7 @@ from ssv_core.arrays import Array
 from ssv_perception.sight import Place
 from ssv_perception.tracking.frame import Frame
 from ssv_perception.tracking.lifetime import CAME_OUT, MOVING
+from ssv_perception.tracking.nearest import nearest
 from ssv_perception.tracking.patches import Patches
 
 _LONGEST = 3.0  # s since it was seen; a false one must not follow a person for ever
@@ -31,13 +32,14 @@ def follow_shadows(
     if not len(rows) or not len(frame.view.viewpoints) or not len(new.radii):
         return result
     rows = rows[np.lexsort((-old.radii[rows], ~old.phantoms[rows]))]
-    rows = rows[np.unique(old.groups[rows], return_index=True)[1]]  # the first of each object
-    rows = rows[old.phantoms[rows] | ~np.isin(old.groups[rows], old.groups[places == Place.HIDDEN])]
-    phantoms, hidden = _in_shadows(old.take(rows), new, frame)
-    if hidden.any():
-        result = result.take(np.arange(len(places)))
-        for column, values in zip(result, phantoms, strict=True):
-            column[rows[hidden]] = values[hidden]
+    lost, waiting = old.take(rows), old.take(np.flatnonzero(places == Place.HIDDEN))
+    apart = nearest(lost.centroids, lost.groups, waiting.centroids, waiting.groups)[1]
+    phantoms, hidden = _in_shadows(lost, new, frame)
+    picks = np.flatnonzero(hidden & (lost.phantoms | (apart > CAME_OUT)))
+    picks = picks[np.unique(lost.groups[picks], return_index=True)[1]]  # the first of each object
+    result = result.take(np.arange(len(places)))
+    for column, values in zip(result, phantoms, strict=True):
+        column[rows[picks]] = values[picks]
     return result
 
 
