@@ -1,7 +1,7 @@
 """Render the README's animation from a recorded demo, through the viewer's own page.
 
-    ssv demo --record build/demo_bag
-    python tools/animation.py build/demo_bag docs/media/demo.gif
+    ssv demo --scenario person --goals 1 --record build/demo_bag
+    python tools/animation.py build/demo_bag docs/media/demo.gif --seconds 5
 
 It needs Chromium on the PATH. Frames are rendered one by one, so any computer gives the same film.
 """
@@ -87,8 +87,8 @@ def main() -> None:
     args = parser.parse_args()
     robot, frames = Robot.load("fr3"), []
     page = Page(robot, 8080, goals=False)
-    page.server.initial_camera.position = (1.8, -1.35, 1.5)
-    page.server.initial_camera.look_at = (0.65, 0.35, 0.42)
+    page.server.initial_camera.position = (2.5, -1.4, 1.72)
+    page.server.initial_camera.look_at = (1.11, 0.66, 0.42)
     try:
         with Bag(args.bag) as bag, open_page(page.url, WIDTH, HEIGHT) as browser:
             for number, moment in enumerate(moments(bag, robot, args.start, args.seconds)):
