@@ -87,9 +87,15 @@ class Loop:
         self.ros.wait(lambda: stamp(self.truth) > time + 0.2, "the truth")
 
     def replace_cell(self, **parameters):
+        """Return once the MPC, which may find the new cell later than we do, can take a goal."""
         self.ros.graph.stop("cell")
         self.ros.start(nodes({"cell": parameters})[0])
         self.watch(1.0)
+        heard = len(self.statuses())
+        self.ros.wait(
+            lambda: any(not status.message for status in self.statuses()[heard:]),
+            "the MPC to find the new cell",
+        )
 
     def send(self, turn, **options):
         """Ask for the ready pose with joint 1 at `turn`; return the future of the result."""
