@@ -213,11 +213,12 @@ def test_what_has_gone_into_a_shadow_may_come_out_of_it():
     assert abs(scene.centers[row, 1]) < 0.06
 
 
-def keep_pace(watch, ys, hidden=True):
+def keep_pace(watch, ys, *others, hidden=True):
     """Carry the screen along y. Behind it, the thing may go along on the same line of sight."""
     for y in ys:
         screen = ball(SCREEN.ends[0, 0] + (0, y / 2, 0), 0.08)
-        scene = watch.film(0.1, screen, *[ball(PLACE + np.array([0, max(y, 0), 0]), 0.05)] * hidden)
+        thing = ball(PLACE + np.array([0, max(y, 0), 0]), 0.05)
+        scene = watch.film(0.1, screen, *[thing] * hidden, *others)
     return scene
 
 
@@ -257,9 +258,7 @@ def test_so_is_one_that_is_named_after_something_remembered_far_away(hidden):
     watch, far = after_the_background_has_gone(), np.array([1.2, 0.0, 0.2])
     cover = [ball((far + ABOVE[:3, 3]) / 2, 0.08)] * hidden
     watch.film(1, rod(PLACE, far, 0.03), ball(far, 0.12), THING)
-    for y in np.arange(-0.3, 0.71, 0.05):
-        screen = ball(SCREEN.ends[0, 0] + (0, y / 2, 0), 0.08)
-        scene = watch.film(0.1, screen, ball(PLACE + np.array([0, max(y, 0), 0]), 0.05), *cover)
+    scene = keep_pace(watch, np.arange(-0.3, 0.71, 0.05), *cover)
     assert scene.centers[scene.centers[:, 2] < 0.5, 1].max(initial=0) > 0.5
 
 
