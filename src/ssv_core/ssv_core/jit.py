@@ -1,26 +1,25 @@
-"""Numba decorators for the hot kernels, with a disk cache that cannot go stale.
+"""Numba decorators for the hot kernels, with a disk cache that follows what they are made of.
 
-Numba checks a cached kernel against its own source file only, so a kernel would go on calling
-the old version of a helper from another file after an upgrade. Here each cache entry is named
-after the sources of every module whose kernels or named tuples the kernel's module imports.
+Numba checks a cached kernel against its own source file only, so a kernel would keep the old
+version of a helper or a constant from another file. Here each cache entry is named after the
+kernel's `jit_digest.digest`, which covers those too.
 Nodes that start together share the work: each kernel is compiled by whichever needs it first.
 """
 
 import fcntl
 import functools
-import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 
-from ssv_core import jit_helpers
+from ssv_core.jit_digest import digest, source_of
 from ssv_core.jit_helpers import LeafPipeline, as_helper, share_code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -44,8 +43,8 @@ def leaf(function: Function) -> Function:
 
     It cannot allocate, so calls count no references. From Python, it runs as plain Python.
     """
-    options = {**_OPTIONS, **_HELPER, "forceinline": True, "pipeline_class": LeafPipeline}
-    return cast(Function, as_helper(function, numba.njit(**options)(function)))
+    dispatcher = _compiled(function, **_HELPER, forceinline=True, pipeline_class=LeafPipeline)
+    return cast(Function, as_helper(function, dispatcher))
 
 
 def borrowing(function: Function) -> Function:
@@ -53,19 +52,27 @@ def borrowing(function: Function) -> Function:
     return cast(Function, as_helper(function, _cached(function, **_HELPER)))
 
 
+def _compiled(function: Function, **options: Any) -> Any:
+    source_of(function.__module__)  # as it is now: the file may change before the first call
+    return numba.njit(**_OPTIONS, **options)(function)
+
+
 def _cached(function: Function, **options: Any) -> Any:
-    function.__qualname__ += "_" + _digest(function.__module__)
-    dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(function)
+    dispatcher = _compiled(function, **options)
     if not numba.config.DISABLE_JIT:
-        lock = Path(dispatcher._cache.cache_path, f"{function.__module__}.{function.__name__}.lock")
-        dispatcher.compile = functools.partial(_in_turn, lock, dispatcher.compile)
+        dispatcher.compile = functools.partial(_in_turn, dispatcher, dispatcher.compile)
         share_code(dispatcher)
     return dispatcher
 
 
-def _in_turn(lock: Path, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
+def _in_turn(dispatcher: Any, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
     """Wait for a process that is compiling the same function, whose result is then in the cache."""
+    function = dispatcher.py_func
     with global_compiler_lock, ExitStack() as stack:
+        if isinstance(dispatcher._cache, NullCache):  # Only now are all its globals defined.
+            function.__qualname__ += "_" + digest(function)
+            dispatcher.enable_caching()
+        lock = Path(dispatcher._cache.cache_path, f"{function.__module__}.{function.__name__}.lock")
         with suppress(OSError):
             fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
         return load_or_compile(signature)
@@ -86,26 +93,3 @@ class _Notice(event.Listener):
 
 
 event.register("numba:compile", _Notice())
-
-
-@functools.cache
-def _digest(name: str) -> str:
-    module = sys.modules[name]
-    sources = [
-        Path(file).read_bytes() for file in (__file__, jit_helpers.__file__, str(module.__file__))
-    ]
-    sources += [_digest(other).encode() for other in sorted(_dependencies(module) - {name})]
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:10]
-
-
-def _dependencies(module: ModuleType) -> set[str]:
-    names = {
-        value.__module__
-        for value in vars(module).values()
-        if (
-            isinstance(value, FunctionType | numba.core.dispatcher.Dispatcher)
-            and hasattr(value, "_numba_type_")
-        )
-        or (isinstance(value, type) and issubclass(value, tuple))
-    }
-    return {name for name in names if name.startswith("ssv_")}

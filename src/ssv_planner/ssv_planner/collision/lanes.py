@@ -2,25 +2,34 @@
 
 They add, subtract and multiply with each other and with plain numbers, so the helpers of
 `ssv_core.vectors` work on them. `a < b` gives an integer with one bit for each lane.
+In plain Python, as with `NUMBA_DISABLE_JIT=1`, they are NumPy arrays that do the same.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from ssv_core.jit import leaf
+from ssv_core.arrays import Array
+from ssv_core.jit import Function, leaf
 
 WIDTH = 16
 
 Lanes: TypeAlias = Any
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ("contract",)
+
+
+class _PlainLanes(np.ndarray):
+    def __lt__(self, other: Any) -> Any:
+        return int(np.less(np.asarray(self), np.asarray(other)) @ (1 << np.arange(WIDTH)))
 
 
 class _LanesType(types.Type):
@@ -73,57 +82,86 @@ _operator(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
 _operator(operator.lt, _bits, types.int64)
 
 
-def _function(name: str) -> Callable[[Lanes], Lanes]:
+def _in_kernels(lower: Callable[..., Any], result: Any = _LANES) -> Callable[[Function], Function]:
+    """Give kernels the machine code from `lower` in place of a plain function."""
+
+    def declare(function: Function) -> Function:
+        type_callable(function)(lambda _: functools.wraps(function)(lambda *_: result))
+        lower_builtin(function, types.VarArg(types.Any))(lower)
+        return function
+
+    return declare
+
+
+def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, a: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         return builder.call(
             cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), [a]
         )
 
-    return intrinsic(lambda _, a: (_LANES(a), _lowering(emit)))  # type: ignore[no-any-return]
+    return _lowering(emit)
 
 
-absolute, root, rounded = _function("fabs"), _function("sqrt"), _function("rint")
+@_in_kernels(_llvm("fabs"))
+def absolute(lanes: Lanes) -> Lanes:
+    """Return |lanes|."""
+    return np.abs(lanes)
 
 
-@intrinsic
-def spread(_: Any, number: Any) -> Any:
+@_in_kernels(_llvm("sqrt"))
+def root(lanes: Lanes) -> Lanes:
+    """Return the square roots."""
+    return np.sqrt(lanes)
+
+
+@_in_kernels(_llvm("rint"))
+def rounded(lanes: Lanes) -> Lanes:
+    """Return the nearest whole numbers."""
+    return np.rint(lanes)
+
+
+@_in_kernels(_lowering(lambda _, a: a))
+def spread(number: float) -> Lanes:
     """Return a number in every lane."""
-    return _LANES(number), _lowering(lambda _, a: a)
+    return np.full(WIDTH, number, np.float32).view(_PlainLanes)
 
 
-@intrinsic
-def positive_part(_: Any, lanes: Any) -> Any:
+def _above_zero(builder: Any, a: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, _VECTOR(None)), a, _VECTOR(None))
+
+
+@_in_kernels(_lowering(_above_zero))
+def positive_part(lanes: Lanes) -> Lanes:
     """Return max(lanes, 0)."""
-    zero = _VECTOR(None)
-    return _LANES(lanes), _lowering(
-        lambda builder, a: builder.select(builder.fcmp_ordered(">", a, zero), a, zero)
-    )
+    return np.maximum(lanes, 0)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.gep(
-        builder.bitcast(data, _VECTOR.as_pointer()), [values[1]], source_etype=_VECTOR
-    )
+    row = context.cast(builder, values[1], signature.args[1], types.int64)
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row], source_etype=_VECTOR)
 
 
-@intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_address(context, builder, signature, values), align=4, typ=_VECTOR)
+
+
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[2], _address(context, builder, signature, values), align=4)
+    return context.get_dummy_value()
+
+
+@_in_kernels(_load)
+def load(array: Array, row: int) -> Lanes:
     """Read a row of a contiguous float32 array, (rows, WIDTH)."""
-    return _LANES(array, types.int64), lambda *given: given[1].load(
-        _address(*given), align=4, typ=_VECTOR
-    )
+    return array[row].copy().view(_PlainLanes)
 
 
-@intrinsic
-def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
+@_in_kernels(_store, types.none)
+def store(array: Array, row: int, lanes: Lanes) -> None:
     """Write one."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
-
-    return types.none(array, types.int64, _LANES), lower
+    array[row] = lanes
 
 
 @leaf
