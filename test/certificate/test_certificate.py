@@ -30,6 +30,7 @@ from ssv_planner.collision.proximity import gather_spheres
 from ssv_planner.collision.sweep import make_sweep, stand
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
+from support.paths import LEFT, RIGHT, ROUND_FR3, balls, beneath, outer_gap
 
 TIGHTNESS = 5e-4
 
@@ -264,3 +265,22 @@ def test_the_base_may_stand_on_a_table_but_not_in_one(top, is_clear):
     scene = Scene().with_objects(SceneObject("table", [Box([2, 2, 0.1], pose=pose)]))
     still = Motion.through(np.array([robot.named_states["ready"]] * 2))
     assert (certify(World.of(robot, scene), still).clearance > 0) == is_clear
+
+
+@pytest.mark.parametrize("cubic", [False, True])
+@pytest.mark.parametrize("dip", [0.004, 0.02, 0.1])
+def test_a_dip_among_many_pieces_is_not_stepped_over(dip, cubic):
+    """Steps span runs of pieces that lie on a line. The one that leaves it decides the bound."""
+    states = np.linspace(LEFT, RIGHT, 301)
+    ball = beneath(states[107], 0.01, 0.01, ROUND_FR3)
+    rates = np.tile(states[1] - states[0], (301, 1))
+    if cubic:  # Its knots stay on the line.
+        rates[107, 3] = -7 * dip
+    else:
+        states[107, 3] -= dip
+    motion, scene = Motion.through(states, None, rates if cubic else None), balls([ball], 0.01)
+    truth = outer_gap(motion.at(np.linspace(95, 120, 2501)), scene, ROUND_FR3)
+    assert truth < 0.0095
+    assert (
+        truth - TIGHTNESS <= certify(World.of(ROUND_FR3, scene), motion).outer.bounds.min() <= truth
+    )

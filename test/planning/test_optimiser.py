@@ -11,7 +11,9 @@ from ssv_planner.planning.rows import add_rows, empty_rows
 from ssv_planner.planning.space import free_moves, make_space
 from ssv_planner.planning.step import Elastic, Penalties, descend
 from support.paths import (
+    FR3,
     HAND,
+    LEFT,
     READY,
     ROUND_FR3,
     balls,
@@ -113,3 +115,20 @@ def test_thinning_undoes_dividing_and_keeps_a_turn_back():
     fine = divide(path, 0.3)
     assert np.abs(np.diff(fine, axis=0)).max() <= 0.3
     np.testing.assert_array_equal(thin(fine, 1e-9), path)
+
+
+def test_a_rough_space_admits_its_ends_and_nothing_that_the_hulls_refuse():
+    rng, ends = np.random.default_rng(0), np.array([LEFT, READY])
+    top = beneath(READY, 0.002, 0.0)  # inside the fingers' spheres
+    world = World.of(FR3, Scene().with_objects(box("table", top - (0, 0, 0.1), (0.2, 0.2, 0.2))))
+    states = np.vstack([ends, READY + rng.normal(0, 0.03, (200, 7))])
+    exact, rough = (
+        free_moves(
+            make_space(world, full_margins(world, 0.0), ends, np.zeros(2), 0.1, rough=is_rough),
+            states,
+            states,
+        )
+        for is_rough in (False, True)
+    )
+    assert rough[:2].all() and 0.2 < exact.mean() < 0.8
+    assert (rough <= exact).all() and rough.sum() > 0.8 * exact.sum()

@@ -24,7 +24,7 @@ class Motion(NamedTuple):
     ) -> "Motion":
         """Join (knots, joints) by lines, by cubics given velocities, by quintics given both."""
         times = np.array(np.arange(len(positions)) if times is None else times, np.float64)
-        start, end, span = positions[:-1], positions[1:], np.diff(times)[:, None]
+        start, end, span = positions[:-1], positions[1:], (times[1:] - times[:-1])[:, None]
         if velocities is None:
             controls = [start, end]
         elif accelerations is None:
@@ -35,7 +35,7 @@ class Motion(NamedTuple):
             second = start + 2 * out + accelerations[:-1] * span**2 / 20
             third = end - 2 * into + accelerations[1:] * span**2 / 20
             controls = [start, start + out, second, third, end - into, end]
-        return Motion(times, np.ascontiguousarray(np.stack(controls, axis=1), np.float64))
+        return Motion(times, np.ascontiguousarray(np.array(controls, np.float64).swapaxes(0, 1)))
 
     def derivative(self) -> "Motion":
         """Return the motion's rate of change. Its controls bound that rate."""

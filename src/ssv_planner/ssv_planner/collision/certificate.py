@@ -4,9 +4,14 @@ Over a step of length h, a point whose acceleration stays below A strays at most
 its chord. `proximity` measures the gaps between chords, and A follows from the joints' rates and
 the lengths of the links. A step whose bound could be the lowest is halved until it strays less than
 `SLACK`; all others are settled in one look.
+
+Among still things a step may span many pieces. They lie in the convex hull of their controls, so
+no joint is further from the straight move between the step's ends than a control is. That adds to
+the stray. The whole motion is the first step, and a part that is settled skips all its halves.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +23,15 @@ from ssv_planner.collision.arm import Arm
 from ssv_planner.collision.convex import no_contact
 from ssv_planner.collision.obstacles import Obstacles, instant_of
 from ssv_planner.collision.proximity import gather_obstacles, touch, touch_pair
-from ssv_planner.collision.sweep import Sweep, advance, bends_of, make_sweep, stand
+from ssv_planner.collision.sweep import (
+    PUSH,
+    Sweep,
+    advance,
+    bend_of,
+    bound_rates,
+    make_sweep,
+    stand,
+)
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 
@@ -27,6 +40,8 @@ _HULL_SLACK = (
     6e-4  # m. A hull that is far from touching is allowed up to this, or a tenth of its gap.
 )
 _LARGEST_STRAY = 0.03  # m: a longer step would gather too many obstacles
+_SHORTEST = 1e-7  # of a piece
+_DEEPEST = 128  # steps that wait for their first half
 
 
 class Bounds(NamedTuple):
@@ -62,21 +77,22 @@ class Certificate:
         """A lower bound for each piece, (pieces,)."""
         return np.asarray(np.minimum(self.outer.bounds, self.own.bounds))
 
-    @property
+    @cached_property
     def clearance(self) -> float:
         """A lower bound for the whole motion; above zero proves it clear."""
         return float(min(self.outer.bounds.min(), self.own.bounds.min()))
 
     def contact(self) -> Approach | None:
         """Name the first piece that is not proved clear, or else the nearest approach."""
-        named = [
-            (piece if bound <= 0 else np.inf, bound, piece, gaps is self.own, part, other)
-            for gaps in (self.outer, self.own)
-            for piece, (bound, (part, other)) in enumerate(
-                zip(gaps.bounds.tolist(), gaps.culprits.tolist(), strict=True)
-            )
-            if part >= 0
-        ]
+        named = []
+        for gaps in (self.outer, self.own):
+            bounds = np.where(gaps.culprits[:, 0] >= 0, gaps.bounds, np.inf)
+            piece = int(np.maximum(bounds, 0.0).argmin())
+            if (bound := float(bounds[piece])) < np.inf:
+                order = piece if bound <= 0 else np.inf
+                named.append(
+                    (order, bound, piece, gaps is self.own, *gaps.culprits[piece].tolist())
+                )
         if not named:
             return None
         _, bound, piece, is_own, part, other = min(named)
@@ -116,47 +132,91 @@ class _Search(NamedTuple):
     own: bool  # against the arm itself, not the obstacles
     gaps: Bounds
     sweep: Sweep
-    bends: Array  # (pieces, parts + pairs)
-    corners: Array  # (degree + 1, joints) scratch
+    settled: Array  # (parts or pairs,) how far along each is covered, in pieces
+    ends: Array  # (_DEEPEST,) where the unfinished steps end
+    rates: Array  # (bodies, 3) scratch, like all that follow
+    chord: Array  # (2, joints)
+    offsets: Array  # (joints,)
+    corners: Array  # (degree + 1, joints)
 
 
-@leaf
-def _evaluate(points: Array, share: float, corners: Array) -> None:
-    """Leave a piece's state at `share` in `corners[0]`, by De Casteljau's algorithm."""
+@borrowing
+def _evaluate(points: Array, share: float, corners: Array, out: Array) -> None:
+    """Write a piece's state at `share`, by De Casteljau's algorithm."""
     for joint in range(points.shape[1]):
         for k in range(len(points)):
             corners[k, joint] = points[k, joint]
         for count in range(len(points) - 1, 0, -1):
             for k in range(count):
                 corners[k, joint] += share * (corners[k + 1, joint] - corners[k, joint])
+        out[joint] = corners[0, joint]
+
+
+@leaf
+def _bound_run(search: _Search, first: int, last: int) -> None:
+    """Write the rates of the chord over some pieces, raised to cover their offsets from it."""
+    chain, controls, chord = search.arm.chain, search.motion.controls, search.chord
+    offsets, span = search.offsets, 1e-30
+    for joint in range(len(offsets)):
+        offsets[joint] = 0.0
+        span += (chord[1, joint] - chord[0, joint]) ** 2
+    for piece in range(first, last):
+        for k in range(controls.shape[1]):
+            point, share = controls[piece, k], 0.0
+            for joint in range(len(offsets)):
+                share += (point[joint] - chord[0, joint]) * (chord[1, joint] - chord[0, joint])
+            share = min(max(share / span, 0.0), 1.0)
+            for joint in range(len(offsets)):
+                nearest = chord[0, joint] + share * (chord[1, joint] - chord[0, joint])
+                offsets[joint] = max(offsets[joint], abs(point[joint] - nearest))
+    bound_rates(chain, chord, search.rates)
+    for row in range(len(chain.parents)):
+        search.rates[row + 1, PUSH] = 8 * abs(chain.scales[row]) * offsets[chain.drivers[row]]
 
 
 @borrowing
-def _settle(search: _Search, piece: int, start: float, end: float) -> bool:
-    """Lower the piece's bound to cover a step of it, or return False if that is too long."""
-    arm, obstacles, sweep, gaps, own = (
-        search.arm,
-        search.obstacles,
-        search.sweep,
-        search.gaps,
-        search.own,
-    )
-    (times, controls), bends, corners = search.motion, search.bends, search.corners
-    _evaluate(controls[piece], start, corners)
-    stand(arm.chain, sweep, corners[0])
+def _settle(search: _Search, start: float, end: float, ceiling: float) -> bool:
+    """Lower the bounds to cover a step, or return False if it is too long for some part.
+
+    A step lies within one piece, or else is made of whole ones, whose bounds it leaves as they are.
+    """
+    arm, obstacles, sweep, gaps = search.arm, search.obstacles, search.sweep, search.gaps
+    (times, controls), chord, own, rates = search.motion, search.chord, search.own, search.rates
+    piece, is_run, is_settled = min(int(start), len(controls) - 1), end - start > 1, True
+    last = int(end) - 1 if is_run else piece
+    _evaluate(controls[piece], start - piece, search.corners, chord[0])
+    stand(arm.chain, sweep, chord[0])
     if end > start:
-        _evaluate(controls[piece], end, corners)
-        advance(arm.chain, sweep, corners[0])
-    began, span, parts = times[piece], times[piece + 1] - times[piece], len(arm.bodies)
+        _evaluate(controls[last], end - last, search.corners, chord[1])
+        advance(arm.chain, sweep, chord[1])
+    if is_run:
+        _bound_run(search, piece, last + 1)
+    else:
+        bound_rates(arm.chain, controls[piece], rates)
+    for within in range(piece, last + 1):
+        if gaps.bounds[within] > ceiling:
+            gaps.bounds[within], gaps.culprits[within, 0] = ceiling, -1
+    began, span = times[piece], times[piece + 1] - times[piece]
     during = (
-        instant_of(obstacles.times, began + span * start),
-        instant_of(obstacles.times, began + span * end),
+        instant_of(obstacles.times, began + span * (start - piece)),
+        instant_of(obstacles.times, began + span * (end - piece)),
     )
-    for index in range((len(arm.pairs) if own else parts) - 1, -1, -1):
-        stray = bends[piece, parts * own + index] * (end - start) ** 2
-        below, part, other, nearest = gaps.bounds[piece] + stray, index, -1, no_contact()
+    for index in range((len(arm.pairs) if own else len(arm.bodies)) - 1, -1, -1):
+        if search.settled[index] >= end > start:
+            continue
+        part, other, root, stray, nearest = index, -1, 0, 0.0, no_contact()
         if own:
-            part, other = arm.pairs[index, 0], arm.pairs[index, 1]
+            part, other, root = arm.pairs[index, 0], arm.pairs[index, 1], arm.pairs[index, 2]
+        if end > start:
+            stray = bend_of(arm, rates, part, root)
+            stray += bend_of(arm, rates, other, root) if own else 0.0
+            stray *= min(end - start, 1.0) ** 2
+        if stray > _LARGEST_STRAY and end - start > _SHORTEST:
+            is_settled = False
+            continue
+        below = limit = (ceiling if is_run else gaps.bounds[piece]) + stray
+        sweep.hasty[0] = is_run or (stray > _HULL_SLACK and end - start > _SHORTEST)
+        if own:
             nearest = touch_pair(arm, obstacles.solids.rows, sweep, index, below)
         for slot in range(
             0 if own else gather_obstacles(arm, obstacles, sweep, during, part, below, 0.0)
@@ -164,55 +224,68 @@ def _settle(search: _Search, piece: int, start: float, end: float) -> bool:
             contact = touch(arm, obstacles, sweep, during, part, sweep.found[slot], below, below)
             if contact.gap < below:
                 below, other, nearest = contact.gap, sweep.found[slot], contact
-                if stray > _HULL_SLACK:
+                if sweep.hasty[0]:
                     break
-        if nearest.gap < gaps.bounds[piece] + stray:
+        if nearest.gap < limit:
             is_round = arm.round[part] and (not own or arm.round[other])
             slack = SLACK if is_round else min(max(abs(nearest.gap) / 10, SLACK), _HULL_SLACK)
-            if stray + nearest.blur > slack and end - start > 1e-7:
-                return False
+            if sweep.hasty[0] or (stray + nearest.blur > slack and end - start > _SHORTEST):
+                is_settled = False
+                continue
             gaps.bounds[piece] = nearest.gap - max(slack - nearest.blur, stray)
             gaps.culprits[piece, 0], gaps.culprits[piece, 1] = part, other
-    return True
+        if end > start:
+            search.settled[index] = end
+    return is_settled
 
 
 @leaf
-def _largest_bend(search: _Search, piece: int) -> float:
-    parts, largest = len(search.arm.bodies), 0.0
-    for bend in search.bends[piece, parts:] if search.own else search.bends[piece, :parts]:
-        largest = max(largest, bend)
-    return largest
-
-
-@leaf
-def _walk(search: _Search, piece: int) -> None:
-    """Cover a piece with steps, none of which straddles a corner in an obstacle's path."""
-    longest = (_LARGEST_STRAY / (_largest_bend(search, piece) + _LARGEST_STRAY)) ** 0.5
+def _corner_within(search: _Search, start: float, end: float) -> float:
+    """Return where to cut a step that may straddle a corner in an obstacle's path, or `end`."""
+    if search.own or len(search.obstacles.times) == 1:
+        return end
+    piece = int(start)
     began, ended = search.motion.times[piece], search.motion.times[piece + 1]
-    start, stride = 0.0, longest
-    while start < 1.0:
-        end = min(start + stride, 1.0)
-        if not search.own and len(search.obstacles.times) > 1:
-            for time in search.obstacles.times:
-                if start + 1e-9 < (time - began) / (ended - began) < end:
-                    end = (time - began) / (ended - began)
-        if _settle(search, piece, start, end):
-            start, stride = end, min(1.5 * stride, longest)
+    end = min(end, piece + 1.0)
+    for time in search.obstacles.times:
+        if start + 1e-9 < piece + (time - began) / (ended - began) < end:
+            end = piece + (time - began) / (ended - began)
+    return end
+
+
+@leaf
+def _walk(search: _Search, least: float, detail: float) -> float:
+    """Cover the motion with steps, and return the least bound."""
+    ends, bounds, start, depth = search.ends, search.gaps.bounds, 0.0, 0
+    ends[0] = len(bounds)
+    while depth >= 0:
+        end = ends[depth]
+        cut = _corner_within(search, start, end)
+        if cut == end and not _settle(search, start, end, max(least, detail)):
+            cut = (start + end) // 2 if end - start > 1 else (start + end) / 2
+        least = min(least, bounds[int(start)])
+        if cut == end:
+            start, depth = end, depth - 1
         else:
-            stride = (end - start) / 2
+            depth += 1
+            ends[depth] = cut
+    return least
 
 
 @leaf
 def _probe(search: _Search, reach: float) -> float:
-    """Return the least bound at a few single states, or `reach`."""
-    gaps, least = search.gaps, reach
+    """Return the least bound at a few single states, or `reach`. A goal is often nearest."""
+    arm, gaps, least = search.arm, search.gaps, reach
     pieces = len(gaps.bounds)
-    for piece in range(pieces):
+    for piece in range(pieces - 1, -1, -1):
         gaps.bounds[piece], gaps.culprits[piece, 0] = least, -1
-        if piece % (1 + pieces // 16) == 0 or piece == pieces - 1:
-            states = 1 + int((_largest_bend(search, piece) / _LARGEST_STRAY) ** 0.5)
-            for state in range(states):
-                _settle(search, piece, (state + 0.5) / states, (state + 0.5) / states)
+        if piece % (1 + pieces // 8) == 0 or piece == pieces - 1:
+            bound_rates(arm.chain, search.motion.controls[piece], search.rates)
+            bend = bend_of(arm, search.rates, len(arm.bodies) - 1, 0)
+            states = 1 + int((bend / _LARGEST_STRAY) ** 0.5)
+            for state in range(states + (piece == pieces - 1) - 1, -1, -1):
+                along = piece + state / states
+                _settle(search, along, along, least)
         least = gaps.bounds[piece]
     return least
 
@@ -224,7 +297,9 @@ def _bound_pieces(search: _Search, reach: float, detail: float) -> float:
     Single states come first: the lower the bound starts, the longer the steps can be. They look
     near before they look far, which spares them most of a large scene.
     """
-    gaps, least, sight = search.gaps, 0.0, 0.0
+    gaps, least, sight, detail = search.gaps, 0.0, 0.0, min(detail, reach)
+    for index in range(len(search.settled)):
+        search.settled[index] = 0.0
     while least == sight:
         sight = min(reach, max(2 * sight, 0.02) if sight < 10 else reach)
         least = _probe(search, sight)
@@ -232,10 +307,8 @@ def _bound_pieces(search: _Search, reach: float, detail: float) -> float:
             break
     for piece in range(len(gaps.bounds)):
         if gaps.bounds[piece] > least or gaps.culprits[piece, 0] < 0:
-            gaps.bounds[piece], gaps.culprits[piece, 0] = max(least, min(detail, reach)), -1
-        _walk(search, piece)
-        least = min(least, gaps.bounds[piece])
-    return least
+            gaps.bounds[piece], gaps.culprits[piece, 0] = max(least, detail), -1
+    return _walk(search, least, detail)
 
 
 @kernel
@@ -245,7 +318,6 @@ def _certify(
     pieces, order, joints = motion.controls.shape
     bounds, culprits = np.empty((2, pieces)), np.empty((2, pieces, 2), np.int64)
     sweep = make_sweep(arm, len(obstacles.radii) + len(obstacles.solids.rows))
-    bends, corners = bends_of(arm, motion.controls), np.empty((order, joints))
     for own in range(2):
         search = _Search(
             arm,
@@ -254,8 +326,12 @@ def _certify(
             own == 1,
             Bounds(bounds[own], culprits[own]),
             sweep,
-            bends,
-            corners,
+            np.empty(len(arm.pairs) if own else len(arm.bodies)),
+            np.empty(_DEEPEST),
+            np.empty((len(arm.chain.parents) + 1, 3)),
+            np.empty((2, joints)),
+            np.empty(joints),
+            np.empty((order, joints)),
         )
         reach = min(reach, own_reach, max(_bound_pieces(search, reach, detail), detail))
     return Bounds(bounds[0], culprits[0]), Bounds(bounds[1], culprits[1])

@@ -14,10 +14,10 @@ from ssv_core.kinematics import Vector, rotate, rotate_back, to_base, vector
 from ssv_core.vectors import along, between, cross, dot, length, minus, nearest_weights, put, scaled
 from ssv_planner.collision.hulls import HullTrees, farthest_vertex
 from ssv_planner.collision.solids import farthest_point, rounding_of
-from ssv_planner.collision.sweep import Capsule, capsule_of
+from ssv_planner.collision.sweep import Capsule, Sweep, capsule_of
 
 TOLERANCE = 3e-5  # m
-_ITERATIONS = 40
+ITERATIONS = 40
 _BACKING = 0.003  # m left between two things that were drawn apart to measure their overlap
 _ZERO = 0.0, 0.0, 0.0
 _POINT, _OTHER_POINT, _END, _WEIGHT = 3, 6, 9, 10  # columns of a simplex, after the difference
@@ -52,19 +52,21 @@ def no_contact() -> Contact:
 @borrowing
 def hull_contact(
     hulls: HullTrees,
-    poses: Array,
-    simplex: Array,
+    sweep: Sweep,
     solids: Array,
     hull: int,
     frame: int,
     other: Other,
     normal: Vector,
     below: float,
+    iterations: int,
 ) -> Contact:
     """Measure a hull that `frame` carries, starting from a guess of the `normal`.
 
     If the two overlap, they are drawn apart along the best normal so far, and measured again.
+    With fewer than `ITERATIONS` the gap may be far too low. An infinite one has a normal too.
     """
+    poses, simplex = sweep.poses, sweep.simplex
     start, end, radius = capsule_of(poses, frame, hulls.balls[hull])
     around = between(start, end, 0.5), 2 * radius + length(minus(end, start))
     radii = hulls.balls[hull, 5] + (
@@ -72,17 +74,21 @@ def hull_contact(
         else hulls.balls[other.hull, 5] if other.hull >= 0 else other.capsule[2]
     )  # fmt: skip
     best, best_normal, shift, size, blur = -math.inf, normal, _ZERO, 0, -1.0
-    for _ in range(_ITERATIONS):
+    ends = 2 - (_stands(poses, frame) and _stands(poses, other.frame))
+    ends = ends if other.capsule[0] == other.capsule[1] else 2
+    for _ in range(iterations):
         row = simplex[size]
-        height = _support(hulls, poses, solids, hull, frame, other, around, normal, row)
+        height = _support(hulls, poses, solids, hull, frame, other, around, normal, ends, row)
         if height > best:
             best, best_normal = height, normal
         if best - radii >= below:
-            return no_contact()
+            return Contact(math.inf, 0.0, best_normal, _ZERO, _ZERO, 0.0)
         if size and dot(minus(vector(simplex[0]), shift), normal) - height < TOLERANCE:
             break
         put(row, along(vector(row), shift, 1.0))
         size, nearest = _reduce(simplex, size + 1)
+        if sweep.hasty[0] and length(nearest) - radii < below:
+            break
         if size < 4 and length(nearest) > 1e-7:
             normal = scaled(nearest, 1 / length(nearest))
         elif blur < 0:
@@ -96,6 +102,15 @@ def hull_contact(
 
 
 @leaf
+def _stands(poses: Array, frame: int) -> bool:
+    moved = 0.0
+    for i in range(3):
+        for j in range(4):
+            moved += abs(poses[1, frame, i, j] - poses[0, frame, i, j])
+    return moved == 0
+
+
+@leaf
 def _support(
     hulls: HullTrees,
     poses: Array,
@@ -105,13 +120,14 @@ def _support(
     other: Other,
     around: tuple[Vector, float],
     normal: Vector,
+    ends: int,
     row: Array,
 ) -> float:
     """Write the difference that lies lowest along a normal, at either end; return its height."""
     lowest, theirs = math.inf, _ZERO
     if other.solid >= 0:
         theirs = farthest_point(solids[other.solid], normal, around[0], around[1])
-    for end in range(2):
+    for end in range(ends):
         pose, other_point = poses[end, frame], _ZERO
         point = farthest_vertex(hulls, hull, rotate_back(pose, scaled(normal, -1.0)))
         if other.hull >= 0:

@@ -12,20 +12,19 @@ from ssv_core.jit_helpers import by_reference
 from ssv_core.kinematics import Vector, vector
 from ssv_core.robot_parts import Hulls
 from ssv_core.vectors import along
+from ssv_planner.collision.lanes import WIDTH, greater, greatest, if_less, load, numbered, spread
 from ssv_planner.collision.tree import build_tree
 
-_VECTOR = 16  # a hull's vertices come in multiples of this, so that no loop ends in scalar code
-_CHUNK = 256  # vertices whose index fits the low byte of a key
-_KEY_SCALE = 2.0**22
-_ROUNDING = 2e-6  # of a hull's size: what single precision and those keys may lose
+_FEW = 256  # vertices, among which it does not pay to look for the outermost
+_ROUNDING = 2e-6  # of a hull's size: what single precision may lose
 
 
 @by_reference
 class HullTrees(NamedTuple):
     """All in the frames of the parts' bodies. Trees are laid out as in `tree.Tree`."""
 
-    vertices: Array  # (3, vertices) float32, from their hull's centre, in units of its size
-    firsts: Array  # (hulls + 1,) int64: where each hull's vertices begin
+    vertices: Array  # (3 * rows, WIDTH) float32 x, y, z from their hull's centre, over its size
+    firsts: Array  # (hulls + 1,) int64: the row at which each hull's vertices begin
     balls: Array  # (hulls, 6): centre, the radius around it all, its size, and its own radius
     nodes: Array  # (nodes, 4) a ball around each node
     spans: Array  # (nodes, 3) int64: its range of hulls, and the node after its descendants
@@ -56,14 +55,13 @@ def pack_hulls(parts: list[Hulls]) -> HullTrees:
     outlines = first + np.arange(len(parts))
     order, (low, high) = np.concatenate([*orders, outlines]), np.hsplit(np.concatenate(around), 2)
 
-    padded = -(-counts[order] // _VECTOR) * _VECTOR
+    padded = -(-counts[order] // WIDTH) * WIDTH
     firsts, owners = np.append(0, np.cumsum(padded)), np.repeat(order, padded)
     within = np.arange(firsts[-1]) - np.repeat(firsts[:-1], padded)
+    rows = local[starts[owners] + within % counts[owners]].reshape(-1, WIDTH, 3).swapaxes(1, 2)
     return HullTrees(
-        vertices=np.ascontiguousarray(
-            local[starts[owners] + within % counts[owners]].T, np.float32
-        ),
-        firsts=firsts,
+        vertices=np.ascontiguousarray(rows.reshape(-1, WIDTH), np.float32),
+        firsts=firsts // WIDTH,
         balls=np.column_stack([centers, sizes + radii, sizes, radii])[order],
         nodes=np.column_stack([(low + high) / 2, np.linalg.norm(high - low, axis=1) / 2]),
         spans=np.concatenate(spans),
@@ -74,7 +72,7 @@ def pack_hulls(parts: list[Hulls]) -> HullTrees:
 
 def _outline(part: Hulls) -> Hulls:
     vertices = part.vertices
-    if len(part.counts) > 1 and len(vertices) > _CHUNK:
+    if len(part.counts) > 1 and len(vertices) > _FEW:
         vertices = vertices[_extremes(np.ascontiguousarray(vertices).tobytes())]
     return Hulls(vertices, np.array([len(vertices)]), part.radii.max(keepdims=True))
 
@@ -90,20 +88,14 @@ def _extremes(vertices: bytes) -> Array:
 
 @borrowing
 def farthest_vertex(hulls: HullTrees, hull: int, direction: Vector) -> Vector:
-    """Return a hull's vertex that lies farthest along a unit vector.
-
-    Each vertex's height and index make one integer, since a maximum of those vectorises.
-    """
-    x = np.float32(_KEY_SCALE * direction[0])
-    y = np.float32(_KEY_SCALE * direction[1])
-    z = np.float32(_KEY_SCALE * direction[2])
-    rows, last, highest, chosen = hulls.vertices, hulls.firsts[hull + 1], -(2**31), 0
-    for first in range(hulls.firsts[hull], last, _CHUNK):
-        xs, ys, zs, best = rows[0, first:], rows[1, first:], rows[2, first:], np.int32(-(2**31))
-        for index in range(min(_CHUNK, last - first)):
-            height = np.int32(x * xs[index] + y * ys[index] + z * zs[index])
-            best = max(best, np.int32(height * _CHUNK + index))
-        if best > highest:
-            highest, chosen = int(best), first + int(best) % _CHUNK
-    offset = rows[0, chosen], rows[1, chosen], rows[2, chosen]
+    """Return a hull's vertex that lies farthest along a unit vector."""
+    (x, y, z), rows, first = direction, hulls.vertices, hulls.firsts[hull]
+    highest, chosen, indices = spread(-2.0), spread(0.0), numbered()
+    for row in range(3 * first, 3 * hulls.firsts[hull + 1], 3):
+        heights = x * load(rows, row) + y * load(rows, row + 1) + z * load(rows, row + 2)
+        chosen = if_less(highest, heights, indices, chosen)
+        highest, indices = greater(heights, highest), indices + WIDTH
+    index = int(greatest(if_less(highest, greatest(highest), 0.0, chosen)))
+    row, lane = 3 * (first + index // WIDTH), index % WIDTH
+    offset = rows[row, lane], rows[row + 1, lane], rows[row + 2, lane]
     return along(vector(hulls.balls[hull]), offset, hulls.balls[hull, 4])

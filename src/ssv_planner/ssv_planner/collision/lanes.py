@@ -127,14 +127,44 @@ def spread(number: float) -> Lanes:
     return np.full(WIDTH, number, np.float32).view(_PlainLanes)
 
 
-def _above_zero(builder: Any, a: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, _VECTOR(None)), a, _VECTOR(None))
+@_in_kernels(lambda *_: _VECTOR([float(lane) for lane in range(WIDTH)]))
+def numbered() -> Lanes:
+    """Return 0, 1, 2, ..."""
+    return np.arange(WIDTH, dtype=np.float32).view(_PlainLanes)
 
 
-@_in_kernels(_lowering(_above_zero))
-def positive_part(lanes: Lanes) -> Lanes:
-    """Return max(lanes, 0)."""
-    return np.maximum(lanes, 0)
+def _select(builder: Any, a: Any, b: Any, less: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), less, otherwise)
+
+
+@_in_kernels(_lowering(_select))
+def if_less(a: Lanes, b: Lanes, less: Lanes, otherwise: Lanes) -> Lanes:
+    """Return `less` in the lanes where a < b, and `otherwise` in the rest."""
+    return np.where(np.less(a, b), less, otherwise).view(_PlainLanes)
+
+
+@_in_kernels(_lowering(lambda builder, a, b: _select(builder, a, b, a, b)))
+def lesser(a: Lanes, b: Lanes) -> Lanes:
+    """Return min(a, b)."""
+    return np.minimum(a, b)
+
+
+@_in_kernels(_lowering(lambda builder, a, b: _select(builder, b, a, a, b)))
+def greater(a: Lanes, b: Lanes) -> Lanes:
+    """Return max(a, b)."""
+    return np.maximum(a, b)
+
+
+def _reduce(builder: Any, a: Any) -> Any:
+    kind, name = ir.FunctionType(ir.FloatType(), [_VECTOR]), f"llvm.vector.reduce.fmax.v{WIDTH}f32"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, [a], fastmath=("nnan",))
+
+
+@_in_kernels(_lowering(_reduce), types.float32)
+def greatest(lanes: Lanes) -> float:
+    """Return the greatest of the lanes, none of which may be NaN."""
+    return float(np.asarray(lanes).max())
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

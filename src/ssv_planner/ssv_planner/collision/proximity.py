@@ -1,7 +1,8 @@
 """The one scan: what comes near each part of the arm during a sweep, how near, and where.
 
 `gather_obstacles` lists what may be near a part, and `touch` measures one of those. Spheres are
-asked first; where they are nearer than `tight`, the part's convex hulls have the last word.
+asked first; where they are nearer than `tight`, the part's convex hulls have the last word. Where
+they would have it anyway, a plane that parts the outlines often spares the look at the spheres.
 """
 
 import math
@@ -9,9 +10,9 @@ import math
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, leaf
 from ssv_core.kinematics import Vector, rotate_back, to_body, vector
-from ssv_core.vectors import between, length, minus, nearest_share, scaled, unit
+from ssv_core.vectors import between, length, minus, nearest_share, put, scaled, unit
 from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.convex import Contact, Other, hull_contact, no_contact
+from ssv_planner.collision.convex import ITERATIONS, Contact, Other, hull_contact, no_contact
 from ssv_planner.collision.hulls import HullTrees
 from ssv_planner.collision.obstacles import During, Obstacles, center_at, intervals
 from ssv_planner.collision.solids import segment_distance, solid_distance
@@ -27,6 +28,7 @@ from ssv_planner.collision.sweep import (
 from ssv_planner.collision.tree import Tree, is_near
 
 _ZERO = 0.0, 0.0, 0.0
+_GLANCE = 3  # iterations of the search for such a plane
 _AS_NEAR = 1e-4  # m: a hull within this of its outline's gap ends the search
 
 
@@ -185,20 +187,21 @@ def touch_other(
     """Like `touch`, for any solid or moving ball."""
     body, padding = arm.bodies[part], arm.padding[part]
     below += padding
-    if (
-        _gap(solids, other, capsule_of(sweep.poses, body, arm.spheres[bound_of(arm, part)]), below)[
-            0
-        ]
-        >= below
-    ):
+    bound = capsule_of(sweep.poses, body, arm.spheres[bound_of(arm, part)])
+    gap, share = _gap(solids, other, bound, below)
+    if gap >= below:
         return no_contact()
+    if other.solid >= 0 and tight + padding >= below and not arm.round[part]:
+        normal = unit(solid_distance(solids[other.solid], between(bound[0], bound[1], share))[1])
+        hull = arm.hulls.outlines[part]
+        outer = hull_contact(arm.hulls, sweep, solids, hull, body, other, normal, below, _GLANCE)
+        if outer.gap >= below:
+            return no_contact()
     place_part(arm, sweep, part, body)
     span = arm.firsts[part], arm.firsts[part + 1]
     contact = _touch_spheres(arm.spheres, sweep.chords, span, solids, other, below)
     if contact.gap < tight + padding and not arm.round[part]:
-        contact = _tighten(
-            arm.hulls, sweep.poses, sweep.simplex, solids, part, body, other, contact, below
-        )
+        contact = _tighten(arm.hulls, sweep, solids, part, body, other, contact, below)
     return _less(contact, padding)
 
 
@@ -213,9 +216,7 @@ def touch_pair(arm: Arm, solids: Array, sweep: Sweep, pair: int, below: float) -
     below += arm.pair_padding[pair]
     if length(between(early, late, nearest_share(early, late))) - a[2] - b[2] >= below:
         return no_contact()
-    return _less(
-        _touch_parts(arm, solids, sweep, first, second, root, below), arm.pair_padding[pair]
-    )
+    return _less(_touch_parts(arm, solids, sweep, pair, below), arm.pair_padding[pair])
 
 
 @borrowing
@@ -290,8 +291,7 @@ def _is_whole(hulls: HullTrees, part: int) -> bool:
 @borrowing
 def _tighten(
     hulls: HullTrees,
-    poses: Array,
-    simplex: Array,
+    sweep: Sweep,
     solids: Array,
     part: int,
     frame: int,
@@ -304,9 +304,11 @@ def _tighten(
     The outline comes first. The overlap with one hull of many says nothing of how deep the part
     is; its spheres do.
     """
-    is_whole = _is_whole(hulls, part)
+    is_whole, poses = _is_whole(hulls, part), sweep.poses
     least, outline = below if is_whole else max(below, 0.0), hulls.outlines[part]
-    outer = hull_contact(hulls, poses, simplex, solids, outline, frame, other, coarse.normal, least)
+    outer = hull_contact(
+        hulls, sweep, solids, outline, frame, other, coarse.normal, least, ITERATIONS
+    )
     if is_whole or outer.gap >= least:
         return outer if outer.gap > coarse.gap else _with_gap(coarse, coarse.gap, outer.blur)
     best, node = no_contact(), hulls.roots[part]
@@ -317,11 +319,11 @@ def _tighten(
         for hull in range(first, last if near and skip == node + 1 else first):
             if _gap(solids, other, capsule_of(poses, frame, hulls.balls[hull]), least)[0] < least:
                 contact = hull_contact(
-                    hulls, poses, simplex, solids, hull, frame, other, normal, least
+                    hulls, sweep, solids, hull, frame, other, normal, least, ITERATIONS
                 )
                 if contact.gap < least:
                     best, least, normal = contact, contact.gap, contact.normal
-                    if least < max(coarse.gap, 0.0):
+                    if least < max(coarse.gap, 0.0) or sweep.hasty[0]:
                         return _with_gap(coarse, coarse.gap, best.blur)
                     if least < outer.gap + _AS_NEAR and outer.gap > 0:
                         return _with_gap(best, outer.gap, best.blur)
@@ -330,13 +332,20 @@ def _tighten(
 
 
 @borrowing
-def _touch_parts(
-    arm: Arm, solids: Array, sweep: Sweep, first: int, second: int, root: int, below: float
-) -> Contact:
+def _touch_parts(arm: Arm, solids: Array, sweep: Sweep, pair: int, below: float) -> Contact:
+    first, second, root = arm.pairs[pair, 0], arm.pairs[pair, 1], arm.pairs[pair, 2]
     poses, chords, hulls, frame = sweep.poses, sweep.chords, arm.hulls, sweep.poses.shape[1] - 2
     for end in range(2):
         _relate(poses[end, root], poses[end, arm.bodies[first]], poses[end, frame])
         _relate(poses[end, root], poses[end, arm.bodies[second]], poses[end, frame + 1])
+    hull, is_round = hulls.outlines[second], arm.round[first] and arm.round[second]
+    outline = Other(capsule_of(poses, frame + 1, hulls.balls[hull]), -1, hull, frame + 1)
+    if not is_round:
+        own, normal = hulls.outlines[first], vector(sweep.normals[pair])
+        outer = hull_contact(hulls, sweep, solids, own, frame, outline, normal, below, _GLANCE)
+        put(sweep.normals[pair], outer.normal)
+        if outer.gap >= below:
+            return no_contact()
     bound, span = (
         capsule_of(poses, frame, arm.spheres[bound_of(arm, first)]),
         (arm.firsts[first], arm.firsts[first + 1]),
@@ -356,13 +365,12 @@ def _touch_parts(
             )
             if gap < least:
                 coarse = Contact(gap, share, normal, point, vector(arm.spheres[sphere]), 0.0)
-    if coarse.gap >= below or (arm.round[first] and arm.round[second]):
+    if coarse.gap >= below or is_round:
         return coarse
 
-    hull, is_whole = hulls.outlines[second], _is_whole(hulls, second)
+    is_whole = _is_whole(hulls, second)
     least = below if is_whole else max(below, 0.0)
-    other = Other(capsule_of(poses, frame + 1, hulls.balls[hull]), -1, hull, frame + 1)
-    outer = _tighten(hulls, poses, sweep.simplex, solids, first, frame, other, coarse, least)
+    outer = _tighten(hulls, sweep, solids, first, frame, outline, coarse, least)
     if is_whole or outer.gap >= least:
         return outer
     best, node = no_contact(), hulls.roots[second]
@@ -374,12 +382,10 @@ def _touch_parts(
         near = _touch_spheres(arm.spheres, chords, span, solids, other, least).gap < least
         for hull in range(begin, last if near and skip == node + 1 else begin):
             other = Other(capsule_of(poses, frame + 1, hulls.balls[hull]), -1, hull, frame + 1)
-            contact = _tighten(
-                hulls, poses, sweep.simplex, solids, first, frame, other, coarse, least
-            )
+            contact = _tighten(hulls, sweep, solids, first, frame, other, coarse, least)
             if contact.gap < least:
                 best, least = contact, contact.gap
-                if least < max(coarse.gap + _AS_NEAR, 0.0):
+                if least < max(coarse.gap + _AS_NEAR, 0.0) or sweep.hasty[0]:
                     return _with_gap(coarse, coarse.gap, best.blur)
         node = node + 1 if near else skip
     return best

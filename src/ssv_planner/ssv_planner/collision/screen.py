@@ -1,7 +1,6 @@
 """Screens sixteen states at once, in vector lanes, as VAMP does (Thomason, Kingston and Kavraki).
 
-It asks the spheres alone, in single precision, and answers with one bit for each state that may
-break a margin. `proximity` then decides about those.
+It asks the spheres alone, in single precision, by how much each state may break a margin.
 """
 
 from typing import NamedTuple
@@ -18,8 +17,10 @@ from ssv_planner.collision.lanes import (
     WIDTH,
     Lanes,
     absolute,
+    greater,
+    lesser,
     load,
-    positive_part,
+    numbered,
     root,
     sine_and_cosine,
     spread,
@@ -27,6 +28,7 @@ from ssv_planner.collision.lanes import (
 )
 from ssv_planner.collision.obstacles import Obstacles
 from ssv_planner.collision.solids import BALL, CYLINDER, TRIANGLE
+from ssv_planner.collision.sweep import bound_of
 
 Points = tuple[Lanes, Lanes, Lanes]
 
@@ -35,11 +37,11 @@ _ROUNDING = 5e-5  # m
 
 @by_reference
 class Block(NamedTuple):
-    """The arm in sixteen states. Each array is (rows, WIDTH) float32."""
+    """The arm in sixteen states."""
 
-    steps: Array  # one row: 0, 1, 2, ...
-    poses: Array  # twelve rows for each body: the top of its pose, row by row
-    centers: Array  # three rows for each of `Arm.spheres`
+    poses: Array  # (12 * bodies, WIDTH) float32: the top of each pose, row by row
+    centers: Array  # (3 * spheres, WIDTH) float32, for `Arm.spheres`
+    placed: Array  # (parts,) bool: the centres of its spheres are written, not only its bound's
 
 
 def make_block(arm: Arm) -> Block:
@@ -47,7 +49,7 @@ def make_block(arm: Arm) -> Block:
     poses = np.empty((12 * (len(arm.chain.parents) + 1), WIDTH), np.float32)
     poses[:12], poses[:12:5] = 0, 1
     centers = np.empty((3 * len(arm.spheres), WIDTH), np.float32)
-    return Block(np.arange(WIDTH, dtype=np.float32)[None], poses, centers)
+    return Block(poses, centers, np.empty(len(arm.bodies), np.bool_))
 
 
 @leaf
@@ -58,18 +60,32 @@ def _points(rows: Array, first: int) -> Points:
 @borrowing
 def place_block(arm: Arm, block: Block, a: Array, b: Array, first: float, step: float) -> None:
     """Place the arm at the shares `first`, `first + step`, ... of the way from state a to b."""
-    _place_bodies(arm.chain, block.poses, a, b, first + step * load(block.steps, 0))
+    _place_bodies(arm.chain, block.poses, a, b, first + step * numbered())
     for part in range(len(arm.bodies)):
-        for i in range(3):
-            row = 12 * arm.bodies[part] + 4 * i
-            turn, shift, bound = (
-                _points(block.poses, row),
-                load(block.poses, row + 3),
-                arm.firsts[-1] + part,
-            )
-            store(block.centers, 3 * bound + i, dot(turn, vector(arm.spheres[bound])) + shift)
-            for sphere in range(arm.firsts[part], arm.firsts[part + 1]):
-                store(block.centers, 3 * sphere + i, dot(turn, vector(arm.spheres[sphere])) + shift)
+        bound, block.placed[part] = bound_of(arm, part), False
+        _place_spheres(arm, block, part, bound, bound + 1)
+
+
+@borrowing
+def _place_spheres(arm: Arm, block: Block, part: int, first: int, last: int) -> None:
+    poses, centers, spheres, row = block.poses, block.centers, arm.spheres, 12 * arm.bodies[part]
+    x, y, z = _points(poses, row), _points(poses, row + 4), _points(poses, row + 8)
+    shift = load(poses, row + 3), load(poses, row + 7), load(poses, row + 11)
+    for sphere in range(first, last):
+        center = vector(spheres[sphere])
+        store(centers, 3 * sphere, shift[0] + dot(x, center))
+        store(centers, 3 * sphere + 1, shift[1] + dot(y, center))
+        store(centers, 3 * sphere + 2, shift[2] + dot(z, center))
+
+
+@leaf
+def _spheres_of(arm: Arm, block: Block, part: int) -> range:
+    """Return a part's spheres, and see to it that they are placed."""
+    first, last = arm.firsts[part], arm.firsts[part + 1]
+    if not block.placed[part]:
+        block.placed[part] = True
+        _place_spheres(arm, block, part, first, last)
+    return range(first, last)
 
 
 @leaf
@@ -106,70 +122,62 @@ def _place_bodies(chain: Chain, poses: Array, a: Array, b: Array, shares: Lanes)
 
 
 @leaf
-def _within(offset: Points, reach: float) -> int:
-    return dot(offset, offset) < max(reach + _ROUNDING, 0.0) ** 2
-
-
-@leaf
-def _beyond(local: Points, x: float, y: float, z: float) -> Points:
-    """Return how far points lie outside a box about the origin, along each axis."""
-    return (
-        positive_part(absolute(local[0]) - x),
-        positive_part(absolute(local[1]) - y),
-        positive_part(absolute(local[2]) - z),
+def _from_box(local: Points, x: float, y: float, z: float) -> Lanes:
+    """Return the distances of points from a box about the origin, or 0 inside."""
+    outside = (
+        greater(absolute(local[0]) - x, 0.0),
+        greater(absolute(local[1]) - y, 0.0),
+        greater(absolute(local[2]) - z, 0.0),
     )
+    return root(dot(outside, outside))
 
 
 @leaf
-def _near_box(box: Array, points: Points, reach: float) -> int:
-    half = scaled(minus(vector(box[3:]), vector(box)), 0.5)
-    return _within(_beyond(minus(points, along(vector(box), half, 1.0)), *half), reach)
-
-
-@leaf
-def _near_solid(solid: Array, points: Points, reach: float) -> int:
+def _depths_in(obstacles: Obstacles, sensed: int, item: int, points: Points, reach: float) -> Lanes:
+    """Return by how much points are nearer to an obstacle than `reach`."""
+    if sensed:
+        offset = minus(points, vector(obstacles.centers[0, item]))
+        return reach + obstacles.radii[item] - root(dot(offset, offset))
+    solid = obstacles.solids.rows[item]
     kind, half = solid[3, 3], vector(solid[3])
-    if kind == TRIANGLE:  # The tree has seen to its box; here it counts as its plane.
-        normal = cross(
-            minus(vector(solid[1]), vector(solid[0])), minus(vector(solid[2]), vector(solid[0]))
-        )
-        height = dot(
-            minus(points, vector(solid[0])), scaled(normal, (dot(normal, normal) + 1e-60) ** -0.5)
-        )
-        return absolute(height) < reach + _ROUNDING
+    if kind == TRIANGLE:  # The tree has seen to its box. Its plane tells nothing of the depth.
+        corner = vector(solid[0])
+        normal = cross(minus(vector(solid[1]), corner), minus(vector(solid[2]), corner))
+        normal = scaled(normal, (dot(normal, normal) + 1e-60) ** -0.5)
+        return lesser(reach - absolute(dot(minus(points, corner), normal)), _ROUNDING)
     x, y, z = to_body(solid, points)
     if kind == BALL:
-        return _within((x, y, z), half[0] + reach)
+        reach, half = reach + half[0], (0.0, 0.0, 0.0)
     if kind == CYLINDER:
         x, y = root(x * x + y * y), spread(0.0)
-    return _within(_beyond((x, y, z), *half), reach)
+    return reach - _from_box((x, y, z), *half)
 
 
 @leaf
-def _near(obstacles: Obstacles, sensed: bool, item: int, points: Points, reach: float) -> int:
-    if sensed:
-        return _within(
-            minus(points, vector(obstacles.centers[0, item])), obstacles.radii[item] + reach
-        )
-    return _near_solid(obstacles.solids.rows[item], points, reach)
+def part_depths(
+    arm: Arm,
+    obstacles: Obstacles,
+    block: Block,
+    part: int,
+    lanes: int,
+    room: float,
+    sigmas: float,
+    enough: float,
+) -> Lanes:
+    """Return by how much a part's spheres are within `room` and so many spreads, or 0.
 
-
-@borrowing
-def screen_part(
-    arm: Arm, obstacles: Obstacles, block: Block, part: int, lanes: int, room: float, sigmas: float
-) -> int:
-    """Return those of the `lanes` in which a part may be within `room` and so many spreads."""
-    solids, bound, clear = obstacles.solids, arm.firsts[-1] + part, lanes
-    middle, size, room = (
-        _points(block.centers, 3 * bound),
-        arm.spheres[bound, 3],
-        room + arm.padding[part],
-    )
+    Only the `lanes` count, and each only until it is deeper than `enough`.
+    """
+    solids, bound, depths = obstacles.solids, bound_of(arm, part), spread(0.0)
+    middle, size = _points(block.centers, 3 * bound), arm.spheres[bound, 3]
+    room += arm.padding[part] + _ROUNDING
     for sensed in range(2 - obstacles.ignored[part]):
         tree, node = obstacles.tree if sensed else solids.tree, 0
         farthest = size + room + sensed * sigmas * obstacles.widest
-        while node < len(tree.boxes) and clear:
-            skip, near = tree.spans[node, 2], clear & _near_box(tree.boxes[node], middle, farthest)
+        while node < len(tree.boxes) and lanes:
+            low, skip = vector(tree.boxes[node]), tree.spans[node, 2]
+            half = scaled(minus(vector(tree.boxes[node, 3:]), low), 0.5)
+            near = lanes & (_from_box(minus(middle, along(low, half, 1.0)), *half) < farthest)
             for slot in range(
                 tree.spans[node, 0], tree.spans[node, 1] * (near > 0 and skip == node + 1)
             ):
@@ -177,34 +185,39 @@ def screen_part(
                 if not sensed and solids.ignored[solids.owners[item], part]:
                     continue
                 reach = room + sigmas * obstacles.spreads[0, item] if sensed else room
-                if near & _near(obstacles, sensed > 0, item, middle, size + reach):
-                    for sphere in range(arm.firsts[part], arm.firsts[part + 1]):
-                        points = _points(block.centers, 3 * sphere)
-                        clear &= ~(
-                            near
-                            & _near(
-                                obstacles, sensed > 0, item, points, arm.spheres[sphere, 3] + reach
-                            )
-                        )
+                if near & deeper(_depths_in(obstacles, sensed, item, middle, size + reach), 0.0):
+                    for sphere in _spheres_of(arm, block, part):
+                        points, radius = _points(block.centers, 3 * sphere), arm.spheres[sphere, 3]
+                        here = _depths_in(obstacles, sensed, item, points, radius + reach)
+                        depths = greater(here, depths)
+                    lanes &= ~deeper(depths, enough)
             node = node + 1 if near else skip
-    return lanes & ~clear
-
-
-@borrowing
-def screen_pair(arm: Arm, block: Block, pair: int, lanes: int, room: float) -> int:
-    """Return those of the `lanes` in which two parts may be within `room` of each other."""
-    large, small, bounds, near = arm.pairs[pair, 0], arm.pairs[pair, 1], arm.firsts[-1], 0
-    if arm.spheres[bounds + large, 3] < arm.spheres[bounds + small, 3]:
-        large, small = small, large
-    if lanes & _meet(arm.spheres, block.centers, bounds + large, bounds + small, room):
-        for sphere in range(arm.firsts[large], arm.firsts[large + 1]):
-            if lanes & _meet(arm.spheres, block.centers, sphere, bounds + small, room):
-                for other in range(arm.firsts[small], arm.firsts[small + 1]):
-                    near |= _meet(arm.spheres, block.centers, sphere, other, room)
-    return lanes & near
+    return depths
 
 
 @leaf
-def _meet(spheres: Array, centers: Array, one: int, other: int, room: float) -> int:
+def pair_depths(arm: Arm, block: Block, pair: int, lanes: int) -> Lanes:
+    """Return by how much two parts' spheres are within their padding, or 0, for the `lanes`."""
+    large, small, depths = arm.pairs[pair, 0], arm.pairs[pair, 1], spread(0.0)
+    room, spheres, centers = arm.pair_padding[pair] + _ROUNDING, arm.spheres, block.centers
+    if spheres[bound_of(arm, large), 3] < spheres[bound_of(arm, small), 3]:
+        large, small = small, large
+    bound = bound_of(arm, small)
+    if lanes & deeper(_overlap(spheres, centers, bound_of(arm, large), bound, room), 0.0):
+        for sphere in _spheres_of(arm, block, large):
+            if lanes & deeper(_overlap(spheres, centers, sphere, bound, room), 0.0):
+                for other in _spheres_of(arm, block, small):
+                    depths = greater(_overlap(spheres, centers, sphere, other, room), depths)
+    return depths
+
+
+@leaf
+def _overlap(spheres: Array, centers: Array, one: int, other: int, room: float) -> Lanes:
     offset = minus(_points(centers, 3 * one), _points(centers, 3 * other))
-    return _within(offset, spheres[one, 3] + spheres[other, 3] + room)
+    return spheres[one, 3] + spheres[other, 3] + room - root(dot(offset, offset))
+
+
+@leaf
+def deeper(depths: Lanes, limit: float) -> int:
+    """Return a bit for each lane that is deeper than `limit`."""
+    return spread(limit) < depths

@@ -93,10 +93,7 @@ def _no_chances(count: int) -> Chances:
 
 def _chords(world: World, motion: Motion, stray: float) -> tuple[Array, Array, Array]:
     """Return the times that cut a motion into chords, their pieces, and (chords, parts) strays."""
-    bends, spans = (
-        bends_of(world.arm, motion.controls)[:, : len(world.part_names)],
-        np.diff(motion.times),
-    )
+    bends, spans = bends_of(world.arm, motion.controls), np.diff(motion.times)
     pieces, shares = fractions(np.sqrt(bends.max(axis=1) / stray).astype(np.int64) + 1)
     times = np.append(motion.times[pieces] + shares * spans[pieces], motion.times[-1])
     if len(corners := world.obstacles.times) > 1:

@@ -29,6 +29,7 @@ from ssv_core.vectors import put, scaled
 from ssv_planner.collision.arm import Arm
 
 Capsule = tuple[Vector, Vector, float]  # where a ball starts and ends, and its radius
+SPEED, PUSH, SPIN = range(3)  # the columns that `bound_rates` writes
 
 
 @by_reference
@@ -41,11 +42,17 @@ class Sweep(NamedTuple):
     found: Array  # (obstacles,) int64, see `proximity.gather_obstacles`
     slacks: Array  # (obstacles,) scratch
     simplex: Array  # (4, 11) scratch for `convex.hull_contact`
+    normals: Array  # (pairs, 3) unit vectors: what last parted each pair, as the next first guess
+    hasty: Array  # (1,) bool: any contact below what is asked will do, and its gap bounds nothing
 
 
 @kernel
 def make_sweep(arm: Arm, obstacles: int) -> Sweep:
     """Allocate a sweep among so many obstacles."""
+    normals, hasty = np.empty((len(arm.pairs), 3)), np.empty(1, np.bool_)
+    hasty[0] = False
+    for pair in range(len(normals)):
+        put(normals[pair], (0.0, 0.0, 1.0))
     return Sweep(
         np.empty((2, len(arm.chain.parents) + 3, 4, 4)),
         np.empty((len(arm.spheres), 2, 3)),
@@ -53,15 +60,18 @@ def make_sweep(arm: Arm, obstacles: int) -> Sweep:
         np.empty(obstacles, np.int64),
         np.empty(obstacles),
         np.empty((4, 11)),
+        normals,
+        hasty,
     )
 
 
 @borrowing
 def _restart(sweep: Sweep) -> None:
-    for frame in range(sweep.poses.shape[1] - 2):
+    poses = sweep.poses
+    for frame in range(poses.shape[1] - 2):
         for i in range(4):
-            for j in range(4):
-                sweep.poses[0, frame, i, j] = sweep.poses[1, frame, i, j]
+            old, new = poses[0, frame, i], poses[1, frame, i]
+            old[0], old[1], old[2], old[3] = new[0], new[1], new[2], new[3]
     for part in range(len(sweep.placed)):
         sweep.placed[part] = False
 
@@ -143,42 +153,39 @@ def add_gradient(
 
 @kernel
 def bends_of(arm: Arm, controls: Array) -> Array:
-    """Return (pieces, parts + pairs) for Bezier `controls`.
-
-    A pair's is as seen from the body that carries both, so only the joints between them count.
-    """
-    chain, degree, parts = arm.chain, controls.shape[1] - 1, len(arm.bodies)
-    bends = np.empty((len(controls), parts + len(arm.pairs)))
-    spins, rates = np.empty(len(chain.parents) + 1), np.empty((len(chain.parents), 2))
-    spins[0] = 0.0
+    """Return (pieces, parts) for Bezier `controls`."""
+    bends = np.empty((len(controls), len(arm.bodies)))
+    rates = np.empty((len(arm.chain.parents) + 1, 3))
     for piece in range(len(controls)):
-        points = controls[piece]
-        for row in range(len(chain.parents)):
-            joint, speed, push = chain.drivers[row], 0.0, 0.0
-            for k in range(degree):
-                speed = max(speed, abs(points[k + 1, joint] - points[k, joint]))
-            for k in range(degree - 1):
-                curve = points[k + 2, joint] - 2 * points[k + 1, joint] + points[k, joint]
-                push = max(push, abs(curve))
-            scale, before = abs(chain.scales[row]) * degree, spins[chain.parents[row]]
-            spins[row + 1] = before if chain.prismatic[row] else before + scale * speed
-            rates[row, 0], rates[row, 1] = scale * speed, scale * (degree - 1) * push
-        for part in range(parts):
-            bends[piece, part] = _bend(arm, spins, rates, part, 0)
-        for pair in range(len(arm.pairs)):
-            first, second, root = arm.pairs[pair, 0], arm.pairs[pair, 1], arm.pairs[pair, 2]
-            bends[piece, parts + pair] = _bend(arm, spins, rates, first, root) + _bend(
-                arm, spins, rates, second, root
-            )
+        bound_rates(arm.chain, controls[piece], rates)
+        for part in range(len(arm.bodies)):
+            bends[piece, part] = bend_of(arm, rates, part, 0)
     return bends
 
 
-@leaf
-def _bend(arm: Arm, spins: Array, rates: Array, part: int, root: int) -> float:
+@borrowing
+def bound_rates(chain: Chain, points: Array, rates: Array) -> None:
+    """Write (bodies, 3) for one Bezier piece: its joint's |q'| and |q''|, and the body's spin."""
+    degree, rates[0, SPIN] = len(points) - 1, 0.0
+    for row in range(len(chain.parents)):
+        joint, speed, push = chain.drivers[row], 0.0, 0.0
+        for k in range(degree):
+            speed = max(speed, abs(points[k + 1, joint] - points[k, joint]))
+        for k in range(degree - 1):
+            curve = points[k + 2, joint] - 2 * points[k + 1, joint] + points[k, joint]
+            push = max(push, abs(curve))
+        scale, before = abs(chain.scales[row]) * degree, rates[chain.parents[row], SPIN]
+        spin = before if chain.prismatic[row] else before + scale * speed
+        put(rates[row + 1], (scale * speed, scale * (degree - 1) * push, spin))
+
+
+@borrowing
+def bend_of(arm: Arm, rates: Array, part: int, root: int) -> float:
+    """Return a part's bend as seen from the body `root`: only the joints between them count."""
     total, body = 0.0, arm.bodies[part]
     while body != root:
-        row, parent = body - 1, arm.chain.parents[body - 1]
-        spin = spins[parent] + spins[body] - 2 * spins[root]
-        total += arm.levers[part, row] * (rates[row, 1] + rates[row, 0] * spin) / 8
+        parent = arm.chain.parents[body - 1]
+        spin = rates[parent, SPIN] + rates[body, SPIN] - 2 * rates[root, SPIN]
+        total += arm.levers[part, body - 1] * (rates[body, PUSH] + rates[body, SPEED] * spin) / 8
         body = parent
     return total

@@ -1,5 +1,6 @@
 """Candidates for the optimiser: a route with a detour round each stretch that is blocked."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,14 +10,15 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_planner.planning.connect import connect
 from ssv_planner.planning.polyline import divide, shorten, step_lengths, straighten
-from ssv_planner.planning.space import Space, free_moves
+from ssv_planner.planning.space import Space, free_paths
 
 VIA_POINTS = 48
 BEST = 2  # candidates that go on to the optimiser
 _SHORTCUTS = 24
 _FEW_OBSTACLES = 100
 _STRETCH = 0.2  # rad: how finely a route is cut into free and blocked stretches
-_BATCH = 16  # moves between two polls
+_BATCH = 16  # paths between two polls
+_SPREADS = np.linspace(0.03, 0.2, VIA_POINTS)[:, None]  # of the distance between the ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +30,11 @@ class Sampler:
     rng: np.random.Generator
     poll: Callable[[], None]
 
-    def between(self, ends: Array, work: float) -> list[Array]:
+    def between(self, ends: Array, work: float, wanted: int = BEST) -> list[Array]:
         """Return the shortest few free paths between two states; none if `work` finds none."""
-        if self._free(ends[:1], ends[1:])[0]:
+        if self._free(ends[None], 1)[0]:
             return [ends]
-        if paths := self._through_via_points(ends):
+        if paths := self._through_via_points(ends, wanted):
             return paths
         path = connect(self.space, ends, self.bounds, work, self.rng, self.poll)
         return [] if path is None else [self._shortened(path)]
@@ -44,7 +46,7 @@ class Sampler:
         return path
 
     def _shortened(self, path: Array) -> Array:
-        for draws in np.split(self.rng.random((_SHORTCUTS, 2)), 1 + self._is_slow):
+        for draws in self.rng.random((1 + self._is_slow, _SHORTCUTS // (1 + self._is_slow), 2)):
             self.poll()
             path = shorten(self.space, path, draws)
         return path
@@ -57,7 +59,7 @@ class Sampler:
     def along(self, route: Array, work: float) -> list[Array]:
         """Return free paths that leave `route` only round its blocked stretches."""
         path = divide(route, _STRETCH)
-        blocked = ~self._free(path[:-1], path[1:])
+        blocked = ~self._free(np.stack([path[:-1], path[1:]], axis=1), len(path))
         # A detour starts and ends a little way off, at a state that a free move has reached.
         usable = np.ones(len(path), np.bool_)
         usable[1:-1] = ~blocked[:-1] & ~blocked[1:]
@@ -72,30 +74,27 @@ class Sampler:
         paths = [np.concatenate(candidate) for candidate in candidates]
         return list({path.tobytes(): path for path in paths}.values())
 
-    def _through_via_points(self, ends: Array) -> list[Array]:
+    def _through_via_points(self, ends: Array, wanted: int) -> list[Array]:
         """Sample states ever further from the straight line, and try them by rising length."""
-        start, goal = ends
-        span = min(step_lengths(ends)[0], 4.0)
-        scales = np.minimum((self.bounds[1] - self.bounds[0]) / 3, 1.0)
-        spreads = np.linspace(0.03, 0.2, VIA_POINTS)[:, None] * (span + 0.5) * scales
+        (start, goal), (lower, upper) = ends, self.bounds
+        scales = (min(math.dist(start, goal), 4.0) + 0.5) * np.minimum((upper - lower) / 3, 1.0)
         vias = start + self.rng.uniform(0.15, 0.85, (VIA_POINTS, 1)) * (goal - start)
-        vias = np.clip(vias + self.rng.normal(size=vias.shape) * spreads, *self.bounds)
-        vias = vias[np.argsort(np.linalg.norm(vias[:, None] - ends, axis=2).sum(axis=1))]
-        paths: list[Array] = []
-        for batch in np.split(vias, VIA_POINTS // _BATCH if self._is_slow else 1):
-            for end in (goal, start):
-                batch = batch[self._free(np.tile(end, (len(batch), 1)), batch)]
-            paths += [np.array([start, via, goal]) for via in batch]
-            if paths:
-                break
-        return paths[:BEST]
+        vias += self.rng.normal(size=vias.shape) * _SPREADS * scales
+        paths = np.empty((VIA_POINTS, 3, len(start)))
+        paths[:, 0], paths[:, 1], paths[:, 2] = (
+            start,
+            np.minimum(np.maximum(vias, lower), upper),
+            goal,
+        )
+        paths = paths[step_lengths(paths).sum(axis=1).argsort()]
+        return list(paths[self._free(paths, wanted)])
 
-    def _free(self, starts: Array, ends: Array) -> Array:
+    def _free(self, paths: Array, wanted: int) -> Array:
         if not self._is_slow:
-            return free_moves(self.space, starts, ends)
-        free = np.empty(len(starts), np.bool_)
-        for first in range(0, len(starts), _BATCH):
+            return free_paths(self.space, np.ascontiguousarray(paths), wanted)
+        free = np.zeros(len(paths), np.bool_)
+        for first in range(0, len(paths), _BATCH):
             self.poll()
-            batch = slice(first, first + _BATCH)
-            free[batch] = free_moves(self.space, starts[batch], ends[batch])
+            batch = np.ascontiguousarray(paths[first : first + _BATCH])
+            free[first : first + _BATCH] = free_paths(self.space, batch, wanted - int(free.sum()))
         return free

@@ -13,12 +13,12 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.jit_helpers import by_reference
-from ssv_planner.planning.space import Space, blend, distance, free_steps, steps_between
+from ssv_planner.planning.space import Space, blend, distance, free_share
 
 RANGE = 1.0  # rad, the longest edge towards a sample
 MOST_NODES = 40_000  # in each tree
 WORK_BETWEEN_POLLS = 1500
-_ONWARD = 0.75  # of all samples
+_ONWARD = 0.88  # of all samples
 _NODES_PER_WORK = 5000  # what the search for nearest nodes adds to a turn
 
 
@@ -91,10 +91,8 @@ def _nearest(columns: Array, size: int, target: Array, squares: Array) -> int:
 def _extend(space: Space, trees: _Trees, side: int, node: int, target: Array) -> float:
     """Add a node as far towards `target` as is free; return the share of the way, maybe 0."""
     origin = trees.nodes[side, node]
-    steps = steps_between(space.tests, origin, target)
-    free = free_steps(space, origin, target, steps)
-    share = 1.0 if free == steps else 0.7 * free / steps  # a node on a wall is a dead end
-    if free < min(steps, 2):
+    share = free_share(space, origin, target, 0.7)  # a node on a wall is a dead end
+    if share == 0:
         return 0.0
     new = trees.sizes[side]
     blend(origin, target, share, trees.nodes[side, new])
@@ -121,11 +119,12 @@ def _aim_anywhere(trees: _Trees, side: int, draw: Array) -> int:
 def _aim_onward(trees: _Trees, side: int, draw: Array) -> int:
     """Like `_aim_anywhere`, but away from a near ancestor of a recent node."""
     target, low, high = trees.target, trees.bounds[0], trees.bounds[1]
-    node = ancestor = min(int(draw[-2] ** 0.2 * trees.sizes[side]), trees.sizes[side] - 1)
+    node = ancestor = min(int(draw[-2] ** 0.07 * trees.sizes[side]), trees.sizes[side] - 1)
     for _ in range(1 + int(4 * draw[-3])):
         ancestor = trees.parents[side, ancestor]
     here, behind = trees.nodes[side, node], trees.nodes[side, ancestor]
-    onward, scatter = 0.6 * RANGE / (distance(here, behind) + 0.1), RANGE * (0.1 + draw[-4] ** 2)
+    onward = 0.45 * RANGE / (distance(here, behind) + 0.1)
+    scatter = 1.8 * RANGE * (0.1 + draw[-4] ** 2)
     for joint in range(len(target)):
         step = (draw[joint] - 0.5) * scatter * min(1.0, (high[joint] - low[joint]) / 3)
         step += onward * (here[joint] - behind[joint])
@@ -136,6 +135,11 @@ def _aim_onward(trees: _Trees, side: int, draw: Array) -> int:
 @kernel
 def _grow(space: Space, trees: _Trees, draws: Array, until: float) -> bool:
     """Grow until the two newest nodes are the same state, or the draws or the work run out."""
+    return _take_turns(space, trees, draws, until)
+
+
+@leaf
+def _take_turns(space: Space, trees: _Trees, draws: Array, until: float) -> bool:
     for index in range(len(draws)):
         draw, before = draws[index], space.work[0]
         if before > until or max(trees.sizes[0], trees.sizes[1]) == len(trees.squares):

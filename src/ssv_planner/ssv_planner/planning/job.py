@@ -159,8 +159,8 @@ class Job:
         if self._judge.constraints and (breach := self._judge.constraints.fault(state)):
             status = Status[f"{where.upper()}_VIOLATES_CONSTRAINTS"]
             return Result(status=status, message=f"At the {where}, {breach}.")
-        contact = self._judge.state(state, time).contact()
-        if contact is None or contact.clearance > 0:
+        certificate = self._judge.state(state, time)
+        if certificate.clearance > 0 or (contact := certificate.contact()) is None:
             return None
         return Result(
             status=status,

@@ -11,8 +11,8 @@ _WORTH_A_TEST = 0.02  # rad of length
 
 
 def step_lengths(path: Array) -> Array:
-    """Return the length of each segment, (waypoints - 1,)."""
-    return np.asarray(np.sqrt(np.square(path[1:] - path[:-1]).sum(axis=1)))
+    """Return the length of each segment, (..., waypoints - 1)."""
+    return np.asarray(np.sqrt(np.square(path[..., 1:, :] - path[..., :-1, :]).sum(axis=-1)))
 
 
 def divide(path: Array, longest: float) -> Array:
@@ -98,6 +98,11 @@ def straighten(space: Space, path: Array) -> Array:
 
 @kernel
 def _straighten(space: Space, path: Array, trial: Array) -> None:
+    _draw_corners(space, path, trial)
+
+
+@leaf
+def _draw_corners(space: Space, path: Array, trial: Array) -> None:
     for index in range((len(path) - 2) * len(trial)):
         corner, joint = divmod(index, len(trial))
         before, here, after = path[corner], path[corner + 1], path[corner + 2]
@@ -115,6 +120,11 @@ def _straighten(space: Space, path: Array, trial: Array) -> None:
 
 @kernel
 def _shorten(space: Space, path: Array, count: int, draws: Array, cut: Array) -> int:
+    return _take_shortcuts(space, path, count, draws, cut)
+
+
+@leaf
+def _take_shortcuts(space: Space, path: Array, count: int, draws: Array, cut: Array) -> int:
     first = 0
     while first < count - 2:
         last = count - 1

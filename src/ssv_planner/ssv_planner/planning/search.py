@@ -26,6 +26,7 @@ _LIMIT_ROOM = 0.02  # rad kept from the joint limits, where some arms allow no s
 _GRAZE = 0.003  # m
 _ROOM = 0.006  # m that a path keeps from the world, if it is not to be optimised
 _CLOSE_STRIDE = 0.06  # m between its tested states, which then lose little of that room
+_WORK = 60_000  # of the search for such a path; see `Space.work`
 _DIRECT = 1.5  # times the straight line: a longer path is worth the optimiser's time
 _SKETCH = 15_000  # sensed spheres
 _SAME = 1e-4  # rad
@@ -96,15 +97,21 @@ class Search:
         if self.tethered or self.judge.moving or len(world.obstacles.radii):
             return None
         margins = margins_between(world, 0.0, ends, times, _ROOM)
-        space = make_space(world, margins, ends, times, _CLOSE_STRIDE)
+        space = make_space(world, margins, ends, times, _CLOSE_STRIDE, rough=True)
         sampler = Sampler(space, self._bounds, self.rng, self.judge.request.poll)
-        if not (paths := sampler.between(ends, ATTEMPTS[0].work)):
+        if not (paths := sampler.between(ends, _WORK, 1)):
             return None
         path = sampler.pulled_tight(paths[0])
         is_direct = step_lengths(path).sum() <= _DIRECT * step_lengths(ends)[0]
-        if not (is_direct and (verdict := self.judge.path(path)).ok) or self.grazes(verdict):
-            verdict = self._verdict(self._optimise([path], 0.0, 1.0, _AMONG_SOLIDS)[0].knots, 1.0)
-        return None if self.grazes(verdict) else verdict
+        refused = None
+        for optimised in (not is_direct, is_direct):
+            knots = self._optimise([path], 0.0, 1.0, _AMONG_SOLIDS)[0].knots if optimised else path
+            verdict = self._verdict(knots, 1.0)
+            if not self.grazes(verdict):
+                if verdict.ok:
+                    return verdict
+                refused = refused or verdict
+        return refused
 
     def is_roomy(self) -> bool:
         """Tell whether the optimiser would leave the route as it is."""

@@ -10,14 +10,23 @@ from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.jit_helpers import by_reference
 from ssv_planner.collision.arm import Arm, joint_levers
 from ssv_planner.collision.chance import Margins, keeps_margins
-from ssv_planner.collision.lanes import WIDTH
+from ssv_planner.collision.lanes import WIDTH, spread, store
 from ssv_planner.collision.obstacles import Obstacles, instant_of
 from ssv_planner.collision.proximity import touch_pair
-from ssv_planner.collision.screen import Block, make_block, place_block, screen_pair, screen_part
+from ssv_planner.collision.screen import (
+    Block,
+    deeper,
+    make_block,
+    pair_depths,
+    part_depths,
+    place_block,
+)
 from ssv_planner.collision.sweep import Sweep, make_sweep, stand
 from ssv_planner.collision.world import World
 
 _BLOCK_WORK = 3.0  # screening sixteen states costs about as much as a close look at three
+_GIVE = 0.002  # m that spheres may be deeper than at the ends
+_DEEPEST = 1.0  # m to which their depth at the ends is measured
 
 
 @by_reference
@@ -34,27 +43,50 @@ class Space(NamedTuple):
     ends: Array  # (2, joints)
     times: Array  # (2,) when the arm is at `ends`
     tests: Array  # (joints,) how many states to test for each unit that a joint moves
+    trusted: Array  # (parts + pairs,) m: spheres no deeper than this in a margin count as free
+    refused: Array  # (parts + pairs,) m: deeper ones as blocked. In between, the hulls decide
     work: Array  # (1,) the cost of all tests so far, in close looks at a small scene
     state: Array  # (joints,) scratch, like all that follow
+    depths: Array  # (parts + pairs, WIDTH) float32
+    doubts: Array  # (parts + pairs,) int64: a bit for each state on which the hulls must decide
     block: Block
     sweep: Sweep
 
 
-def make_space(world: World, margins: Margins, ends: Array, times: Array, stride: float) -> Space:
-    """Return a space in which no point moves more than `stride` metres between two tests."""
-    arm = world.arm
-    return Space(
+def make_space(
+    world: World, margins: Margins, ends: Array, times: Array, stride: float, *, rough: bool = False
+) -> Space:
+    """Return a space in which no point moves more than `stride` metres between two tests.
+
+    Hulls are slow to ask, so a `rough` space asks them only about spheres that are no deeper in a
+    margin than at one of the ends. That closes the narrowest passages. It also takes two links for
+    free while their spheres overlap no more than they do at the ends, if they do at both.
+    """
+    arm, count = world.arm, len(world.arm.bodies) + len(world.arm.pairs)
+    space = Space(
         arm=arm,
         obstacles=world.obstacles,
         margins=margins,
         ends=np.array(ends, np.float64),
         times=np.array(times, np.float64),
         tests=joint_levers(arm) / stride,
+        trusted=np.zeros(count),
+        refused=np.full(count, _DEEPEST if rough else np.inf),
         work=np.zeros(1),
         state=np.empty(ends.shape[1]),
+        depths=np.zeros((count, WIDTH), np.float32),
+        doubts=np.zeros(count, np.int64),
         block=make_block(arm),
         sweep=make_sweep(arm, world.obstacle_count),
     )
+    if rough:
+        _screen_ends(space)
+        start, goal = space.depths[:, 0], space.depths[:, 1]
+        deepest, always = np.maximum(start, goal) + _GIVE, np.minimum(start, goal) > 0
+        always[: len(arm.bodies)] = False
+        space.trusted[:] = always * deepest
+        space.refused[:] = np.where(always, np.inf, deepest)
+    return space
 
 
 @leaf
@@ -83,43 +115,70 @@ def steps_between(tests: Array, a: Array, b: Array) -> int:
 
 
 @borrowing
-def _blocked(
+def _screen(
     space: Space, a: Array, b: Array, first: float, step: float, count: int, any_one: bool
 ) -> int:
-    """Test `count` states at the shares `first`, `first + step`, ... of a move, WIDTH at most.
+    """Ask the spheres about `count` states at the shares `first`, `first + step`, ... of a move.
 
-    Return the first that is blocked, or `any_one` that is, or else `count`. The base is left out,
-    as no motion moves it.
+    Return the first that they refuse, or `any_one`, or else `count`, which is WIDTH at most. Note
+    the `doubts` about those before it. The base is left out, as no motion moves it.
     """
-    arm, obstacles, margins, sweep = space.arm, space.obstacles, space.margins, space.sweep
-    parts, sigmas, moving = len(arm.bodies), max(margins.alpha, 0.0), len(obstacles.times) > 1
-    place_block(arm, space.block, a, b, first, step)
+    arm, obstacles, block, margins = space.arm, space.obstacles, space.block, space.margins
+    parts, sigmas = len(arm.bodies), max(margins.alpha, 0.0)
+    place_block(arm, block, a, b, first, step)
     space.work[0] += _BLOCK_WORK * (1 + len(obstacles.tree.items) ** 0.5 / 30)
-    for index in range(parts + len(arm.pairs)):
-        part, pair, lanes = parts - 1 - index, index - parts, (1 << count) - 1  # the hand first
-        if pair >= 0:
-            lanes = screen_pair(arm, space.block, pair, lanes, arm.pair_padding[pair])
-        elif arm.bodies[part] == 0:
+    for turn in range(len(space.doubts)):
+        index = parts - 1 - turn if turn < parts else turn  # the hand first
+        lanes, refused = (1 << count) - 1, space.refused[index]
+        if index >= parts:
+            depths = pair_depths(arm, block, index - parts, lanes)
+        elif arm.bodies[index] == 0:
             continue
-        elif not moving:
-            lanes = screen_part(arm, obstacles, space.block, part, lanes, margins.room, sigmas)
-        for lane in range(count if lanes else 0):
-            if not lanes >> lane & 1:
-                continue
-            blend(a, b, first + lane * step, space.state)
-            stand(arm.chain, sweep, space.state)
-            space.work[0] += 1 / parts if moving and pair < 0 else 1
-            if pair >= 0:
-                free = touch_pair(arm, obstacles.solids.rows, sweep, pair, 0.0).gap >= 0
-            else:
-                instant = instant_of(obstacles.times, _time_at(space, space.state))
-                free = keeps_margins(arm, obstacles, margins, sweep, (instant, instant), part)
-            if not free:
-                if any_one or lane == 0:
-                    return lane
-                count = lane
-                break
+        elif len(obstacles.times) > 1:
+            depths = spread(1e-9)
+        else:
+            enough = refused if refused < np.inf else 0.0
+            depths = part_depths(arm, obstacles, block, index, lanes, margins.room, sigmas, enough)
+        store(space.depths, index, depths)
+        space.doubts[index] = deeper(depths, space.trusted[index])
+        blocked = lanes & deeper(depths, refused)
+        while blocked & ((1 << count) - 1):
+            count -= 1
+        if blocked and (any_one or count == 0):
+            break
     return count
+
+
+@borrowing
+def _look(space: Space, a: Array, b: Array, first: float, step: float, count: int) -> int:
+    """Settle the doubts that `_screen` left; return the first blocked state, or else `count`."""
+    arm, obstacles, margins, sweep = space.arm, space.obstacles, space.margins, space.sweep
+    parts, doubted = len(arm.bodies), 0
+    for lanes in space.doubts:
+        doubted |= lanes
+    for lane in range(count):
+        if not doubted >> lane & 1:
+            continue
+        blend(a, b, first + lane * step, space.state)
+        stand(arm.chain, sweep, space.state)
+        instant = instant_of(obstacles.times, _time_at(space, space.state))
+        for turn in range(len(space.doubts)):
+            index = parts - 1 - turn if turn < parts else turn
+            if not space.doubts[index] >> lane & 1:
+                continue
+            space.work[0] += 1 / parts if len(obstacles.times) > 1 and index < parts else 1
+            if index >= parts:
+                free = touch_pair(arm, obstacles.solids.rows, sweep, index - parts, 0.0).gap >= 0
+            else:
+                free = keeps_margins(arm, obstacles, margins, sweep, (instant, instant), index)
+            if not free:
+                return lane
+    return count
+
+
+@kernel
+def _screen_ends(space: Space) -> None:
+    _screen(space, space.ends[0], space.ends[1], 0.0, 1.0, 2, False)
 
 
 @leaf
@@ -129,20 +188,19 @@ def _time_at(space: Space, q: Array) -> float:
 
 
 @leaf
-def is_free(space: Space, q: Array) -> bool:
-    """Tell whether a state keeps its margins."""
-    return move_is_free(space, q, q)
-
-
-@leaf
-def free_steps(space: Space, a: Array, b: Array, steps: int) -> int:
-    """Return how many of a move's even `steps` are free before the first that is not."""
+def free_share(space: Space, a: Array, b: Array, kept: float) -> float:
+    """Return 1 if a move is free, or else `kept` of the share of it that is, maybe 0."""
+    steps = steps_between(space.tests, a, b)
     for done in range(0, steps, WIDTH):
-        count = min(WIDTH, steps - done)
-        free = _blocked(space, a, b, (done + 1) / steps, 1 / steps, count, False)
+        count, first = min(WIDTH, steps - done), (done + 1) / steps
+        free = needed = _screen(space, a, b, first, 1 / steps, count, False)
         if free < count:
-            return done + free
-    return steps
+            needed = min(free, int(kept * (done + free)) + 1 - done)
+        looked = _look(space, a, b, first, 1 / steps, needed)
+        free = looked if looked < needed else free
+        if free < count:
+            return kept * (done + free) / steps if done + free >= 2 else 0.0
+    return 1.0
 
 
 @borrowing
@@ -151,15 +209,30 @@ def move_is_free(space: Space, a: Array, b: Array) -> bool:
     steps = steps_between(space.tests, a, b)
     blocks, count = (steps + WIDTH - 1) // WIDTH, min(steps, WIDTH)
     for block in range(blocks):
-        if _blocked(space, a, b, (1 - block / blocks) / count, 1 / count, count, True) < count:
+        first = (1 - block / blocks) / count
+        if _screen(space, a, b, first, 1 / count, count, True) < count:
+            return False
+        if _look(space, a, b, first, 1 / count, count) < count:
             return False
     return True
 
 
-@kernel
 def free_moves(space: Space, starts: Array, ends: Array) -> Array:
     """Test the moves from `starts` to `ends`, both (moves, joints); a state is a move to itself."""
-    free = np.empty(len(starts), np.bool_)
-    for move in range(len(starts)):
-        free[move] = move_is_free(space, starts[move], ends[move])
+    paths = np.empty((len(starts), 2, starts.shape[1]))
+    paths[:, 0], paths[:, 1] = starts, ends
+    return free_paths(space, paths, len(paths))
+
+
+@kernel
+def free_paths(space: Space, paths: Array, wanted: int) -> Array:
+    """Tell which of (paths, waypoints, joints) are the first `wanted` that are free."""
+    free = np.empty(len(paths), np.bool_)
+    for index in range(len(paths)):
+        free[index] = wanted > 0
+        for move in range(paths.shape[1] - 1, 0, -1):
+            free[index] = free[index] and move_is_free(
+                space, paths[index, move - 1], paths[index, move]
+            )
+        wanted -= free[index]
     return free

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+import numba
 import numpy as np
 
 from ssv_core import Scene
@@ -15,21 +16,24 @@ from ssv_planner.planning.ik import solve_ik
 from ssv_planner.planning.particles import ROUGH, Optimiser, Particle
 from ssv_planner.planning.polyline import shorten, straighten, thin
 from ssv_planner.planning.request import Request
-from ssv_planner.planning.space import make_space
+from ssv_planner.planning.space import free_moves, make_space
 from ssv_planner.planning.timing.trajectory import TimingError
 from ssv_planner.planning.verdict import Judge
 
 
 def warm_up(empty: World, *fields: Field) -> None:
     """Run each stage once on a tiny problem. No stage needs another to have succeeded."""
+    if numba.config.DISABLE_JIT:
+        return
     robot, request, rng = empty.robot, Request(), np.random.default_rng(0)
     bounds = np.array([robot.limits.lower, robot.limits.upper])
     path = bounds.mean(axis=0) + np.outer([0, 1e-3, 2e-3], bounds[1] - bounds[0])
     tool, ends, times = robot.link_pose(path[0]), path[[0, -1]], np.zeros(2)
     world = World.of(robot, Scene.from_spheres([tool[:3, 3]], [0.01], [1e-4 * np.eye(3)]), empty)
     margins = margins_between(world, request.alpha, ends, times)
-    space = make_space(world, margins, ends, times, 0.1)
+    space = make_space(world, margins, ends, times, 0.1, rough=True)
     connect(space, ends, bounds, 1, rng, request.poll)
+    free_moves(space, ends, ends)
     shorten(space, thin(path, 0.0), rng.random((1, 2)))
     straighten(space, path)
     solve_ik(robot, tool, path[0], empty.scene)
