@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -59,8 +59,11 @@ class Judge:
         if line is not None and not (line.ok and self.request.timed):
             return line
         keep = 0.0 if line is None else min(_BLEND_LOSS * line.clearance, 0.01)
+        # Where nothing is uncertain, a curve that is no nearer than the line adds nothing to it.
+        reach = line.clearance + 1e-3 if line and self.world.obstacles.widest == 0 else 1.0
+        certified = self._certifier(reach, keep + 1e-3)
         try:
-            trajectory = self._quickest(waypoints, pace, keep)
+            trajectory = self._quickest(waypoints, pace, partial(self._offends, certified, keep))
         except TimingError as error:
             segment = error.waypoint - 1
             return Result(
@@ -69,17 +72,23 @@ class Judge:
                 waypoints=waypoints,
                 segment=segment,
             )
-        curve = self.motion(trajectory.motion, waypoints, trajectory.segments)
+        curve = self.motion(trajectory.motion, waypoints, trajectory.segments, certified)
         if line is not None:
             curve = _both(line, curve)
         return replace(curve, trajectory=trajectory if curve.ok else None)
 
-    def motion(self, motion: Motion, waypoints: Array, segments: Array | None = None) -> Result:
+    def motion(
+        self,
+        motion: Motion,
+        waypoints: Array,
+        segments: Array | None = None,
+        certified: Callable[[Motion], Certificate] | None = None,
+    ) -> Result:
         """Judge a motion as it stands, set off at `start_time`. `segments` numbers its pieces."""
         self.request.poll()
         motion = self._on_scene_clock(motion)
         segments = np.arange(len(motion.controls)) if segments is None else segments
-        certificate = certify(self.world, motion)
+        certificate = certified(motion) if certified else certify(self.world, motion)
         contact, clearance = certificate.contact(), certificate.clearance
         result = Result(
             status=Status.COLLISION, message="", waypoints=waypoints, clearance=clearance
@@ -114,13 +123,25 @@ class Judge:
         still = Motion(np.array([time, time + 1e-6]), np.array([[q, q]]))
         return certify(self.world, still, reach=reach)
 
-    def _quickest(self, waypoints: Array, pace: float, keep: float) -> Trajectory:
+    def _certifier(self, reach: float, detail: float) -> Callable[[Motion], Certificate]:
+        """Return a `certify` with a memory: the curve that timing accepts is not proved twice."""
+        known: dict[bytes, Certificate] = {}
+
+        def certified(motion: Motion) -> Certificate:
+            if (key := motion.times.tobytes() + motion.controls.tobytes()) not in known:
+                known[key] = certify(self.world, motion, reach=reach, detail=detail)
+            return known[key]
+
+        return certified
+
+    def _quickest(
+        self, waypoints: Array, pace: float, offends: Callable[[Motion], Array]
+    ) -> Trajectory:
         """Time a path so that it does not offend.
 
         A constrained path has many slight corners. Smoothing cuts them less at a lower
         acceleration, which is often quicker than to stop at each.
         """
-        offends = partial(self._offends, keep=keep)
         best = self.time(waypoints, pace, offends)
         for share in _GENTLER if self.constraints else ():
             if best.velocities[1:-1].any(axis=1).all():
@@ -145,17 +166,23 @@ class Judge:
     def _on_scene_clock(self, motion: Motion) -> Motion:
         return Motion(motion.times - motion.times[0] + self.start_time, motion.controls)
 
+    @cached_property
+    def _full_margins(self) -> Margins:
+        return full_margins(self.world, self.request.alpha)
+
     def _margins(self, motion: Motion) -> Margins:
         if self.world.obstacles.widest == 0:
-            return full_margins(self.world, self.request.alpha)
+            return self._full_margins
         ends = np.array([motion.controls[0, 0], motion.controls[-1, -1]])
         return margins_between(self.world, self.request.alpha, ends, motion.times[[0, -1]])
 
-    def _offends(self, motion: Motion, keep: float) -> Array:
+    def _offends(
+        self, certified: Callable[[Motion], Certificate], keep: float, motion: Motion
+    ) -> Array:
         """Tell which pieces come within `keep` of anything, or break a constraint of any kind."""
         self.request.poll()
         motion = self._on_scene_clock(motion)
-        offends = certify(self.world, motion, reach=keep + 1e-3, detail=keep + 1e-3).bounds <= keep
+        offends = certified(motion).bounds <= keep
         found = survey(
             self.world, self._margins(motion), motion, floor=None, poll=self.request.poll
         )

@@ -1,10 +1,13 @@
 """A polyline with rounded corners, cut into cells for timing."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ssv_core.arrays import Array
+from ssv_core.jit import kernel, leaf
+from ssv_planner.planning.polyline import step_lengths
 
 _LONGEST_CELL = 0.03  # rad
 _FEWEST_CELLS = 6  # of a line or a blend
@@ -31,8 +34,7 @@ class Cells(NamedTuple):
 
 def legs(waypoints: Array) -> tuple[Array, Array]:
     """Return the lengths, (segments,), and directions, (segments, joints), of a polyline."""
-    steps = np.diff(waypoints, axis=0)
-    lengths = np.linalg.norm(steps, axis=1)
+    steps, lengths = waypoints[1:] - waypoints[:-1], step_lengths(waypoints)
     return lengths, steps / lengths[:, None]
 
 
@@ -42,29 +44,47 @@ def widest_blends(waypoints: Array, deviation: float) -> Array:
     A blend is a parabola. It passes its corner at a distance of reach * |turn| / 4.
     """
     lengths, directions = legs(waypoints)
-    turns = np.linalg.norm(np.diff(directions, axis=0), axis=1)
-    room = np.minimum(lengths[:-1], lengths[1:]) / 2
-    return np.pad(np.minimum(room, 4 * deviation / np.maximum(turns, 1e-12)), 1)
+    room, blends = np.minimum(lengths[:-1], lengths[1:]) / 2, np.zeros(len(waypoints))
+    blends[1:-1] = np.minimum(room, 4 * deviation / np.maximum(step_lengths(directions), 1e-12))
+    return blends
 
 
 def cut(waypoints: Array, blends: Array) -> Cells:
     """Cut a polyline whose inner corners all have blends. Cells are finest where it is slowest."""
     lengths, directions = legs(waypoints)
-    reach = blends[:, None]
-    # Lines and blends take turns: line 0, blend 1, line 1, and so on.
-    starts, tangents, bends = np.zeros((3, 2 * len(lengths) - 1, waypoints.shape[1]))
-    spans = np.empty(len(starts))
-    starts[::2] = waypoints[:-1] + reach[:-1] * directions
-    starts[1::2] = waypoints[1:-1] - reach[1:-1] * directions[:-1]
-    tangents[::2], tangents[1::2] = directions, directions[:-1]
-    bends[1::2] = np.diff(directions, axis=0) / (2 * reach[1:-1])
-    spans[::2], spans[1::2] = lengths - blends[:-1] - blends[1:], 2 * blends[1:-1]
-    counts = _FEWEST_CELLS + (spans / _LONGEST_CELL).astype(np.int64)
-    counts[::2] *= spans[::2] > 1e-9 * lengths  # two blends may meet
-    part = np.repeat(np.arange(len(spans)), counts)
-    index = np.arange(len(part)) - (np.cumsum(counts) - counts)[part]
-    near, far = spans[part] * (1 - np.cos(np.pi * np.stack([index, index + 1]) / counts[part])) / 2
-    whole = Cells(starts, tangents, bends, spans)
-    return Cells(
-        whole.at(part, near), tangents[part] + bends[part] * near[:, None], bends[part], far - near
-    )
+    most = 2 * _FEWEST_CELLS * len(lengths) + int(lengths.sum() / _LONGEST_CELL) + 1
+    starts, tangents, bends = np.empty((3, most, waypoints.shape[1]))
+    cells = Cells(starts, tangents, bends, np.empty(most))
+    count = _cut(np.ascontiguousarray(waypoints), blends, lengths, directions, cells)
+    return Cells(*(column[:count] for column in cells))
+
+
+@kernel
+def _cut(waypoints: Array, blends: Array, lengths: Array, directions: Array, cells: Cells) -> int:
+    """Lines and blends take turns: line 0, blend 1, line 1, and so on. Return how many cells."""
+    cell = 0
+    for part in range(2 * len(lengths) - 1):
+        leg, corner = part // 2, (part + 1) // 2
+        if leg == corner:
+            span, ahead = lengths[leg] - blends[leg] - blends[leg + 1], blends[corner]
+            if span <= 1e-9 * lengths[leg]:  # two blends may meet
+                continue
+        else:
+            span, ahead = 2 * blends[corner], -blends[corner]
+        count = _FEWEST_CELLS + int(span / _LONGEST_CELL)
+        for index in range(count):
+            near = span * _crowded(index / count)
+            cells.lengths[cell] = span * _crowded((index + 1) / count) - near
+            for joint in range(waypoints.shape[1]):
+                tangent = directions[leg, joint]
+                bend = (directions[corner, joint] - tangent) / span
+                start = waypoints[corner, joint] + ahead * tangent
+                cells.starts[cell, joint] = start + near * (tangent + near * bend / 2)
+                cells.tangents[cell, joint], cells.bends[cell, joint] = tangent + near * bend, bend
+            cell += 1
+    return cell
+
+
+@leaf
+def _crowded(share: float) -> float:
+    return (1 - math.cos(math.pi * share)) / 2

@@ -9,27 +9,45 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
-from ssv_core.limits import JointLimits
+from ssv_planner.planning.timing.caps import Caps, allowed_speed
 from ssv_planner.planning.timing.path import Cells
 
 _CREEP = 1e-4  # rad/s, so that a pass ends even where a braking curve allows no speed
 
 
-def fastest_speeds(
-    cells: Cells, limits: JointLimits, velocity_scaling: float, acceleration: Array
-) -> Array:
+def fastest_speeds(cells: Cells, caps: Caps) -> Array:
     """Return ds/dt at the ends of the cells, (cells + 1,)."""
-    ends = np.stack([cells.starts, cells.at(np.arange(len(cells.lengths)), cells.lengths)])
-    tangents = np.stack([cells.tangents, cells.tangents + cells.bends * cells.lengths[:, None]])
-    down, up = limits.velocity_bounds(ends)
-    allowed = np.minimum(np.where(tangents > 0, up, -down), velocity_scaling * limits.velocity)
-    by_velocity = np.maximum(allowed.min(axis=0), _CREEP) / (np.abs(tangents) + 1e-12)
-    # Under this cap a steady speed is always feasible, so neither pass can be forced to a stop.
-    by_bend = (acceleration / (np.abs(cells.bends) + 1e-12)).min(axis=1)
-    first, last = np.minimum(by_velocity.min(axis=2) ** 2, by_bend)
-    squares = np.pad(np.minimum(last[:-1], first[1:]), 1)
-    _limit_acceleration(cells.tangents, cells.bends, cells.lengths, acceleration, squares)
+    squares = np.full(len(cells.lengths) + 1, np.inf)
+    squares[0] = squares[-1] = 0.0
+    _limit(cells, caps, squares)
     return np.asarray(np.sqrt(squares))
+
+
+@kernel
+def _limit(cells: Cells, caps: Caps, squares: Array) -> None:
+    _limit_velocity(cells, caps, squares)
+    _limit_acceleration(cells.tangents, cells.bends, cells.lengths, caps.acceleration, squares)
+
+
+@leaf
+def _limit_velocity(cells: Cells, caps: Caps, squares: Array) -> None:
+    for k in range(len(cells.lengths)):
+        for joint in range(len(caps.velocity)):
+            start, first, bend = (
+                cells.starts[k, joint],
+                cells.tangents[k, joint],
+                cells.bends[k, joint],
+            )
+            last = first + bend * cells.lengths[k]
+            end = start + cells.lengths[k] * (first + last) / 2
+            speed = min(
+                allowed_speed(caps, joint, start, first), allowed_speed(caps, joint, end, last)
+            )
+            speed = max(speed, _CREEP)
+            # Under this cap a steady speed is always feasible, so no pass can be forced to a stop.
+            by_bend = caps.acceleration[joint] / (abs(bend) + 1e-12)
+            squares[k] = min(squares[k], min((speed / (abs(first) + 1e-12)) ** 2, by_bend))
+            squares[k + 1] = min(squares[k + 1], min((speed / (abs(last) + 1e-12)) ** 2, by_bend))
 
 
 @leaf
@@ -40,7 +58,7 @@ def _weights(tangent: float, bend: float, length: float, end: int) -> tuple[floa
     return (a, b) if b >= 0 else (-a, -b)
 
 
-@kernel
+@leaf
 def _limit_acceleration(
     tangents: Array, bends: Array, lengths: Array, limits: Array, squares: Array
 ) -> None:

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_core.limits import JointLimits
+from ssv_core.jit import kernel
 from ssv_planner.motion import Motion
+from ssv_planner.planning.timing.caps import Caps, allowed_speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,8 @@ def spline(controls: Array, step: float, segments: Array) -> Trajectory:
     sampled from a motion within limits give a smooth motion within the same limits.
     """
     step = np.ceil(step * 1e6 - 1e-6) / 1e6
-    rises = np.diff(controls, axis=0)
-    bends = np.diff(rises, axis=0)
+    rises = controls[1:] - controls[:-1]
+    bends = rises[1:] - rises[:-1]
     return Trajectory(
         times=step * np.arange(len(bends)),
         positions=controls[1:-1] + bends / 6,
@@ -58,27 +59,25 @@ def spline(controls: Array, step: float, segments: Array) -> Trajectory:
     )
 
 
-def needed_slowdown(
-    motion: Motion, limits: JointLimits, velocity_scaling: float, acceleration: Array
-) -> Array:
-    """Return (pieces, joints): by what factor time must stretch. Up to 1 proves the limits kept.
+@kernel
+def needed_slowdown(motion: Motion, caps: Caps) -> float:
+    """Return by what factor the time of a cubic motion must stretch. Up to 1 proves the caps kept.
 
     The states that a braking curve allows form a convex set of (position, velocity). So it is
     enough to look at the Bezier controls of both, raised to the same degree.
     """
-    rates = motion.derivative()
-    pushes = rates.derivative()
-    padded = np.pad(rates.controls, ((0, 0), (1, 1), (0, 0)))
-    share = np.linspace(0, 1, motion.controls.shape[1])[:, None]
-    velocities = share * padded[:, :-1] + (1 - share) * padded[:, 1:]
-    down, up = limits.velocity_bounds(motion.controls)
-    allowed = np.minimum(np.where(velocities > 0, up, -down), velocity_scaling * limits.velocity)
-    return np.asarray(
-        np.maximum.reduce(
-            [
-                (np.abs(velocities) / (allowed + 1e-9)).max(axis=1),
-                np.sqrt(np.abs(pushes.controls).max(axis=1) / acceleration),
-                np.cbrt(np.abs(pushes.derivative().controls).max(axis=1) / limits.jerk),
-            ]
-        )
-    )
+    speed = push = jerk = 0.0  # the greatest shares of their caps
+    for piece in range(len(motion.controls)):
+        points, rate = motion.controls[piece], 1 / (motion.times[piece + 1] - motion.times[piece])
+        for joint in range(points.shape[1]):
+            a = 3 * rate * (points[1, joint] - points[0, joint])
+            b = 3 * rate * (points[2, joint] - points[1, joint])
+            c = 3 * rate * (points[3, joint] - points[2, joint])
+            velocities = a, (a + 2 * b) / 3, (2 * b + c) / 3, c
+            for k in range(4):
+                allowed = allowed_speed(caps, joint, points[k, joint], velocities[k])
+                speed = max(speed, abs(velocities[k]) / (allowed + 1e-9))
+            early, late = 2 * rate * (b - a), 2 * rate * (c - b)
+            push = max(push, max(abs(early), abs(late)) / caps.acceleration[joint])
+            jerk = max(jerk, rate * abs(late - early) / caps.jerk[joint])
+    return float(max(speed, max(push**0.5, jerk ** (1 / 3))))

@@ -6,6 +6,7 @@ spline fails the caller's certificate, the corner shrinks. The last resort is to
 corner, and then the spline lies exactly on the polyline.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
@@ -18,6 +19,7 @@ from ssv_core.errors import InvalidArgumentError
 from ssv_core.limits import JointLimits
 from ssv_planner.motion import Motion
 from ssv_planner.planning.polyline import divide
+from ssv_planner.planning.timing.caps import Caps
 from ssv_planner.planning.timing.path import cut, legs, widest_blends
 from ssv_planner.planning.timing.speed import fastest_speeds
 from ssv_planner.planning.timing.spline import Trajectory, needed_slowdown, spline
@@ -51,7 +53,7 @@ def time_with_efforts(
 
     def overload(trajectory: Trajectory) -> float:
         factors = overloads(robot, trajectory)
-        for point, joint in np.argwhere(factors > _MOST_SLOWDOWN):
+        for point, joint in zip(*np.nonzero(factors > _MOST_SLOWDOWN), strict=True):
             segment = int(trajectory.segments[max(point - 1, 0)])
             fault = too_heavy(robot, trajectory.positions[point])
             fault = fault or f"{robot.joint_names[joint]} has no torque to spare"
@@ -79,9 +81,11 @@ def time_path(
     Time is stretched by what `overload` returns, until that is at most 1.
     """
     waypoints = as_array("waypoints", waypoints, (None, len(limits.lower)))
-    velocity_scaling = _HEADROOM * _as_scale("velocity_scaling", velocity_scaling)
-    acceleration = (
-        _HEADROOM * _as_scale("acceleration_scaling", acceleration_scaling) * limits.acceleration
+    caps = Caps(
+        _HEADROOM * _as_scale("velocity_scaling", velocity_scaling) * limits.velocity,
+        _HEADROOM * _as_scale("acceleration_scaling", acceleration_scaling) * limits.acceleration,
+        np.array(limits.jerk, np.float64),
+        np.array(limits.braking, np.float64, order="C"),
     )
     _check_reachable(waypoints, limits)
     moves = np.flatnonzero(np.abs(np.diff(waypoints, axis=0)).max(axis=1) > _SAME)
@@ -91,13 +95,11 @@ def time_path(
     marks = np.append(0.0, np.cumsum(legs(path)[0]))  # how far along each waypoint is
     blends, shrinks = widest_blends(path, _DEVIATION), np.zeros(len(path))
     while True:
-        controls, progress, step = _sample(
-            path, marks, blends, limits, velocity_scaling, acceleration
-        )
+        controls, progress, step = _sample(path, marks, blends, limits, caps)
         middles = (progress[1:-2] + progress[2:-1]) / 2
         segments = moves[np.searchsorted(marks[1:-1], middles, side="right")]
         trajectory = spline(controls, step, segments)
-        slowdown = needed_slowdown(trajectory.motion, limits, velocity_scaling, acceleration).max()
+        slowdown = needed_slowdown(trajectory.motion, caps)
         if slowdown > 1:  # by a hair, where a velocity peaks within a cell
             trajectory = spline(controls, trajectory.times[1] * slowdown, segments)
         while (slowdown := overload(trajectory)) > 1:
@@ -139,24 +141,24 @@ def _sample(
     marks: Array,
     blends: Array,
     limits: JointLimits,
-    velocity_scaling: float,
-    acceleration: Array,
+    caps: Caps,
 ) -> tuple[Array, Array, float]:
     """Return the fastest motion at even steps, how far along each sample is, and the step."""
     runs = []
     for first, last in pairwise(np.flatnonzero(blends == 0)):
         cells = cut(path[first : last + 1], blends[first : last + 1])
-        speeds = fastest_speeds(cells, limits, velocity_scaling, acceleration)
+        speeds = fastest_speeds(cells, caps)
         times = np.append(0.0, np.cumsum(2 * cells.lengths / (speeds[:-1] + speeds[1:])))
         runs.append((first, last, cells, speeds, times))
     step = max(
-        _STEP / np.sqrt((acceleration / limits.acceleration).max()) * np.sqrt(_HEADROOM),
-        2 * (acceleration / limits.jerk).max(),  # the time in which acceleration may reverse
+        _STEP / np.sqrt((caps.acceleration / limits.acceleration).max()) * np.sqrt(_HEADROOM),
+        2 * (caps.acceleration / caps.jerk).max(),  # the time in which acceleration may reverse
         sum(times[-1] for *_, times in runs) / _MOST_POINTS,
     )
     controls, progress = [path[[0, 0, 0]]], [np.zeros(3)]
     for first, last, cells, speeds, times in runs:
-        samples = np.linspace(0, times[-1], int(np.ceil(times[-1] / step)) + 1)[1:-1]
+        count = math.ceil(times[-1] / step)
+        samples = np.arange(1, count) * (times[-1] / count)
         cell = np.searchsorted(times, samples, side="right") - 1
         spent = samples - times[cell]
         offsets = spent * (speeds[cell] + np.diff(speeds)[cell] * spent / np.diff(times)[cell] / 2)
