@@ -20,6 +20,7 @@ from ssv_planner import Planner
 from ssv_planner.planning.polyline import divide
 
 SIGMAS = (0.0, 0.01, 0.02)
+VAMP_PADDINGS = (0.0, 0.003, 0.008)  # m
 OMPL_RESOLUTION = 0.05  # rad
 ROUGH_RESOLUTION = 0.5  # rad, for the paths to refine
 
@@ -45,7 +46,7 @@ class Table:
         for row, outcomes in self._rows.items():
             ok, free, ms, length = (np.array(column) for column in zip(*outcomes, strict=True))
             shares = " | ".join(f"{100 * x.mean():.1f}" for x in (ok, ok & ~free, free))
-            times = f"{np.median(ms):.1f} | {np.percentile(ms, 95):.0f}"
+            times = f"{np.median(ms):.{1 + (np.median(ms) < 1)}f} | {np.percentile(ms, 95):.0f}"
             mean = f"{length[free].mean():.2f}" if free.any() else ""
             print(f"| {row} | {len(ok)} | {shares} | {times} | {mean} |")
 
@@ -69,8 +70,8 @@ def plan_among_solids(robot, args):
 
         vamp = Vamp(robot)
     for p in motion_bench_maker(args.problems, robot, args.count):
-        if args.vamp:
-            table.run("VAMP", p, vamp.plan, p.ends, vamp.environment(p))
+        for padding in VAMP_PADDINGS if args.vamp else ():
+            table.run(f"VAMP, padded {1e3 * padding:g} mm", p, vamp.prepare(p, padding))
         if not args.no_peers:
             table.run("OMPL", p, ompl_path, p.truth, p.ends, OMPL_RESOLUTION)
         for row, timed in (("SSV", False), ("SSV, timed", True)):
