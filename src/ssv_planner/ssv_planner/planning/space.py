@@ -121,11 +121,14 @@ def _screen(
     """Ask the spheres about `count` states at the shares `first`, `first + step`, ... of a move.
 
     Return the first that they refuse, or `any_one`, or else `count`, which is WIDTH at most. Note
-    the `doubts` about those before it. The base is left out, as no motion moves it.
+    the `doubts` about those before it. Where spheres refuse nothing, a doubt is settled at once,
+    which may spare the other parts. The base is left out, as no motion moves it.
     """
     arm, obstacles, block, margins = space.arm, space.obstacles, space.block, space.margins
     parts, sigmas = len(arm.bodies), max(margins.alpha, 0.0)
     place_block(arm, block, a, b, first, step)
+    for index in range(len(space.doubts)):
+        space.doubts[index] = 0
     space.work[0] += _BLOCK_WORK * (1 + len(obstacles.tree.items) ** 0.5 / 30)
     for turn in range(len(space.doubts)):
         index = parts - 1 - turn if turn < parts else turn  # the hand first
@@ -140,8 +143,11 @@ def _screen(
             enough = refused if refused < np.inf else 0.0
             depths = part_depths(arm, obstacles, block, index, lanes, margins.room, sigmas, enough)
         store(space.depths, index, depths)
-        space.doubts[index] = deeper(depths, space.trusted[index])
+        doubts = space.doubts[index] = lanes & deeper(depths, space.trusted[index])
         blocked = lanes & deeper(depths, refused)
+        if doubts and refused == np.inf:
+            blocked = lanes & 1 << _look(space, a, b, first, step, count)
+            space.doubts[index] = 0
         while blocked & ((1 << count) - 1):
             count -= 1
         if blocked and (any_one or count == 0):
