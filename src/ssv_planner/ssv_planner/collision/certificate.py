@@ -89,10 +89,8 @@ class Certificate:
             bounds = np.where(gaps.culprits[:, 0] >= 0, gaps.bounds, np.inf)
             piece = int(np.maximum(bounds, 0.0).argmin())
             if (bound := float(bounds[piece])) < np.inf:
-                order = piece if bound <= 0 else np.inf
-                named.append(
-                    (order, bound, piece, gaps is self.own, *gaps.culprits[piece].tolist())
-                )
+                order, (part, other) = piece if bound <= 0 else np.inf, gaps.culprits[piece]
+                named.append((order, bound, piece, gaps is self.own, int(part), int(other)))
         if not named:
             return None
         _, bound, piece, is_own, part, other = min(named)

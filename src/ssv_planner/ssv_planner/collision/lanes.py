@@ -140,7 +140,7 @@ def _select(builder: Any, a: Any, b: Any, less: Any, otherwise: Any) -> Any:
 @_in_kernels(_lowering(_select))
 def if_less(a: Lanes, b: Lanes, less: Lanes, otherwise: Lanes) -> Lanes:
     """Return `less` in the lanes where a < b, and `otherwise` in the rest."""
-    return np.where(np.less(a, b), less, otherwise).view(_PlainLanes)
+    return np.asarray(np.where(np.less(a, b), less, otherwise)).view(_PlainLanes)
 
 
 @_in_kernels(_lowering(lambda builder, a, b: _select(builder, a, b, a, b)))
