@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ssv_core.robot import Robot
     from ssv_core.robot_parts import ArmSpheres, Hulls, Link, Mimic, SideJoint
     from ssv_core.scene import Scene
+    from ssv_core.sensed import SphereKind, UnseenSpace
     from ssv_core.shapes import Box, Cylinder, Mesh, Plane, Shape, Sphere
 else:
     __getattr__, __dir__ = lazy.exports(__name__)
@@ -53,5 +54,7 @@ __all__ = [
     "Shape",
     "SideJoint",
     "Sphere",
+    "SphereKind",
     "SsvError",
+    "UnseenSpace",
 ]

@@ -14,6 +14,7 @@ from ssv_core.frozen import freeze
 from ssv_core.moveit.files import read_objects
 from ssv_core.objects import HeldObject, KnownObjects, SceneObject
 from ssv_core.robot import Robot
+from ssv_core.sensed import SphereKind, UnseenSpace, as_kinds
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,6 +31,8 @@ class Scene(KnownObjects):
     ids: Array | None = None  # (spheres,) what each sphere's track is called
     groups: Array | None = None  # (spheres,) equal for the spheres that cover one thing
     forecast: Forecast | None = None  # None: the spheres stand still
+    kinds: Array | None = None  # (spheres,) the `SphereKind` of each
+    unseen: UnseenSpace | None = None  # where the MPC is slow; None: nowhere
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -42,6 +45,19 @@ class Scene(KnownObjects):
                 raise InvalidArgumentError(f"{len(column)} {name} do not fit {count} centers")
         if self.forecast is not None:
             self._check_forecast(self.forecast)
+        if self.kinds is not None:
+            freeze(self, "kinds", lambda x: as_kinds("kinds", x))
+            if len(self.kinds) != count:  # code that replaces the spheres need not know of kinds
+                object.__setattr__(self, "kinds", None)
+        if not isinstance(self.unseen, UnseenSpace | None):
+            raise InvalidArgumentError(f"unseen must be UnseenSpace or None, not {self.unseen!r}")
+
+    @property
+    def movable(self) -> Array:
+        """Whether each sphere covers something that has been seen to move: (spheres,) bool."""
+        if self.kinds is None:
+            return np.zeros(len(self.radii), bool)
+        return np.asarray(self.kinds == SphereKind.MOVABLE)
 
     def _check_forecast(self, forecast: Forecast) -> None:
         if not isinstance(forecast, Forecast):
@@ -99,4 +115,6 @@ class Scene(KnownObjects):
 
     def sphere_name(self, index: int) -> str:
         """Return what messages call a sensed sphere."""
+        if self.kinds is not None and self.kinds[index] == SphereKind.UNSEEN:
+            return "space that no camera sees"
         return f"obstacle {index if self.ids is None else self.ids[index]}"

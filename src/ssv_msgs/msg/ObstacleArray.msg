@@ -2,6 +2,11 @@
 # The arrays are flat and row-major, so that Python handles hundreds of spheres at camera rate:
 # numpy.reshape(centers, (n, 3)). Only centers and radii are required; others may be empty.
 
+uint8 UNKNOWN=0  # not watched for long enough to tell
+uint8 MOVABLE=1  # it has moved, however still it keeps now
+uint8 STILL=2    # the room
+uint8 UNSEEN=3   # no thing, but space that must not be entered, since no camera sees it
+
 std_msgs/Header header  # the arm's base frame, and when the camera saw the spheres
 
 uint32[] ids            # (n) stays the same for as long as a sphere is tracked
@@ -30,3 +35,15 @@ uint64 scene_revision
 uint8[] cameras         # (n) which of the viewpoints saw each sphere; empty means the first
 float64[] orientations  # (cameras, 3, 3) from each camera's axes to the base's
 uint16[] ranges         # (cameras, 160, 160) nearest return in mm, or 0; see docs/perception.md
+
+uint8[] kinds  # (n) what each sphere covers: one of the constants above
+
+# Where no camera has ever seen, and the arm is to be slow: cubes along the frame's axes. All outside
+# the grid is unseen too. Without a grid, nothing is.
+float64[] unseen_origin   # (3) the lowest corner of the first cube
+float64 unseen_cell_size
+uint32[] unseen_shape     # (3) cubes along x, y and z
+uint8[] unseen_cells      # a bit for each cube, 1 if unseen, as numpy.packbits packs them
+
+# On detections only: known objects that have just been added. Nothing is remembered inside them.
+float64[] added_boxes  # (m, 15) three rows of base_from_box, then half its lengths

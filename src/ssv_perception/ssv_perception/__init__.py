@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 from ssv_core import lazy
 
 if TYPE_CHECKING:
-    from ssv_perception.cloud.clusterer import Clusterer, Scan
+    from ssv_perception.cloud.clusterer import Clusterer
     from ssv_perception.cloud.decode import CloudError, decode_cloud
     from ssv_perception.cloud.depth import decode_depth
+    from ssv_perception.comparing.scanner import Scan
     from ssv_perception.detections import Detections, View
     from ssv_perception.tracking.tracker import Tracker
 else:

@@ -1,6 +1,7 @@
 """The cameras' topics and defaults. The launch file reads them, so nothing here needs NumPy."""
 
 MIN_VIEW = 0.7  # share of its usual view below which a camera counts as blind
+UNSEEN = ("free", "slow", "blocked")  # what space may be that no camera has ever seen
 
 
 def info_topic_of(image_topic: str) -> str:

@@ -1,13 +1,18 @@
 """What the clusterer hands to the tracker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ssv_core import InvalidArgumentError
+from ssv_core import InvalidArgumentError, SphereKind, UnseenSpace
 from ssv_core.arrays import Array, as_array, as_radii
+from ssv_core.sensed import as_kinds
 from ssv_perception.ranges import SIDE
+
+
+def _no_images() -> Array:
+    return np.zeros((0, SIDE, SIDE), np.uint16)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,7 +33,15 @@ class View:
     # (cameras, 3, 3) rotations of base_from_camera
     orientations: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))
     # (cameras, 160, 160) uint16: the nearest return in each direction, in mm; 0 where none came
-    ranges: Array = field(default_factory=lambda: np.zeros((0, SIDE, SIDE), np.uint16))
+    ranges: Array = field(default_factory=_no_images)
+    # The same for the arm, the known objects and the room, as each camera should see them
+    expected: Array = field(default_factory=_no_images)
+    faults: tuple[str, ...] = ()  # for each camera, how it contradicts those, or ""
+    # (spheres,) the `SphereKind` of each. The room and unseen space are passed on without a filter.
+    kinds: Array = field(default_factory=lambda: np.zeros(0, np.uint8))
+    unseen: UnseenSpace | None = None
+    # (m, 15) three rows of base_from_box and half its lengths, around objects just made known
+    added_boxes: Array = field(default_factory=lambda: np.zeros((0, 15)))
 
     @staticmethod
     def empty() -> "View":
@@ -48,13 +61,10 @@ class View:
         if not np.bincount(groups, areas).all():
             raise InvalidArgumentError("Each of view.groups needs a sphere with an area above zero")
         viewpoints = as_array("view.viewpoints", self.viewpoints, (None, 3))
-        ranges = np.array(self.ranges)
-        shapes = (0, SIDE, SIDE), (len(viewpoints), SIDE, SIDE)
-        if ranges.dtype != np.uint16 or ranges.shape not in shapes:
-            raise InvalidArgumentError(
-                f"view.ranges must be uint16 of shape {shapes[1]}, "
-                f"not {ranges.dtype} of shape {ranges.shape}"
-            )
+        ranges = _as_images("view.ranges", self.ranges, len(viewpoints))
+        kinds = as_kinds("view.kinds", self.kinds)
+        if len(kinds) not in (0, count):
+            raise InvalidArgumentError(f"{len(kinds)} view.kinds do not fit {count} spheres")
         cameras = as_array("view.cameras", self._cameras(), (count,)).astype(np.int64)
         if not ((cameras >= 0) & (cameras < max(len(viewpoints), 1))).all():
             raise InvalidArgumentError("view.cameras must be rows of view.viewpoints")
@@ -67,7 +77,21 @@ class View:
             orientations=as_array("view.orientations", self.orientations, (len(ranges), 3, 3)),
             ranges=ranges,
             cameras=cameras,
+            expected=_as_images("view.expected", self.expected, len(ranges)),
+            faults=tuple(self.faults),
+            kinds=kinds,
+            unseen=self.unseen,
+            added_boxes=as_array("view.added_boxes", self.added_boxes, (None, 15)),
         )
+
+    def _take(self, rows: Array) -> "View":
+        """Return a checked view for some of its spheres, which must be whole groups."""
+        columns = {name: getattr(self, name)[rows] for name in ("centroids", "areas", "cameras")}
+        groups = np.unique(self.groups[rows], return_inverse=True)[1]
+        return replace(self, groups=groups, kinds=self.kinds[rows], **columns)
+
+    def _kinds(self) -> Array:
+        return self.kinds if np.size(self.kinds) else np.full(len(self.groups), SphereKind.UNKNOWN)
 
     def _cameras(self) -> Array:
         return self.cameras if np.size(self.cameras) else np.zeros(len(self.groups), np.int64)
@@ -91,6 +115,8 @@ class Detections:
         firsts = np.cumsum([0] + [view.groups.max(initial=-1) + 1 for view in views])
         rows = np.cumsum([0] + [len(view.viewpoints) for view in views])
         ranged = views if all(len(x.ranges) == len(x.viewpoints) for x in views) else [View.empty()]
+        drawn = ranged if all(len(x.expected) == len(x.ranges) for x in ranged) else [View.empty()]
+        sorted_ = views if any(np.size(x.kinds) for x in views) else [View.empty()]
         return Detections(
             centers=np.concatenate([part.centers for part in parts]),
             radii=np.concatenate([part.radii for part in parts]),
@@ -104,5 +130,28 @@ class Detections:
                 cameras=np.concatenate([view._cameras() + rows[i] for i, view in enumerate(views)]),
                 orientations=np.concatenate([view.orientations for view in ranged]),
                 ranges=np.concatenate([view.ranges for view in ranged]),
+                expected=np.concatenate([view.expected for view in drawn]),
+                faults=tuple(x for y in views for x in y.faults or [""] * len(y.viewpoints)),
+                kinds=np.concatenate([view._kinds() for view in sorted_]),
+                unseen=views[-1].unseen,
+                added_boxes=np.concatenate([view.added_boxes for view in views]),
             ),
         )
+
+
+def _as_images(name: str, value: Array, count: int) -> Array:
+    images, shapes = np.array(value), ((0, SIDE, SIDE), (count, SIDE, SIDE))
+    if images.dtype != np.uint16 or images.shape not in shapes:
+        raise InvalidArgumentError(
+            f"{name} must be uint16 of shape {shapes[1]}, not {images.dtype} of shape {images.shape}"
+        )
+    return images
+
+
+def in_boxes(points: Array, boxes: Array, margin: float) -> Array:
+    """Tell which points lie within `margin` of any of some boxes, given as `View.added_boxes`."""
+    inside = np.zeros(len(points), bool)
+    for box in boxes if len(points) else ():
+        pose = box[:12].reshape(3, 4)
+        inside |= (abs((points - pose[:, 3]) @ pose[:, :3]) <= box[12:] + margin).all(axis=1)
+    return inside

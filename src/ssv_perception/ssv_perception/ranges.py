@@ -16,6 +16,7 @@ SIDE = 160  # pixels
 UNIT = 0.001  # m; a pixel holds the nearest return as a uint16, or 0 if there was none
 _FARTHEST = 65535.0  # units
 _BATCH = 1024  # points
+_ONE = np.uint16(1)  # less this, "no return" wraps round to the farthest of all
 
 
 @kernel
@@ -29,20 +30,49 @@ def range_image(points: Array) -> Array:
             x, y, z = batch[3 * i], batch[3 * i + 1], batch[3 * i + 2]
             square = x * x + y * y + z * z
             valid = (square > 0) & (square < math.inf)
-            pixels[i] = _pixel(x, y, z) if valid else 0
+            pixels[i] = pixel_of(x, y, z) if valid else 0
             ranges[i] = min(math.sqrt(square) / UNIT + 1, _FARTHEST) if valid else 0
         for i in range(len(batch) // 3):
-            # Less 1, "no return" wraps round to the farthest of all.
             image[pixels[i]] = min(np.uint16(image[pixels[i]] - 1), np.uint16(ranges[i] - 1)) + 1
     return image.reshape(SIDE, SIDE)
 
 
-def solid_angles() -> Array:
-    """Return each pixel's solid angle in steradians, (SIDE, SIDE)."""
-    u, v = abs(np.mgrid[:SIDE, :SIDE] * 2 + 1 - SIDE) / SIDE
-    z = 1 - u - v
-    x, y = np.where(z < 0, 1 - v, u), np.where(z < 0, 1 - u, v)
-    return np.asarray((2 / SIDE) ** 2 / (x * x + y * y + z * z) ** 1.5)
+def _pixel_centers() -> tuple[Array, Array]:
+    v, u = (np.mgrid[:SIDE, :SIDE].reshape(2, -1) * 2 + 1 - SIDE) / SIDE
+    z = 1 - abs(u) - abs(v)
+    folded = np.copysign(1 - abs(v), u), np.copysign(1 - abs(u), v)
+    points = np.column_stack([*np.where(z < 0, folded, (u, v)), z])
+    lengths = np.linalg.norm(points, axis=1)
+    return points / lengths[:, None], (2 / SIDE) ** 2 / lengths**3
+
+
+# For each pixel of the flattened image: a unit vector in the camera's frame, and steradians.
+DIRECTIONS, SOLID_ANGLES = _pixel_centers()
+
+
+def blank() -> Array:
+    """Return an image without a return."""
+    return np.zeros((SIDE, SIDE), np.uint16)
+
+
+def nearer(first: Array, second: Array) -> Array:
+    """Return the nearer of two images in each pixel."""
+    return np.asarray(np.minimum(first - _ONE, second - _ONE) + _ONE)
+
+
+def eroded(image: Array) -> Array:
+    """Return the nearest return in each pixel and the eight around, which closes small holes."""
+    wrapped = image - _ONE
+    for view in (wrapped, wrapped.T):
+        before = view.copy()
+        np.minimum(view[1:], before[:-1], out=view[1:])
+        np.minimum(view[:-1], before[1:], out=view[:-1])
+    return np.asarray(wrapped + _ONE)
+
+
+def in_camera(points: Array, base_from_camera: Array) -> Array:
+    """Take (n, 3) from the base's frame into the camera's."""
+    return np.asarray((points - base_from_camera[:3, 3]) @ base_from_camera[:3, :3])
 
 
 @kernel
@@ -50,19 +80,18 @@ def pixels_of(points: Array) -> Array:
     """Return the index in the flattened image for each finite point in the camera's frame."""
     pixels = np.empty(len(points), np.int64)
     for index in range(len(points)):
-        pixels[index] = _pixel(points[index, 0], points[index, 1], points[index, 2])
+        pixels[index] = pixel_of(points[index, 0], points[index, 1], points[index, 2])
     return pixels
 
 
-def nearest_around(ranges: Array, points: Array) -> Array:
-    """Return the nearest return in m, or infinity, in each point's pixel and the eight around."""
-    steps = (np.arange(-1, 2) + SIDE * np.arange(-1, 2)[:, None]).ravel()
-    found = ranges.ravel().take(pixels_of(points)[:, None] + steps, mode="clip")
-    return np.asarray(np.where(found > 0, UNIT * found, np.inf).min(axis=1))
+def returns_at(image: Array, points: Array) -> Array:
+    """Return the range in m, or 0, in the pixel of each point in the camera's frame."""
+    return np.asarray(UNIT * image.ravel()[pixels_of(points)])
 
 
 @leaf
-def _pixel(x: float, y: float, z: float) -> int:
+def pixel_of(x: float, y: float, z: float) -> int:
+    """Return a direction's index in the flattened image."""
     scale = 1 / (abs(x) + abs(y) + abs(z) + 1e-30)
     u, v = x * scale, y * scale
     if z < 0:

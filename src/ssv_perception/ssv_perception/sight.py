@@ -6,25 +6,25 @@ from enum import IntEnum
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_perception.ranges import SIDE, UNIT, pixels_of, solid_angles
+from ssv_perception.ranges import DIRECTIONS, SIDE, SOLID_ANGLES, UNIT, pixels_of
 
 _LEAST_LOSS = 0.1  # sr; less may be a thing that left, with no background behind it
 _MEMORY = 60.0  # s over which the usual view is averaged
 _NEAR = 0.5  # m; what is nearer to a fixed camera counts less and less, as it blocks the view
 _MOVED = 0.02  # m from its first place, beyond which a camera is no fixed one
-_ANGLES = solid_angles().ravel()
+_LEAST_DEPTH = 0.55  # m; no camera's least range is taken to be longer
+_STEP = 0.05  # m of depth that a surface may cover between two frames
+_AHEAD = DIRECTIONS[:, 2] > 0.95  # what the narrowest camera sees
 
 
 class Place(IntEnum):
     """What a camera can say of a place. The higher, the more it tells."""
 
-    OUTSIDE = 0  # of its field of view
-    BEHIND = 1  # something that has always been in the way, such as the table
-    HIDDEN = 2
-    DARK = 3  # no return, though there used to be one from behind it
-    OPEN = 4  # no return, and no background is known
-    SEEN = 5  # a return from about there
-    EMPTY = 6  # a return from behind it
+    UNWATCHED = 0  # it has never seen that far in this direction
+    DARK = 1  # no return, though there used to be one from behind it
+    HIDDEN = 2  # behind something, or outside the view of a camera that moves
+    SEEN = 3  # a return from about there
+    EMPTY = 4  # a return from behind it
 
 
 class Sight:
@@ -34,36 +34,65 @@ class Sight:
         self._min_view = min_view
         self._farthest = np.zeros(SIDE * SIDE, np.uint16)
         self._usual = np.zeros(2)  # sr that give a return: all, and weighted by range
+        self._depths = _LEAST_DEPTH, 0.0  # the least and the greatest that it has returned
         self._frames, self._stamp = 0, -math.inf
         self._home: Array | None = None
         self._is_fixed = True
 
-    def check(self, stamp: float, viewpoint: Array, ranges: Array) -> str:
-        """Return why this image is no usable view; or "", and learn from it."""
+    def check(self, stamp: float, viewpoint: Array, ranges: Array, expected: Array | None) -> str:
+        """Return why this image is no usable view; or "", and learn from it.
+
+        Silence is no loss where what is `expected`, an image too, lies outside the camera's range.
+        """
         ranges = ranges.ravel()
         pixels = np.flatnonzero(ranges)
-        if not len(pixels):
-            return "returns no valid point"
         self._home = viewpoint if self._home is None else self._home
         self._is_fixed &= math.dist(viewpoint, self._home) < _MOVED
-        angles = _ANGLES[pixels]
-        views = np.array([angles.sum(), angles @ np.minimum(ranges[pixels] * UNIT / _NEAR, 1) ** 2])
+        angles, distances = SOLID_ANGLES[pixels], ranges[pixels] * UNIT
+        views = np.array([angles.sum(), angles @ np.minimum(distances / _NEAR, 1) ** 2])
         view, usual = views[int(self._is_fixed)], self._usual[int(self._is_fixed)]
-        if view < self._min_view * usual and usual - view > _LEAST_LOSS:
-            return f"has lost {1 - view / usual:.0%} of its usual view"
-        self._frames += 1
-        share = max(1 / self._frames, min(abs(stamp - self._stamp), 0.5) / _MEMORY)
-        self._usual += share * (views - self._usual)
+        if not len(pixels) or view < self._min_view * usual:
+            field = self._farthest > 0 if self._frames else _AHEAD
+            explained = self._explained(field & (ranges == 0), expected)
+            if not len(pixels) and explained < SOLID_ANGLES[field].sum() / 2:
+                return "returns no valid point"
+            if view + explained < min(self._min_view * usual, usual - _LEAST_LOSS):
+                return f"has lost {1 - (view + explained) / usual:.0%} of its usual view"
+        if len(pixels):
+            self._frames += 1
+            share = max(1 / self._frames, min(abs(stamp - self._stamp), 0.5) / _MEMORY)
+            self._usual += share * (views - self._usual)
+            depths = distances * DIRECTIONS[pixels, 2]
+            self._depths = min(self._depths[0], depths.min()), max(self._depths[1], depths.max())
+            np.maximum(self._farthest, ranges, out=self._farthest)
         self._stamp = stamp
-        np.maximum(self._farthest, ranges, out=self._farthest)
         return ""
 
     def places(self, points: Array, margins: Array, ranges: Array) -> Array:
         """Return the `Place` of points in the camera's frame, whose ranges are within `margins`."""
         pixels, distances = pixels_of(points), np.linalg.norm(points, axis=1)
         now, ever = UNIT * ranges.ravel()[pixels], UNIT * self._farthest[pixels]
-        hidden = np.where(self._is_fixed & (ever < distances - margins), Place.BEHIND, Place.HIDDEN)
-        seen = np.where(now > distances + margins, Place.EMPTY, Place.SEEN)
-        returned = np.where(now < distances - margins, hidden, seen)
-        silent = np.where(ever > distances + margins, Place.DARK, Place.OPEN)
-        return np.where(now > 0, returned, np.where(ever > 0, silent, Place.OUTSIDE))
+        nearest, farthest = distances - margins, distances + margins
+        cases = {
+            Place.EMPTY: now > farthest,
+            Place.SEEN: (now > 0) & (now >= nearest),
+            Place.HIDDEN: (now > 0) & (ever >= nearest)
+            if self._is_fixed
+            else (now > 0) | (ever == 0),
+            Place.DARK: (now == 0) & (ever > farthest),
+        }
+        return np.select(list(cases.values()), list(cases), Place.UNWATCHED)
+
+    def has_in_view(self, points: Array) -> Array:
+        """Tell whether it has ever had a return from the direction of each point."""
+        return np.asarray(self._farthest[pixels_of(points)] > 0)
+
+    def _explained(self, silent: Array, expected: Array | None) -> float:
+        """Return the steradians of `silent` pixels in which no return is to be expected."""
+        if expected is None:
+            return 0.0
+        depths = UNIT * expected.ravel()[silent] * DIRECTIONS[silent, 2]
+        out_of_range = (depths > 0) & (depths < self._depths[0] + _STEP)
+        if not self._is_fixed:
+            out_of_range |= (depths == 0) | (depths > self._depths[1] - _STEP)
+        return float(SOLID_ANGLES[silent] @ out_of_range)

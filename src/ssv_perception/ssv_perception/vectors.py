@@ -1,5 +1,7 @@
 """Helpers for kernels: three numbers as a tuple, and sets that merge."""
 
+import math
+
 import numpy as np
 
 from ssv_core.arrays import Array
@@ -34,6 +36,15 @@ def squared_distance(a: Vector, b: Vector) -> float:
     """Return |a - b|^2."""
     offset = minus(a, b)
     return dot(offset, offset)
+
+
+@leaf
+def gap_to_spheres(spheres: Array, point: Vector) -> float:
+    """Return a point's distance from the nearest of (spheres, 4); negative inside one."""
+    gap = math.inf
+    for k in range(len(spheres)):
+        gap = min(gap, math.sqrt(squared_distance(point, row(spheres, k))) - spheres[k, 3])
+    return gap
 
 
 @leaf

@@ -11,6 +11,7 @@ from ssv_core.arrays import Array, as_array
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.forecast import Forecast
 from ssv_core.scene import Scene
+from ssv_core.sensed import UnseenSpace
 
 
 def to_message(scene: Scene, header: Any) -> Any:
@@ -22,6 +23,9 @@ def to_message(scene: Scene, header: Any) -> Any:
         message.ids = packed("I", scene.ids)
     if scene.groups is not None:
         message.groups = packed("I", scene.groups)
+    if scene.kinds is not None:
+        message.kinds = packed("B", scene.kinds)
+    put_unseen(message, scene.unseen)
     if forecast is None:
         covariances = np.zeros((len(scene.radii), 6, 6))
         covariances[:, :3, :3] = scene.covariances
@@ -48,7 +52,29 @@ def from_message(message: Any) -> Scene:
         ids=_unpacked(message, "ids", count).astype(np.int64) if message.ids else None,
         groups=_unpacked(message, "groups", count).astype(np.int64) if message.groups else None,
         forecast=_forecast(message, centers, states),
+        kinds=_unpacked(message, "kinds", count) if message.kinds else None,
+        unseen=unseen_of(message),
     )
+
+
+def put_unseen(message: Any, unseen: UnseenSpace | None) -> None:
+    """Write the grid of unseen space into a message."""
+    if unseen is not None:
+        message.unseen_origin = packed("d", unseen.origin)
+        message.unseen_cell_size = unseen.cell_size
+        message.unseen_shape = packed("I", np.array(unseen.cells.shape))
+        message.unseen_cells = packed("B", np.packbits(unseen.cells))
+
+
+def unseen_of(message: Any) -> UnseenSpace | None:
+    """Return a message's grid of unseen space, if it has one."""
+    if not message.unseen_shape:
+        return None
+    shape, bits = tuple(message.unseen_shape), np.asarray(message.unseen_cells, np.uint8)
+    if len(bits) != -(-math.prod(shape) // 8):
+        raise InvalidArgumentError(f"{len(bits)} bytes of unseen_cells do not fit {shape} cells")
+    cells = np.unpackbits(bits, count=math.prod(shape)).reshape(shape)
+    return UnseenSpace(message.unseen_origin, message.unseen_cell_size, cells)
 
 
 def _forecast(message: Any, first: Array, states: Array) -> Forecast | None:

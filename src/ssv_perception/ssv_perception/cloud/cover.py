@@ -17,11 +17,12 @@ from ssv_core.vectors import along, dot, length, minus, unit
 from ssv_perception.cloud import patch
 from ssv_perception.cloud.patch import Moments, moments_of
 from ssv_perception.cloud.voxels import Voxels
-from ssv_perception.vectors import put, row, squared_distance
+from ssv_perception.vectors import gap_to_spheres, put, row, squared_distance
 
 _ROUNDING = 1e-6  # m, so that a point on a sphere is inside it in float32 too
 _COARSENING = 0.15  # m of radius for each m beyond the arm's reach
 _CORE_SLACK = 1.08  # an outline from voxels is a little small
+_CLEARANCE = 0.03  # m from the arm, within which a sphere is cut first, and no core is put
 _ROUND = 1.25  # a core that holds its cluster when grown this much stands for all of it
 
 
@@ -32,6 +33,7 @@ class Limits(NamedTuple):
     max_radius: float
     max_core_radius: float
     reach: tuple[float, float, float, float]  # centre and radius of a ball that holds the arm
+    arm: Array  # (spheres, 4) around the arm as it stands
 
 
 class Cover(NamedTuple):
@@ -52,15 +54,20 @@ class _Patches(NamedTuple):
     backed: Array  # (spheres,) whether a core lies behind it
 
 
+def within_budget(labels: Array, max_spheres: int) -> Array:
+    """Return the voxels' labels, with the small clusters as one if there are too many."""
+    sizes = np.bincount(labels)
+    if len(sizes) <= max(max_spheres // 2, 1):
+        return labels
+    ranks = np.argsort(np.argsort(-sizes, kind="stable"))
+    return np.asarray(np.minimum(ranks, max_spheres // 4)[labels])
+
+
 def cover(
     voxels: Voxels, labels: Array, cameras: Array, viewpoints: Array, limits: Limits
 ) -> Cover:
-    """Cover voxels. Each has the label of its cluster, and its camera's row of `viewpoints`."""
+    """Cover voxels. Each has a label from `within_budget`, and its camera's row of `viewpoints`."""
     sizes = np.bincount(labels)
-    if len(sizes) > max(limits.max_spheres // 2, 1):  # the small clusters must share spheres
-        ranks = np.argsort(np.argsort(-sizes, kind="stable"))
-        labels = np.minimum(ranks, limits.max_spheres // 4)[labels]
-        sizes = np.bincount(labels)
     starts = np.append(0, np.cumsum(sizes))
     rows = _sorted_rows(voxels, labels, starts, cameras, viewpoints)
     result, count = _cover(rows, starts, viewpoints, limits)
@@ -180,6 +187,8 @@ def _describe(
     wanted = end - start > 1 and radius > _allowed(limits, center)
     # Dense surface is refined first, but only so much that sparse surface keeps modest spheres.
     patches.needs[index] = radius * math.sqrt(points) if wanted else 0.0
+    if wanted and gap_to_spheres(limits.arm, center) < 1.5 * radius + _CLEARANCE:
+        patches.needs[index] *= 1e3  # a tight budget must not cost the arm its room
     patches.spans[index, 0], patches.spans[index, 1] = start, end
 
 
@@ -191,6 +200,7 @@ def _add_core(rows: Array, viewpoints: Array, limits: Limits, index: int, out: C
     if not 0 < radius <= limits.max_core_radius:
         return False
     solid, center = patch.core_center(rows, moments.centroid, radius, viewpoints, camera)
+    solid = solid and gap_to_spheres(limits.arm, center) > _CORE_SLACK * radius + _CLEARANCE
     if solid:
         put(out.centers, index, center)
         put(out.centroids, index, moments.centroid)

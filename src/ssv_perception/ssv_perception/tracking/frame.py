@@ -6,7 +6,7 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_perception.detections import View
-from ssv_perception.ranges import UNIT, nearest_around, pixels_of
+from ssv_perception.ranges import eroded, returns_at
 from ssv_perception.sight import Place, Sight
 from ssv_perception.tracking.lifetime import KNOWN
 from ssv_perception.tracking.patches import Patches
@@ -27,15 +27,19 @@ class Frame:
 
         A surface that is less than `depths` in front of a sphere stands for it.
         """
-        places, margins = np.full(len(patches.radii), Place.OUTSIDE), depths + _margins(patches)
+        return self.places_of(patches.centroids, depths + _margins(patches))
+
+    def places_of(self, points: Array, margins: Array) -> Array:
+        """Do the same for points whose ranges are known to within `margins`."""
+        places = np.full(len(points), Place.UNWATCHED)
         for camera in range(max(len(self.view.viewpoints), 1)):
-            said = np.full(len(places), Place.OPEN)
+            said, shaded = places * 0, self.shadows.gaps(camera, points) < 0
             if self._sights:
-                local = self._local(camera, patches.centroids)
-                said = self._sights[camera].places(local, margins, self.view.ranges[camera])
-            shaded = self.shadows.gaps(camera, patches.centroids) < 0
+                local, sight = self._local(camera, points), self._sights[camera]
+                said = sight.places(local, margins, self.view.ranges[camera])
+                shaded &= sight.has_in_view(local)
             # Those shadows are padded, so a return from behind the place overrules them.
-            said[shaded & (said != Place.OUTSIDE) & (said != Place.EMPTY)] = Place.HIDDEN
+            said[shaded & (said != Place.EMPTY)] = Place.HIDDEN
             places = np.maximum(places, said)
         return places
 
@@ -56,11 +60,11 @@ class Frame:
             rows = np.flatnonzero((doubted | sparse) & (new.cameras == camera))
             points, margins = new.centroids[rows], _margins(new)[rows]
             local = self._local(camera, points)
-            in_front = np.linalg.norm(local, axis=1) - nearest_around(ranges[camera], local)
-            specks[rows] = in_front > margins
+            around = returns_at(eroded(ranges[camera]), local)
+            specks[rows] = (around > 0) & (np.linalg.norm(local, axis=1) - around > margins)
             if len(last.view.ranges) == len(ranges):
                 local = last._local(camera, points)
-                then = UNIT * last.view.ranges[camera].ravel()[pixels_of(local)]
+                then = returns_at(last.view.ranges[camera], local)
                 filled = (then > 0) & (then < np.linalg.norm(local, axis=1) + margins)
                 specks[rows] |= filled & doubted[rows]
         return specks

@@ -9,7 +9,6 @@ from ssv_core.arrays import Array
 GRACE = 0.25  # s for which a thing may be missed in plain view
 KNOWN = 0.5  # s for which a thing must have been watched, to be more than a flicker
 MOVING = 0.1  # m/s
-CAME_OUT = 0.5  # m from a hidden thing within which a new one is taken to be the same
 STRAYING = 0.1  # m/s, the least standard deviation of the velocity of what is not seen
 
 

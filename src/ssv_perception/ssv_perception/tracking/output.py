@@ -1,6 +1,7 @@
 """From each track's predictions to the tracker's scene."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,25 +47,39 @@ def bounded(covariances: Array, strays: Array, widest: Array) -> Array:
     return result
 
 
-def tracked_scene(
-    stamp: float,
-    paths: Array,
-    covariances: Array,
-    velocities: Array,
-    radii: Array,
-    ids: Array,
-    groups: Array,
-) -> Scene:
-    """Wrap paths, (tracks, times, 3), and their covariances."""
-    paths, covariances = (np.ascontiguousarray(x.swapaxes(0, 1)) for x in (paths, covariances))
-    states = np.zeros((len(radii), 6, 6))
-    states[:, :3, :3] = covariances[0]
-    states[:, 3:, 3:] = covariances[1] / FORECAST_TIMES[1] ** 2  # an upper bound
-    return Scene(
-        centers=paths[0],
-        radii=radii,
-        covariances=covariances[0],
-        ids=ids,
-        groups=groups,
-        forecast=Forecast(stamp, FORECAST_TIMES, paths, covariances, velocities, states),
-    )
+class Tracks(NamedTuple):
+    """One row for each sphere that goes out."""
+
+    paths: Array  # (tracks, times, 3)
+    covariances: Array  # (tracks, times, 3, 3)
+    velocities: Array
+    radii: Array
+    ids: Array
+    groups: Array
+    kinds: Array
+
+    def scene(self, stamp: float, still: Scene) -> Scene:
+        """Return them, followed by spheres that stay as they are."""
+        count, total = len(self.radii), len(self.radii) + len(still.radii)
+        paths = np.empty((len(FORECAST_TIMES), total, 3))
+        covariances = np.empty((len(FORECAST_TIMES), total, 3, 3))
+        paths[:, :count], paths[:, count:] = self.paths.swapaxes(0, 1), still.centers
+        covariances[:, :count] = self.covariances.swapaxes(0, 1)
+        covariances[:, count:] = still.covariances
+        states, velocities = np.zeros((total, 6, 6)), np.zeros((total, 3))
+        states[:, :3, :3], velocities[:count] = covariances[0], self.velocities
+        states[:count, 3:, 3:] = covariances[1, :count] / FORECAST_TIMES[1] ** 2  # an upper bound
+        ids, groups, kinds = (
+            own if theirs is None else np.append(own, theirs)
+            for own, theirs in zip(self[-3:], (still.ids, still.groups, still.kinds), strict=True)
+        )
+        return Scene(
+            centers=paths[0],
+            radii=np.append(self.radii, still.radii),
+            covariances=covariances[0],
+            ids=ids,
+            groups=groups,
+            kinds=kinds,
+            unseen=still.unseen,
+            forecast=Forecast(stamp, FORECAST_TIMES, paths, covariances, velocities, states),
+        )

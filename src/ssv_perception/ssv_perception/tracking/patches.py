@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssv_core import Scene
+from ssv_core import Scene, SphereKind
 from ssv_core.arrays import Array
 from ssv_perception.detections import View
 from ssv_perception.tracking.nearest import thin_out
@@ -29,7 +29,8 @@ class Patches(NamedTuple):
     confirmed: Array  # whether its object was seen twice running, and not as a speck
     velocities: Array  # as last forecast
     resting: Array  # whether it is out of sight, and taken to stay where it is
-    phantoms: Array  # whether it is out of sight, and taken to move with the shadow that hides it
+    driven: Array  # whether it is out of sight, and has had to move to stay so
+    movable: Array  # whether its object has moved
 
     @staticmethod
     def of(seen: Scene, view: View) -> "Patches":
@@ -47,7 +48,8 @@ class Patches(NamedTuple):
             confirmed=np.zeros(count, bool),
             velocities=np.zeros((count, 3)),
             resting=np.zeros(count, bool),
-            phantoms=np.zeros(count, bool),
+            driven=np.zeros(count, bool),
+            movable=view._kinds() == SphereKind.MOVABLE,
         )
 
     def take(self, rows: Array) -> "Patches":

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ssv_core import Scene
+from ssv_core import Scene, SphereKind
 from ssv_core.arrays import Array
 from ssv_perception.detections import View
 from ssv_perception.sight import Sight
@@ -16,12 +16,12 @@ from ssv_perception.tracking.filters import Filters
 from ssv_perception.tracking.flow import Surface, measure_flow
 from ssv_perception.tracking.forecaster import Evidence, gather, predict
 from ssv_perception.tracking.frame import Frame
+from ssv_perception.tracking.hidden import remember
 from ssv_perception.tracking.lifetime import KNOWN, MOVING, STRAYING, Lifetime, Names
-from ssv_perception.tracking.memory import remember
 from ssv_perception.tracking.models import FORECAST_TIMES, QUICK, WALK
 from ssv_perception.tracking.naming import name_objects, pass_on_ids
 from ssv_perception.tracking.nearest import greatest_holding, nearest
-from ssv_perception.tracking.output import bounded, settle, tracked_scene
+from ssv_perception.tracking.output import Tracks, bounded, settle
 from ssv_perception.tracking.patches import Patches
 from ssv_perception.tracking.shadows import Shadows
 
@@ -29,6 +29,7 @@ _FASTEST = 3.5  # m/s, the most that a surface is taken to move
 _SURPRISE = 0.25  # m/s, one standard deviation of a change of velocity between frames
 _FIRST_SURPRISE = 0.2  # m/s more for what has only just appeared
 _BRISK = 0.25  # m/s
+_MOVED = 0.15  # m/s, more than a still surface seems to have
 _FADING = 0.25  # s in which a velocity dies away that the flow cannot confirm
 _COASTING = 2.0  # s, the same for a brisk thing that is partly or wholly out of sight
 _VOUCHED = 0.05  # m from its centre within which a sphere, however large, shows old surface
@@ -55,9 +56,7 @@ class SurfaceTracks:
         self.filters = Filters.start(np.zeros((0, 3)), np.zeros(0))
         self._frame = Frame(View.empty(), np.zeros(0))
 
-    def update(
-        self, stamp: float, elapsed: float, seen: Scene, view: View, sights: Sequence[Sight]
-    ) -> Scene:
+    def update(self, elapsed: float, seen: Scene, view: View, sights: Sequence[Sight]) -> Tracks:
         """Take the detections of one instant, `elapsed` seconds after the last."""
         old, new, frame = self.patches, Patches.of(seen, view), Frame(view, seen.radii, sights)
         ahead, slacks = old.centers + old.velocities * elapsed, new.radii + np.sqrt(new.variances())
@@ -77,6 +76,7 @@ class SurfaceTracks:
         name_objects(new, view.groups, cut, elapsed, self._objects)
         new.confirmed[:] = np.isin(new.groups, old.groups[old.confirmed])
         new.confirmed[(new.tenures > 0) & ~new.specks] = True
+        new.movable[np.isin(new.groups, old.groups[old.movable])] = True
         pass_on_ids(moved, new, self._names)
         kept, kept_sources = self._keep(moved, shifts, new, sources, frame, elapsed)
         self.patches, self._frame = new.plus(kept), frame
@@ -86,12 +86,22 @@ class SurfaceTracks:
             self.patches.centroids,
             _noises(self.patches),
         )
-        phantoms = self.patches.phantoms
+        driven = self.patches.driven
         for model in (WALK, QUICK):  # the two by which what is not seen coasts
-            self.filters.means[phantoms, model, 1] = self.patches.velocities[phantoms]
+            self.filters.means[driven, model, 1] = self.patches.velocities[driven]
         count = len(calms)  # Rest belongs to the place, whichever filters a sphere has taken over.
         self.filters.calms[:count] = np.maximum(self.filters.calms[:count], calms)
-        return self._scene(stamp, elapsed, count)
+        return self._tracks(elapsed, count, is_mapped=len(view.kinds) > 0)
+
+    def give_up(self, room: Scene) -> None:
+        """End the tracks of what has not moved, and has become part of the room."""
+        old = self.patches
+        rows = np.flatnonzero(~old.movable)
+        slacks = old.radii[rows] / 2
+        inside = greatest_holding(old.centroids[rows], slacks, room.centers, room.radii, room.radii)
+        if (inside >= 0).any():
+            kept = np.delete(np.arange(len(old.radii)), rows[inside >= 0])
+            self.patches, self.filters = old.take(kept), self.filters.take(kept)
 
     def evidence(self, count: int | None = None) -> Evidence:
         """Return what the forecaster reads of the first `count` spheres, or of all."""
@@ -169,10 +179,9 @@ class SurfaceTracks:
         carried = distances < np.where(shaded, np.inf, _CARRY)
         carried[carried] = np.linalg.norm(new.velocities[carriers[carried]], axis=1) > MOVING
         old.velocities[carried] = new.velocities[carriers[carried]]
-        speeds = np.linalg.norm([old.velocities, shifts / max(2 * elapsed, 1e-9)], axis=2).max(0)
-        rows, kept = remember(old, shifts, speeds, distances, shaded, new, frame, self._lifetime)
+        rows, kept = remember(old, shifts, np.isinf(distances), new, frame, elapsed, self._lifetime)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
-        shares[kept.phantoms] = 1.0
+        shares[kept.driven] = 1.0
         kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
         kept.ids[kept.ids < 0] = self._names.take(int((kept.ids < 0).sum()))
         riders = np.flatnonzero(carried[rows])
@@ -195,7 +204,7 @@ class SurfaceTracks:
         unseen = moves, spreads[..., None, None] ** 2 * np.eye(3), velocities
         return tuple(map(np.concatenate, zip(predict(self.evidence(seen)), unseen, strict=True)))
 
-    def _scene(self, stamp: float, elapsed: float, seen: int) -> Scene:
+    def _tracks(self, elapsed: float, seen: int, *, is_mapped: bool) -> Tracks:
         patches = self.patches
         moves, covariances, velocities = self._predict(seen)
         moving = ~(patches.resting | patches.specks)[:, None]
@@ -203,16 +212,19 @@ class SurfaceTracks:
         squares = np.einsum("ni,ni->n", patches.velocities, patches.velocities)
         speeds = np.sqrt(np.maximum(squares, patches.object_means(squares)))
         settled = settle(self.filters, covariances, speeds, elapsed)
+        patches.movable[(speeds > _MOVED) & patches.confirmed] = True
         rows = patches.outermost()
         shown = patches.take(rows)
         moves = _clipped(moves[rows] * moving[rows, None], _FASTEST * FORECAST_TIMES)
         widest = np.maximum(_WIDEST, _WIDEST[0] + shown.strays[:, None])
         widest[shown.resting] = np.minimum(widest[shown.resting], _RESTING_SPREAD)
         widest[settled[rows] & (shown.strays == 0)] = _SETTLED_SPREAD
-        widest[shown.specks] = _SPECK_SPREAD
+        # Beside a map, what has neither moved nor come into free space is about to join the room.
+        widest[shown.specks | (is_mapped & ~shown.movable)] = _SPECK_SPREAD
         covariances = bounded(covariances[rows], shown.strays, widest) + shown.covariances[:, None]
+        kinds = np.where(shown.movable, SphereKind.MOVABLE, SphereKind.UNKNOWN)
         paths, names = shown.centers[:, None] + moves, (shown.ids, shown.groups)
-        return tracked_scene(stamp, paths, covariances, shown.velocities, shown.radii, *names)
+        return Tracks(paths, covariances, shown.velocities, shown.radii, *names, kinds)
 
 
 def _inherit(old: Patches, new: Patches, clusters: Array) -> Array:

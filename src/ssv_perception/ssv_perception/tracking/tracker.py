@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssv_core import InvalidArgumentError, Scene
+from ssv_core import InvalidArgumentError, Scene, SphereKind
 from ssv_core.arrays import as_number, as_positive
 from ssv_perception.cameras import MIN_VIEW
 from ssv_perception.cloud.decode import CloudError
@@ -15,6 +15,7 @@ from ssv_perception.sight import Sight
 from ssv_perception.tracking.lifetime import Lifetime, Names
 from ssv_perception.tracking.points import PointTracks
 from ssv_perception.tracking.surfaces import SurfaceTracks
+from ssv_perception.tracking.untracked import Untracked
 
 MAX_SPHERES = 4000
 _LARGEST = 1e4  # m; no length or standard deviation in a robot's cell comes near it
@@ -51,6 +52,7 @@ class Tracker:
     def reset(self) -> None:
         """Forget every track, and what the cameras usually see. Ids are not used again."""
         self._sights: list[Sight] = []
+        self._untracked = Untracked(self._lifetime.max_hidden, self._names)
         self.blindness = ""
         self._tracks: PointTracks | SurfaceTracks | None = None
         self._stamp, self._scene = -math.inf, Scene()
@@ -68,7 +70,7 @@ class Tracker:
 
         Without `view` each sphere is one object; pass it for spheres from a `Clusterer`.
         A stamp that repeats or comes late is no data, and returns the last scene itself, which so
-        grows stale. The same goes for a blind camera; with no scene to return, that raises
+        grows stale. The same goes for a camera that is blind or wrong; with no scene to return, that raises
         `CloudError`. A stamp that jumps back by more than 0.1 s starts afresh.
         """
         stamp, seen = as_number("stamp", stamp), Scene.from_spheres(centers, radii, covariances)
@@ -92,28 +94,47 @@ class Tracker:
         else:
             if not isinstance(self._tracks, SurfaceTracks):
                 self._tracks = SurfaceTracks(self._lifetime, self._names)
-            self._scene = self._tracks.update(stamp, elapsed, seen, view, self._sights)
+            self._scene = self._update_surfaces(self._tracks, stamp, elapsed, seen, view)
         self._stamp = stamp
         return self._scene
 
+    def _update_surfaces(
+        self, tracks: SurfaceTracks, stamp: float, elapsed: float, seen: Scene, view: View
+    ) -> Scene:
+        is_still = view._kinds() >= SphereKind.STILL
+        still = self._untracked.update(elapsed, seen, np.flatnonzero(is_still), view, self._sights)
+        if is_still.any():
+            rows = np.flatnonzero(~is_still)
+            seen = Scene.from_spheres(seen.centers[rows], seen.radii[rows], seen.covariances[rows])
+            view = view._take(rows)
+            tracks.give_up(still)
+        return tracks.update(elapsed, seen, view, self._sights).scene(stamp, still)
+
     def _check_sights(self, stamp: float, view: View) -> str:
+        for camera, fault in enumerate(view.faults):
+            if fault:
+                return f"camera {camera} {fault}"
         if len(self._sights) != len(view.ranges):
             self._sights = [Sight(self._min_view) for _ in view.ranges]
         for camera, sight in enumerate(self._sights):
-            if fault := sight.check(stamp, view.viewpoints[camera], view.ranges[camera]):
+            expected = view.expected[camera] if len(view.expected) else None
+            if fault := sight.check(stamp, view.viewpoints[camera], view.ranges[camera], expected):
                 return f"camera {camera} {fault}"
         return ""
 
     def _checked(self, seen: Scene, view: View | None) -> View | None:
         count = len(seen.radii)
-        if count > MAX_SPHERES:
-            raise InvalidArgumentError(f"{count} spheres are too many; the limit is {MAX_SPHERES}")
         if not isinstance(view, View | None):
             raise InvalidArgumentError(f"view must be a View or None, not {view!r}")
         lengths = [seen.centers, seen.radii, np.sqrt(abs(seen.covariances))]
         if view is not None:
             view = view.checked(count)
             lengths += [view.centroids, view.viewpoints, view.occluders]
+        tracked = count - (0 if view is None else int((view.kinds >= SphereKind.STILL).sum()))
+        if tracked > MAX_SPHERES:
+            raise InvalidArgumentError(
+                f"{tracked} spheres are too many; the limit is {MAX_SPHERES}"
+            )
         if max(abs(array).max(initial=0) for array in lengths) > _LARGEST:
             raise InvalidArgumentError(f"A sphere is beyond {_LARGEST:g} m; lengths are in metres")
         if count == 0 and isinstance(self._tracks, SurfaceTracks):  # seeing nothing suits both
@@ -138,4 +159,4 @@ class Tracker:
                 ranges=np.zeros((1, SIDE, SIDE), np.uint16),
             )
             points.update(0.1 * step, 0.1, seen)
-            surfaces.update(0.1 * step, 0.1, seen, view.checked(3), [Sight(MIN_VIEW)])
+            surfaces.update(0.1, seen, view.checked(3), [Sight(MIN_VIEW)])

@@ -54,6 +54,7 @@ class World:
         ignored = np.array(
             [scene.allowed.pairs.get(frozenset((x, SENSED)), False) for x in names], bool
         )
+        ignored |= arm.bodies == 0  # no motion changes what is sensed at a link that cannot move
         obstacles = build_obstacles(times, centers, covariances, scene.radii, ignored, solids)
         return World(robot, scene, arm, names, obstacles)
 

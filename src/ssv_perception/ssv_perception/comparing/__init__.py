@@ -1,0 +1,1 @@
+"""One frame against what it should show: the arm and the known objects."""

@@ -1,0 +1,1 @@
+"""What lasts from frame to frame: the still room, and which space has been seen."""
