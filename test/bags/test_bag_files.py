@@ -12,7 +12,7 @@ from ssv_msgs.msg import ObstacleArray
 
 from ssv_sim.bags.arm_track import ArmTrack
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import CLOUD, DEPTH, INFO, JOINTS, route
+from ssv_sim.bags.routing import CLOUD, COMPRESSED_DEPTH, DEPTH, INFO, JOINTS, route
 from ssv_sim.bags.storage import BagError
 from ssv_sim.nodes.bag_messages import messages
 from support import bags
@@ -142,6 +142,18 @@ def test_a_depth_image_is_played_with_the_info_beside_it():
         targets({"/depth/image": DEPTH})
     with pytest.raises(BagError, match="no depth image"):
         targets({"/joint_states": JOINTS})
+
+
+def test_an_input_is_named_as_rectified_or_compressed_if_the_bags_topic_is():
+    plain, packed = "/depth/image_rect_raw", "/depth/image_rect_raw/compressedDepth"
+    types = {packed: COMPRESSED_DEPTH, "/depth/camera_info": INFO}
+    assert targets(types) == {
+        packed: "/ssv/depth/image_rect/compressedDepth",
+        "/depth/camera_info": "/ssv/depth/camera_info",
+    }
+    assert packed not in targets(types | {plain: DEPTH})
+    chosen = targets(types | {plain: DEPTH}, **{plain: "/ssv/depth/image_raw"})
+    assert chosen[plain] == "/ssv/depth/image_raw"
 
 
 def test_the_goals_are_where_the_arm_came_to_rest():

@@ -80,6 +80,12 @@ def test_the_simulated_camera_follows_the_namespace():
     assert planned(namespace="/other")[1]["cell"].cloud_topics == ("/other/points",)
 
 
+def test_depth_topics_take_the_place_of_the_default_cloud():
+    _, settings = planned(namespace="/other", depth_topics="depth/image")
+    assert settings["cell"].camera_topics() == ("/other/depth/image",)
+    assert settings["clusterer"].depth_topics == ("depth/image",)
+
+
 def test_with_velocities_no_trajectory_reaches_the_controller():
     _, settings = planned(velocity_topic="/smooth/commands")
     assert settings["relay"].command_topic == settings["cell"].velocity_topic == "/smooth/commands"
@@ -93,6 +99,7 @@ def test_with_velocities_no_trajectory_reaches_the_controller():
         ({"max_velocity": "fast"}, "'max_velocity' is 'fast'"),
         ({"max_velocity": "50"}, "mpc: Parameter 'max_velocity' is 50"),
         ({"payload": "-1"}, "Parameter 'payload' is -1"),
+        ({"depth_topics": "/depth/compressedDepth"}, "does not compress"),
         ({"rviz": "maybe"}, "'rviz' is 'maybe'"),
         ({"params_file": "/no/such.yaml"}, "Cannot read /no/such.yaml"),
         ({"camera_pose": "0 0 0 0 0 0"}, "for a real camera"),

@@ -32,7 +32,7 @@ def imported_by(package):
                 names.update(alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 names.add(node.module)
-    return {name.split(".")[0] for name in names} - sys.stdlib_module_names - {package.name}
+    return {name.split(".")[0].lower() for name in names} - sys.stdlib_module_names - {package.name}
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.name)

@@ -6,7 +6,7 @@ import numpy as np
 from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import StoragePlugin
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from sensor_msgs.msg import Image, JointState, PointCloud2, PointField
+from sensor_msgs.msg import CompressedImage, Image, JointState, PointCloud2, PointField
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory
@@ -17,7 +17,7 @@ from ssv_sim.bags.writer import BagWriter
 from ssv_sim.camera import DepthCamera, Sensor, look_at
 from ssv_sim.contacts import Boxes, Capsules
 from ssv_sim.nodes.messages import transform
-from support.clouds import depth_messages
+from support.clouds import compressed, depth_messages
 
 ROBOT = Robot.load("fr3")
 OBSTACLES = "ssv_msgs/msg/ObstacleArray"
@@ -112,17 +112,18 @@ def obstacles_of(types, **arrays):
 
 
 def write_depth_bag(folder):
-    """Only a camera: colour and depth images of the ball, without joint states or transforms."""
+    """Only a camera: colour and compressed depth images, without joint states or transforms."""
     camera, entries = make_camera(), []
     for stamp in START + np.arange(CLOUDS) / 15:
         points = camera.capture(Capsules(np.tile(ball(stamp), (1, 2, 1)), np.array([RADIUS])))
         image, info = depth_messages(points, camera.sensor)
         image.header = Header(stamp=to_time(stamp), frame_id="camera")
         entries += [
-            (stamp + 0.02, "/depth/image", image),
+            (stamp + 0.02, "/depth/image_raw/compressedDepth", compressed(image)),
             (stamp + 0.03, "/depth/camera_info", info),
         ]
         entries += [(stamp, "/color/image", Image(encoding="rgb8"))]
+        entries += [(stamp, "/color/image/compressed", CompressedImage(format="rgb8; jpeg"))]
     return _write(folder, entries, StoragePlugin.MCAP, 0.0)
 
 

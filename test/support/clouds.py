@@ -1,8 +1,12 @@
 """Point clouds for tests: rendered by the simulated camera, and packed as messages."""
 
 import array
+import io
+import itertools
+import struct
 
 import numpy as np
+import PIL.Image
 
 from ssv_sim.camera import DepthCamera, Sensor, look_at
 from ssv_sim.contacts import Boxes, Capsules
@@ -95,3 +99,39 @@ def depth_messages(points, sensor, dtype="<u2", row_padding=0):
     focal = sensor.width / 2 / np.tan(sensor.field_of_view / 2)
     k = [focal, 0.0, (sensor.width - 1) / 2, 0.0, focal, (sensor.height - 1) / 2, 0.0, 0.0, 1.0]
     return image, CameraInfo(height=sensor.height, width=sensor.width, k=k)
+
+
+def compressed(image, codec="png"):
+    """Return an unpadded little-endian Image as image_transport's compressedDepth sends it."""
+    from sensor_msgs.msg import CompressedImage
+
+    scale, offset = 10100.0, -1009.0  # for its default range of 10 m
+    pixels = np.frombuffer(image.data, "<f4" if image.encoding == "32FC1" else "<u2")
+    if image.encoding == "32FC1":
+        pixels = np.nan_to_num(scale / pixels + offset).astype(np.uint16)
+    file = io.BytesIO()
+    file.write(struct.pack("<iff", 0, scale, offset))
+    if codec == "rvl":
+        file.write(struct.pack("<II", image.width, image.height) + _rvl(pixels.tolist()))
+    else:
+        PIL.Image.fromarray(pixels.reshape(image.height, image.width)).save(file, "png")
+    form = f"{image.encoding}; compressedDepth {codec}".strip()
+    return CompressedImage(header=image.header, format=form, data=file.getvalue())
+
+
+def _rvl(pixels):
+    runs = [list(run) for _, run in itertools.groupby(pixels, bool)]
+    runs = [[]] * bool(pixels[0]) + runs + [[]] * (not pixels[-1])
+    numbers, last = [], 0
+    for run in runs:
+        numbers.append(len(run))
+        for pixel in filter(None, run):
+            numbers.append(2 * abs(pixel - last) - (pixel < last))
+            last = pixel
+    digits = ""
+    for number in numbers:
+        *low, high = map(int, f"{number:o}"[::-1])
+        digits += "".join(f"{digit + 8:x}" for digit in low) + str(high)
+    return (
+        np.frombuffer(bytes.fromhex(digits + "0" * (-len(digits) % 8)), ">u4").byteswap().tobytes()
+    )

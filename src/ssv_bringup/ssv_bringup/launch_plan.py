@@ -15,6 +15,7 @@ from ssv_bringup import parameter_file, table
 from ssv_core import catalog
 from ssv_core.ros.parameters import ParameterError, suggest
 from ssv_core.ros.ros2_control import controller_of
+from ssv_perception.cameras import COMPRESSED
 
 START_SPEED = 0.25  # rad/s
 REAL_PADDING = 0.02  # m. A torque-controlled arm strays further than the simulated one.
@@ -37,6 +38,7 @@ ARGUMENTS = {
     "max_velocity": ("", f"The MPC's speed limit in rad/s; {START_SPEED} outside the simulation"),
     "payload": ("", "Mass at the tip in kg, beyond the hand's"),
     "cloud_topics": ("", "PointCloud2 topics, separated by commas"),
+    "depth_topics": ("", "Depth image topics, plain or .../compressedDepth, separated by commas"),
     "camera_pose": ("", "'x y z roll pitch yaw' or 'x y z qx qy qz qw', to publish as static TF"),
     "camera_frame": ("camera_link", "The frame whose pose camera_pose gives"),
     "camera_parent": ("", "The frame that camera_pose is given in; by default the arm's base"),
@@ -142,9 +144,10 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
         layer["mpc"]["controller"] = controller_of(args["velocity_topic"])
     if args["controllers_file"] and not args["velocity_topic"]:
         layer["cell"]["controllers_file"] = posixpath.expanduser(args["controllers_file"])
-    if topics := args["cloud_topics"].replace(",", " ").split():
-        for name in ("cell", "clusterer", "viewer"):
-            layer[name]["cloud_topics"] = topics
+    for kind in ("cloud_topics", "depth_topics"):
+        if topics := args[kind].replace(",", " ").split():
+            for name in ("cell", "clusterer", "viewer"):
+                layer[name][kind] = topics
     return layer
 
 
@@ -170,8 +173,14 @@ def _placed(spec: table.NodeSpec, namespace: str, robot_namespace: str) -> table
         spec = spec.with_parameters(**{name: robot_namespace + values[name] for name in unchanged})
     if spec.name != "cell":
         return replace(spec, namespace=namespace)
-    topics = [topic.removeprefix(f"{table.NAMESPACE}/") for topic in values["cloud_topics"]]
-    return spec.with_parameters(cloud_topics=[posixpath.join(namespace, name) for name in topics])
+    cell = parameter_file.check(spec.name, spec.ros_parameters)
+    cameras: dict[str, list[str]] = {"cloud_topics": [], "depth_topics": []}
+    for topic in cell.camera_topics():
+        if topic.endswith(COMPRESSED):
+            raise ParameterError(f"The simulated camera does not compress, so it has no {topic}")
+        kind = "depth_topics" if topic in cell.depth_topics else "cloud_topics"
+        cameras[kind].append(posixpath.join(namespace, topic.removeprefix(f"{table.NAMESPACE}/")))
+    return spec.with_parameters(**{kind: topics or [""] for kind, topics in cameras.items()})
 
 
 def _driver(args: dict[str, str], arm_prefix: str) -> dict[str, str]:

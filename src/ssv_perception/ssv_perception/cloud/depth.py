@@ -1,4 +1,4 @@
-"""The points of a depth `sensor_msgs/Image`, given its `CameraInfo`. Needs no ROS."""
+"""The points of a depth image, plain or compressed, given its `CameraInfo`. Needs no ROS."""
 
 import math
 from typing import Any
@@ -6,22 +6,35 @@ from typing import Any
 import numpy as np
 
 from ssv_core.arrays import Array
+from ssv_perception.cloud.compressed import decompress
 from ssv_perception.cloud.decode import CloudError, check_size
+from ssv_perception.cloud.lens import pixel_rays
 
-ENCODINGS = {"16UC1": ("u2", 0.001), "32FC1": ("f4", 1.0)}  # type, and metres per unit
+# The type of a pixel, and metres per unit.
+ENCODINGS = {"16UC1": ("u2", 0.001), "mono16": ("u2", 0.001), "32FC1": ("f4", 1.0)}
 
 
-def decode_depth(image: Any, info: Any) -> Array:
+def decode_depth(image: Any, info: Any, *, rectified: bool | None = None) -> Array:
     """Return (rows, columns, 3) float32 in the image's optical frame; NaN where there is no depth.
 
-    The image must be rectified. Binning and a region of interest are taken from `info`.
+    Args:
+        image: A `sensor_msgs/Image` in 16UC1 or mono16 (millimetres) or 32FC1 (metres), or a
+            `sensor_msgs/CompressedImage` from image_transport's `compressedDepth`.
+        info: Its `sensor_msgs/CameraInfo`. Binning and a region of interest are heeded.
+        rectified: Whether the lens's distortion has been taken out of the image, which then
+            follows P. If not, K and D undo it: plumb_bob, rational_polynomial or equidistant.
+            By default an image counts as rectified if D is zero or P differs from K.
+
+    Raises:
+        CloudError: The image cannot be read, or `info` does not describe it.
     """
-    depths = _depths(image)
-    across, down = _rays(info, image.width, image.height)
-    points = np.empty((*depths.shape, 3), np.float32)
-    with np.errstate(over="ignore"):
-        points[..., 0], points[..., 1] = depths * across, depths * down[:, None]
-    points[..., 2] = depths
+    with np.errstate(over="ignore", invalid="ignore"):
+        depths = decompress(image) if hasattr(image, "format") else _depths(image)
+        depths = np.where((depths > 0) & (depths < math.inf), depths, np.float32(np.nan))
+        height, width = depths.shape
+        points = np.empty((height, width, 3), np.float32)
+        for axis, rays in enumerate(pixel_rays(info, width, height, rectified)):
+            np.multiply(depths, rays, out=points[..., axis])
     return points
 
 
@@ -29,7 +42,7 @@ def _depths(image: Any) -> Array:
     if image.encoding not in ENCODINGS:
         raise CloudError(
             f"The image's encoding is '{image.encoding}'; "
-            "depth must be 16UC1 in millimetres or 32FC1 in metres"
+            "depth must be 16UC1 or mono16 in millimetres, or 32FC1 in metres"
         )
     height, width, step = image.height, image.width, image.step
     check_size(height * width)
@@ -47,23 +60,4 @@ def _depths(image: Any) -> Array:
             f"pixels need {needed}"
         )
     values: Array = np.ndarray((height, width), dtype, image.data, 0, (step, dtype.itemsize))
-    with np.errstate(invalid="ignore"):
-        depths = values * np.float32(unit)
-        return np.where((depths > 0) & (depths < math.inf), depths, np.float32(np.nan))
-
-
-def _rays(info: Any, width: int, height: int) -> tuple[Array, Array]:
-    """Return x / z of each column and y / z of each row."""
-    p, k, roi = info.p, info.k, info.roi
-    fx, cx, fy, cy = (p[0], p[2], p[5], p[6]) if p[0] else (k[0], k[2], k[4], k[5])
-    if not (fx > 0 and fy > 0 and math.isfinite(fx + fy + cx + cy)):
-        raise CloudError(f"The CameraInfo is not calibrated: fx {fx}, fy {fy}, cx {cx}, cy {cy}")
-    bin_x, bin_y = max(info.binning_x, 1), max(info.binning_y, 1)
-    size = (roi.width or info.width) // bin_x, (roi.height or info.height) // bin_y
-    if size != (width, height):
-        raise CloudError(
-            f"The image is {width} x {height}, but its CameraInfo is for {size[0]} x {size[1]}"
-        )
-    columns = roi.x_offset + bin_x * (np.arange(width) + 0.5) - 0.5
-    rows = roi.y_offset + bin_y * (np.arange(height) + 0.5) - 0.5
-    return ((columns - cx) / fx).astype(np.float32), ((rows - cy) / fy).astype(np.float32)
+    return values * np.float32(unit)

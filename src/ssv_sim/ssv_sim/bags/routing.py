@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ssv_perception.cameras import info_topic_of
+from ssv_perception.cameras import COMPRESSED, info_topic_of, is_rectified
 from ssv_sim.bags.storage import BagError
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
 DEPTH = "sensor_msgs/msg/Image"
+COMPRESSED_DEPTH = "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
 JOINTS = "sensor_msgs/msg/JointState"
 _DEPTH_INPUT = "/ssv/depth/image"
@@ -48,6 +49,8 @@ def route(
 
     `types` should leave out images that hold no depth.
     """
+    compressed = {name for name in types if types[name] == COMPRESSED_DEPTH}
+    types = {**types, **dict.fromkeys(compressed, DEPTH)}
     cloud_topics, depth_topics = cloud_topics or ["/ssv/points"], depth_topics or [_DEPTH_INPUT]
     inputs = dict.fromkeys(cloud_topics, CLOUD) | dict.fromkeys(depth_topics, DEPTH)
     inputs |= {joint_states_topic: JOINTS, **_FIXED_INPUTS}
@@ -78,14 +81,25 @@ def route(
     if not played(JOINTS) and JOINTS in types.values():
         targets[_only(types, JOINTS, joint_states_topic)] = joint_states_topic
     for image in played(DEPTH):
+        targets[image] = _depth_input(image, targets[image], image in compressed)
         if (target := info_topic_of(targets[image])) not in targets.values():
             beside = info_topic_of(image)
             targets[beside if types.get(beside) == INFO else _only(types, INFO, target)] = target
     return Routes(targets, played(CLOUD), played(DEPTH), played(JOINTS))
 
 
+def _depth_input(source: str, target: str, is_compressed: bool) -> str:
+    """Keep in an input's name what the nodes read from it: rectification and compression."""
+    target = target.removesuffix(COMPRESSED)
+    if is_rectified(target) is None:
+        target += {True: "_rect", False: "_raw", None: ""}[is_rectified(source)]
+    return target + COMPRESSED if is_compressed else target
+
+
 def _only(types: Mapping[str, str], kind: str, target: str) -> str:
     choices = sorted(name for name in types if types[name] == kind)
+    copies = {name + COMPRESSED for name in choices}
+    choices = [name for name in choices if name not in copies]
     if kind == JOINTS and "/joint_states" in choices:
         return "/joint_states"
     if not choices:

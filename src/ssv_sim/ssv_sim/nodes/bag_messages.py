@@ -9,10 +9,11 @@ from rclpy.serialization import deserialize_message
 
 from ssv_core import Robot
 from ssv_core.ros.stamps import to_seconds
+from ssv_perception.cloud.compressed import FORMAT
 from ssv_perception.cloud.depth import ENCODINGS
 from ssv_sim.bags.arm_track import ArmTrack
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import DEPTH, Routes
+from ssv_sim.bags.routing import COMPRESSED_DEPTH, DEPTH, Routes
 from ssv_sim.bags.storage import BagError
 
 _LATER_FIELDS = bytes(
@@ -68,6 +69,10 @@ def playable_types(bag: Bag) -> dict[str, str]:
     for topic in [topic for topic in types if types[topic] == DEPTH]:
         if (encoding := next(messages(bag, [topic]))[2].encoding) not in ENCODINGS:
             types[topic] += f" in {encoding}"
+    for topic in [topic for topic in types if types[topic] == COMPRESSED_DEPTH]:
+        form = next(messages(bag, [topic]))[2].format
+        if not FORMAT.fullmatch(form):
+            types[topic] += f" in {form}"
     return types
 
 

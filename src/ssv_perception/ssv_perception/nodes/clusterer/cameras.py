@@ -10,6 +10,7 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.ros.joint_history import JUMP
 from ssv_core.ros.stamps import to_seconds
+from ssv_perception.cameras import is_rectified
 from ssv_perception.cloud.clusterer import Clusterer, Scan
 from ssv_perception.cloud.decode import CloudError, decode_cloud
 from ssv_perception.cloud.depth import decode_depth
@@ -57,7 +58,7 @@ class Camera:
             return decode_cloud(message)
         if self.info is None:
             raise MissingInfoError(f"No CameraInfo on {self.info_topic}")
-        return decode_depth(message, self.info).reshape(-1, 3)
+        return decode_depth(message, self.info, rectified=is_rectified(self.topic)).reshape(-1, 3)
 
     def accept(self, header: Any, scan: Scan) -> None:
         """Keep a scan for the next frame, but refuse what a covered or failing camera gives."""

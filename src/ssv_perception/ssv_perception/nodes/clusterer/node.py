@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rclpy.clock import Clock, ClockType
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 from ssv_msgs.msg import ObstacleArray
 from std_msgs.msg import Header
 
@@ -19,7 +19,7 @@ from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_core.ros.scene import SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformBuffer, TransformError
-from ssv_perception.cameras import clouds_in_use, info_topic_of
+from ssv_perception.cameras import COMPRESSED, clouds_in_use, info_topic_of
 from ssv_perception.cloud.clusterer import Clusterer
 from ssv_perception.cloud.decode import CloudError
 from ssv_perception.nodes.clusterer.cameras import Camera, MissingInfoError, take_frame
@@ -71,8 +71,10 @@ class ClustererNode(SsvNode[ClustererParameters]):
         camera = Camera(self.resolve_topic_name(topic), Sight(self.settings.min_view))
         reliability = ReliabilityPolicy[self.settings.cloud_reliability.upper()]
         qos = QoSProfile(depth=1, reliability=reliability)
+        if kind is Image and camera.topic.endswith(COMPRESSED):
+            kind = CompressedImage
         self.create_subscription(kind, camera.topic, functools.partial(self._receive, camera), qos)
-        if kind is Image:
+        if kind is not PointCloud2:
             camera.info_topic = info_topic_of(camera.topic)
             self.create_subscription(
                 CameraInfo, camera.info_topic, lambda info: setattr(camera, "info", info), qos

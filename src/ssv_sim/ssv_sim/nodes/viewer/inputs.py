@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from moveit_msgs.msg import DisplayTrajectory
-from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 from ssv_msgs.msg import MpcStatus, ObstacleArray
 from trajectory_msgs.msg import JointTrajectory
 
@@ -20,7 +20,7 @@ from ssv_core.ros.polling import Poller
 from ssv_core.ros.scene import SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformBuffer
-from ssv_perception.cameras import clouds_in_use, info_topic_of
+from ssv_perception.cameras import COMPRESSED, clouds_in_use, info_topic_of, is_rectified
 from ssv_perception.cloud.decode import decode_cloud
 from ssv_perception.cloud.depth import decode_depth
 from ssv_sim.nodes.viewer.parameters import ViewerParameters
@@ -50,7 +50,8 @@ class Inputs:
         ]
         for topic in map(node.resolve_topic_name, settings.depth_topics):
             info = Poller(node, CameraInfo, info_topic_of(topic))
-            self._cameras.append((Poller(node, Image, topic), info))
+            kind: Any = CompressedImage if topic.endswith(COMPRESSED) else Image
+            self._cameras.append((Poller(node, kind, topic), info))
         self._tracks = Poller(node, ObstacleArray, "obstacles")
         self._status_input = Poller(node, MpcStatus, "mpc_status", depth=40)
         self._path_input = Poller(node, DisplayTrajectory, "/display_planned_path")
@@ -101,7 +102,9 @@ class Inputs:
         elif (info := infos.newest()) is None:
             raise SsvError(f"No CameraInfo on {infos.topic}")
         else:
-            points = decode_depth(message, info).reshape(-1, 3)
+            points = decode_depth(message, info, rectified=is_rectified(pictures.topic)).reshape(
+                -1, 3
+            )
         frame, stamp = message.header.frame_id, to_seconds(message.header.stamp)
         pose = self._transforms.lookup(self._robot.base_link, frame, stamp, tolerance=_STALE)
         return cloud_points(points, pose, self._node.settings.max_points)
