@@ -34,11 +34,13 @@
     min_view: 0.7
     # Needs joint states; turn it off only to try a camera without an arm
     remove_arm: true
-    # Lowest corner of the box in which points count [m]
-    workspace_min: [-1.5, -1.5, -0.4]
-    # Highest corner of that box, also in the base's frame [m]
-    workspace_max: [1.5, 1.5, 1.6]
-    # Budget for all cameras together; over it, spheres grow [8 to 2000]
+    # Lowest corner of the box in which points count; none: by the arm's reach [m]
+    workspace_min: [""]
+    # Highest corner of that box, also in the base's frame; none: likewise [m]
+    workspace_max: [""]
+    # How the arm treats space that no camera has ever seen [one of free, slow, blocked]
+    unseen: "slow"
+    # Budget for all but the still room; over it, spheres grow [8 to 2000]
     max_spheres: 300
     # A larger patch within the arm's reach is cut in two [0.01 to 0.5; m]
     max_radius: 0.05
@@ -115,11 +117,13 @@
     # How far the arm may stray from its commands: kept clear, and a fault if exceeded [0.002 to
     # 0.2; m]
     padding: 0.01
-    # Within this of a person or another erratic thing, the arm only creeps towards it; 0: off [0 to
+    # Within this of a person or another movable thing, the arm only creeps towards it; 0: off [0 to
     # 3; m]
     separation: 0.12
     # How far the tool may leave its route to give way; 0: any [0 to 10; m]
     max_deviation: 0.5
+    # How fast any link may enter space that no camera has seen [0.01 to 5; m/s]
+    unseen_speed: 0.25
     # Without a goal, dodge what comes and then return, unless the arm was stopped
     give_way_when_idle: false
     # How near each joint must come, unless the goal says [0.001 to 1; rad]
@@ -221,6 +225,10 @@
     dropouts: 0.01
     # The share of edge pixels that land between the two surfaces [0 to 1]
     flying_pixels: 0.15
+    # The share of outlines that are fattened, or trail a veil behind them [0 to 1]
+    veils: 0.1
+    # How far below the base the cameras see a floor; 0: none [0 to 10; m]
+    floor_depth: 0.8
 
 /**/viewer:
   ros__parameters:

@@ -45,5 +45,7 @@ float64 unseen_cell_size
 uint32[] unseen_shape     # (3) cubes along x, y and z
 uint8[] unseen_cells      # a bit for each cube, 1 if unseen, as numpy.packbits packs them
 
-# On detections only: known objects that have just been added. Nothing is remembered inside them.
-float64[] added_boxes  # (m, 15) three rows of base_from_box, then half its lengths
+# On detections only.
+uint16[] expected      # like ranges, for the arm, the known objects and the room
+float64[] added_boxes  # (m, 15) three rows of base_from_box, then half its lengths: known objects
+                       # that have just been added, and inside which nothing is remembered

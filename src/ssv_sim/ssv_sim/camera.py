@@ -14,6 +14,8 @@ from ssv_core.kinematics import Vector, to_body, vector
 from ssv_sim.contacts import Boxes, Capsules
 
 _EDGE = 0.05  # m between neighbouring pixels that makes a depth edge
+_PATCH = 16  # pixels of an outline that share one veil
+_FATTEST, _LONGEST = 0.06, 0.3  # m by which a veil may stand beside its edge, and trail behind it
 
 
 class Sensor(NamedTuple):
@@ -27,6 +29,7 @@ class Sensor(NamedTuple):
     flying_pixels: float = 0.15  # the share of edge pixels that land between the two surfaces
     min_depth: float = 0.2
     max_depth: float = 4.0
+    veils: float = 0.0  # the share of outlines that stereo matching fattens, or trails backwards
 
     @property
     def focal_length(self) -> float:
@@ -72,6 +75,11 @@ class DepthCamera:
         """Return (height, width, 4) float32: x, y, z in the optical frame or NaN, and padding."""
         depth = self._background.copy()
         _draw_capsules(self.base_from_camera, self._focal, capsules, depth)
+        if self.sensor.veils:
+            draws = self._random.random((2, *(np.array(depth.shape) // _PATCH + 1)))
+            depth = _veiled(
+                depth, self._focal, np.where(draws[0] < self.sensor.veils, draws[1], -1)
+            )
         normal = self._random.standard_normal(depth.shape, dtype=np.float32)
         uniform = self._random.random(depth.shape, dtype=np.float32)
         return _measure(self.sensor, self._focal, depth, normal, uniform)
@@ -150,6 +158,28 @@ def _draw_capsules(base_from_camera: Array, focal: float, capsules: Capsules, de
             for column in _pixels(a, b, 0, radius, focal, width):
                 ray = (column - (width - 1) / 2) / focal, (row - (height - 1) / 2) / focal, 1.0
                 depth[row, column] = min(depth[row, column], _hit_capsule(ray, a, b, radius))
+
+
+@kernel
+def _veiled(depth: Array, focal: float, patches: Array) -> Array:
+    """Let edges spread over what lies behind them. `patches` are 0 for long to 1 for fat, or -1."""
+    result, (height, width) = depth.copy(), depth.shape
+    for row in range(1, height - 1):
+        for column in range(1, width - 1):
+            z, fatness = depth[row, column], patches[row // _PATCH, column // _PATCH]
+            if fatness < 0 or z == math.inf:
+                continue
+            for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+                if depth[row + down, column + right] - z < _EDGE:
+                    continue
+                taper = math.sin(math.pi * ((row if right else column) % _PATCH + 0.5) / _PATCH)
+                reach = taper * max(_FATTEST * fatness, 0.015) * focal / z
+                for step in range(1, int(reach) + 1):
+                    y, x = row + step * down, column + step * right
+                    if 0 <= y < height and 0 <= x < width:
+                        trail = taper * _LONGEST * (1 - fatness) * (step / reach) ** 2
+                        result[y, x] = min(result[y, x], z + trail)
+    return result
 
 
 @kernel

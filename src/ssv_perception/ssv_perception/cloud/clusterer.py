@@ -212,7 +212,10 @@ class Clusterer:
         state = robot.state("q", q)
         if history is None:
             return [(state, pose), *self._recent.before(state, pose)]
-        earlier = [(robot.state("history", x), as_pose("history", y)) for x, y in history]
+        earlier = [
+            (robot.state("history", x), pose if np.array_equal(y, pose) else as_pose("history", y))
+            for x, y in history
+        ]
         return [(state, pose), *earlier]
 
     def _warm_up(self, robot: Robot | None) -> None:

@@ -12,6 +12,7 @@ from ssv_perception.comparing.known import REACH, Solids
 from ssv_perception.ranges import in_camera
 
 _STATES = 2000  # from which the reach is taken
+_AROUND = 0.55  # m beyond the reach, which a walk covers while the arm reacts and stops
 
 
 class Reach(NamedTuple):
@@ -32,6 +33,10 @@ class Reach(NamedTuple):
         x, y, z = middle = corners.mean(axis=0)
         radius = (np.linalg.norm(centers - middle, axis=2) + radii).max()
         return Reach(corners, (float(x), float(y), float(z), float(radius)))
+
+    def watched_box(self) -> Array:
+        """Return the corners of a box in which people are seen coming. None come from below."""
+        return np.asarray(self.corners + np.array([[-_AROUND, -_AROUND, 0], [_AROUND] * 3]))
 
 
 class ArmModel:

@@ -37,12 +37,15 @@ class RecentStates:
         return [(x, base_from_camera) for a, b in pairs for x in ((a + b) / 2, b)]
 
 
-def likeliest(points: Array, moments: Sequence[Moment], arm: ArmModel, known: Solids) -> int:
-    """Return the index of the moment that explains the points best. The first is the stamp's."""
+def likeliest(points: Array, moments: Sequence[Moment], arm: ArmModel, known: Solids) -> int | None:
+    """Return the index of the moment that explains the points best, or None if all are alike.
+
+    The first is the stamp's.
+    """
     (q, pose), spheres = moments[0], arm.spheres(moments[0][0])
     farthest = max(moments, key=lambda moment: abs(moment[0] - q).sum())
     if abs(arm.spheres(farthest[0]) - spheres).max() < _STILL:
-        return 0
+        return None
     is_carried = not np.array_equal(farthest[1], pose)
     points = points[:: len(points) // _SAMPLED | 1].astype(float)
     points = points[abs(np.einsum("ni,ni->n", points, points) - 50) < 50]  # valid, and within 10 m

@@ -40,7 +40,7 @@ class Scan(NamedTuple):
     darkness: Darkness | None  # of a fixed camera
     known: Solids
     q: Array | None  # as given
-    lateness: int  # which of the moments the cloud shows; 0 is the stamp's
+    lateness: int | None  # which of the moments the cloud shows, if they differ; 0 is the stamp's
     fault: str  # how the camera is wrong
     is_placed: bool  # its pose was given
 
@@ -74,11 +74,11 @@ class Scanner:
     ) -> Scan:
         """Take (n, 3) float32, and the moments that they may show; the first is the stamp's."""
         self._follow(scene)
-        lateness, arm, noise = 0, np.zeros((0, 4)), self._noise
+        lateness, arm, noise = None, np.zeros((0, 4)), self._noise
         if self._arm:
             lateness = likeliest(points, moments, self._arm, self._known)
-            arm = self._arm.spheres(moments[lateness][0])
-        q, pose = moments[lateness]
+            arm = self._arm.spheres(moments[lateness or 0][0])
+        q, pose = moments[lateness or 0]
         voxels, size, ranges, areas = sample(points, pose, self._sampling)
         tolerances = _TOLERANCE + 2 * noise.pose + noise.along_ray(UNIT * ranges.ravel())
         drawn, eye = self._known.draw(pose, ranges, tolerances), pose[:3, 3].copy()

@@ -8,7 +8,7 @@ from ssv_msgs.msg import ObstacleArray
 
 from ssv_core import InvalidArgumentError
 from ssv_core.arrays import Array
-from ssv_core.ros.obstacles import packed
+from ssv_core.ros.obstacles import packed, put_unseen, unseen_of
 from ssv_perception.detections import Detections, View
 from ssv_perception.ranges import SIDE
 
@@ -21,6 +21,9 @@ _VIEW = {  # the message's field for each of a View's, its type code, and the sh
     "cameras": ("cameras", "B", ()),
     "orientations": ("orientations", "d", (3, 3)),
     "ranges": ("ranges", "H", (SIDE, SIDE)),
+    "expected": ("expected", "H", (SIDE, SIDE)),
+    "kinds": ("kinds", "B", ()),
+    "added_boxes": ("added_boxes", "d", (15,)),
 }
 
 
@@ -32,6 +35,7 @@ def to_message(detections: Detections, header: Any) -> Any:
     message.covariances = packed("d", states)
     for name, (field, code, _) in _VIEW.items():
         setattr(message, field, packed(code, getattr(detections.view, name)))
+    put_unseen(message, detections.view.unseen)
     return message
 
 
@@ -39,8 +43,10 @@ def view_of(message: Any) -> View | None:
     """Return the view, if the sender gave one. `Tracker.update` checks it."""
     if not message.viewpoints and not message.surface_areas:
         return None
-    arrays = {name: _rows(message, field, shape) for name, (field, _, shape) in _VIEW.items()}
-    return View(**arrays)
+    arrays: dict[str, Any] = {
+        name: _rows(message, field, shape) for name, (field, _, shape) in _VIEW.items()
+    }
+    return View(**arrays, unseen=unseen_of(message))
 
 
 def _rows(message: Any, field: str, shape: tuple[int, ...]) -> Array:

@@ -24,8 +24,7 @@ from ssv_perception.room.space import Grid, Space
 from ssv_perception.room.still import StillMap
 
 _BULGE = 0.015  # m by which the arm's spheres may stand out of it
-_AROUND = 0.6  # m beyond the reach, and
-_WITHOUT_ARM = 4.0  # m from the base without one, up to which space is mapped
+_WITHOUT_ARM = 4.0  # m from the base up to which space is mapped, if no reach is known
 _INTRUDING = 0.1  # of a cluster's voxels, that must lie deep in free space for it to be movable
 _FEWEST = 3  # and their number
 _AT_START = 0.15  # m around the arm's first place that are not blocked, or it could not set off
@@ -58,16 +57,11 @@ class Room:
     """What lasts from frame to frame."""
 
     def __init__(self, settings: RoomSettings) -> None:
-        self._settings, reach, outwards = settings, settings.reach, np.array([[-1.0], [1.0]])
-        around = reach.corners + _AROUND * outwards if reach else _WITHOUT_ARM * outwards
-        corners = np.array(
-            [
-                np.maximum(settings.workspace[0], around[0]),
-                np.minimum(settings.workspace[1], around[1]),
-            ]
-        )
+        self._settings, reach, (low, high) = settings, settings.reach, settings.workspace
+        around = reach.watched_box() if reach else np.outer((-1, 1), 3 * [_WITHOUT_ARM])
+        corners = np.array([np.maximum(low, around[0]), np.minimum(high, around[1])])
         corners[1] = np.maximum(corners[1], corners[0] + 0.1)
-        self._space = Space(Grid.over(corners), settings.workspace, settings.noise)
+        self._space = Space(Grid.over(corners), settings.noise)
         self._still = StillMap(settings.voxel_size, settings.noise)
         self._ball = reach.ball if reach else (0.0, 0.0, 0.0, np.inf)
         centers = self._space.grid.centers().reshape(-1, 3)

@@ -64,11 +64,10 @@ class Space:
         dark: Its camera has gone dark there, and no other sees it.
     """
 
-    def __init__(self, grid: Grid, watched: Array, noise: Noise) -> None:
-        self.grid, self._noise, centers = grid, noise, grid.centers().reshape(-1, 3)
-        self._watched = ((watched[0] <= centers) & (centers <= watched[1])).all(axis=1)
-        self.seen, self.free, self.dark = np.zeros((3, len(centers)), bool)
-        self._streaks = np.zeros(len(centers), np.uint8)
+    def __init__(self, grid: Grid, noise: Noise) -> None:
+        self.grid, self._noise = grid, noise
+        self.seen, self.free, self.dark = np.zeros((3, math.prod(grid.shape)), bool)
+        self._streaks = np.zeros(len(self.seen), np.uint8)
         self._sightlines: dict[bytes, tuple[Array, Array]] = {}
         self._cameras_move = False
 
@@ -85,7 +84,7 @@ class Space:
         # If fixed cameras have never had a return from somewhere, then one that comes is news.
         void_is_empty = not self._cameras_move and all(x.darkness for x in scans)
         state = self._streaks, self.seen, self.free, self.dark
-        _learn(marks, self._watched, void_is_empty, *state)
+        _learn(marks, void_is_empty, *state)
 
     def are_free(self, points: Array, *, deep: bool = False) -> Array:
         """Tell which points are in a free cell. If `deep`, those around it must be free too."""
@@ -136,7 +135,6 @@ def _mark(marks: Array, pixels: Array, ranges: Array, limits: _Limits) -> None:
 @kernel
 def _learn(
     marks: Array,
-    watched: Array,
     void_is_empty: bool,
     streaks: Array,
     seen: Array,
@@ -147,7 +145,7 @@ def _learn(
         mark = marks[cell]
         is_empty = (mark & _EMPTY > 0) | (void_is_empty & (mark == 0))
         streaks[cell] = min(streaks[cell] + 1, _STREAK) * is_empty
-        seen[cell] |= (mark & _SEEN > 0) & watched[cell]
+        seen[cell] |= mark & _SEEN > 0
         free[cell] |= streaks[cell] == _STREAK
         dark[cell] = mark & (_DARK | _SEEN | _BEHIND_ARM) == _DARK
 

@@ -28,7 +28,7 @@ class Command:
     velocity: Array  # (joints,) to be reached one period from now
     trajectory: Knots  # .times, .positions, .velocities, .accelerations; it ends at rest
     mode: Mode
-    message: str  # why it evades or brakes, or that the solver was late; otherwise empty
+    message: str  # why it evades, brakes or is slow, or that the solver was late; otherwise empty
     horizon: Array  # (knots, joints) the states that the MPC has in mind, for display
     remaining: float  # rad of the given path, or of a detour, that lie ahead of the arm
     _certificate: Certificate | None = field(repr=False)  # None: the scene was not current

@@ -12,7 +12,7 @@ from ssv_core.arrays import Array, as_array, as_number, as_positive
 from ssv_core.moveit.joints import unwound, wound
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
-from ssv_planner.mpc import caution, safety_filter
+from ssv_planner.mpc import caution, safety_filter, unseen
 from ssv_planner.mpc.command import Command, Mode
 from ssv_planner.mpc.detour import Detours
 from ssv_planner.mpc.erratic import Erratic
@@ -46,6 +46,9 @@ _STANDING = 0.02  # rad/s
 _RAIL_CAUTION = caution.Caution(0.1)  # an arm that keeps to a path can gain room only by waiting
 _RAIL_ROOM = 0.005  # m that it wants from solids
 _STALE_DETOUR = 0.1  # rad from the arm, beyond which it would not go back to a detour's start
+_LOOK_AHEAD = (
+    0.4  # rad along the path, and s at the present speed, that are checked for unseen space
+)
 _ENDLESS = 1e4  # rad either way
 _WAITING = "The arm waits, since something that cannot be foreseen is at the goal or may soon be"
 
@@ -56,8 +59,8 @@ class Mpc:
     `max_velocity` and `max_acceleration` cap each joint. `delta` is the chance that a sensed sphere
     is off towards a link by more than the margin kept from it. `padding` (m) allows for an arm that
     lags its commands. Within `separation` (m) of a person it only creeps towards them, and its tool
-    gives way by at most `max_deviation` (m). `deadline` (s) is when the solver is stopped, from the
-    start of the step.
+    gives way by at most `max_deviation` (m). No part of it enters `scene.unseen` faster than
+    `unseen_speed` (m/s). `deadline` (s) is when the solver is stopped, from the start of the step.
     """
 
     def __init__(
@@ -73,6 +76,7 @@ class Mpc:
         max_deviation: float | None = None,
         deadline: float = 0.025,
         seed: int = 0,
+        unseen_speed: float = 0.25,
     ) -> None:
         if not isinstance(robot, Robot):
             raise InvalidArgumentError(f"robot must be a Robot from Robot.load, not {robot!r}")
@@ -99,6 +103,7 @@ class Mpc:
             np.inf if max_deviation is None else as_positive("max_deviation", max_deviation)
         )
         self._least_separation, self._seed = float(separation), seed
+        self._unseen_speed = as_positive("unseen_speed", unseen_speed)
         self._deadline = np.inf  # or compiling would make the warm-up skip the solver
         self._warm_up()
         self._deadline = deadline
@@ -167,7 +172,7 @@ class Mpc:
             if not (has_paused and self._guide and self._guide.ahead > 0):
                 self._reset()
 
-        stale, verdict = self._surroundings.staleness(now), None
+        stale, verdict, self._is_slowed = self._surroundings.staleness(now), None, False
         why = "There is no goal" if waypoints is None else "No motion can be certified"
         if self._pacer:
             self._pacer.rail.locate(start)
@@ -195,11 +200,12 @@ class Mpc:
         if given is not q:
             trajectory = trajectory._replace(positions=trajectory.positions + (given - q))
             horizon += given - q
+        slow = unseen.SLOW if self._is_slowed else ""
         return Command(
             velocity=trajectory.state(start.time + PERIOD).dq,
             trajectory=trajectory,
             mode=verdict.mode,
-            message=stale or verdict.message or self._detours.failure,
+            message=stale or verdict.message or self._detours.failure or slow,
             horizon=horizon,
             remaining=self._guide.ahead if self._guide and waypoints is not None else 0.0,
             _certificate=None if stale else verdict.certificate,
@@ -241,7 +247,9 @@ class Mpc:
         self._separation.observe(now, scene, erratic)
         guide, is_new = self._guide_for(start, waypoints, (bool(constraints), keep_to_path))
         outlook = self._surroundings.outlook(now, start.q, guide.goal, self._alpha)
-        dampers = self._separation.dampers(now, outlook.arm, start.unsmoothed[0], scene, erratic)
+        people = erratic | scene.movable
+        dampers = self._separation.dampers(now, outlook.arm, start.unsmoothed[0], scene, people)
+        envelope = self._slowed_for_unseen(envelope, start, guide, scene)
         if self._pacer:  # no wait gains room from what stands still
             wishes = min(caution.fading(guide.stalled), _RAIL_CAUTION)
             outlook = outlook._replace(rooms=np.minimum(outlook.rooms, _RAIL_ROOM))
@@ -260,6 +268,21 @@ class Mpc:
         reference, targets = (guide.reference(speed * t) for t in (KNOTS, approach_times()))
         outlook = wishes.applied_to(outlook)
         return Task(start, envelope, outlook, reference, targets, dampers, self._route, is_waiting)
+
+    def _slowed_for_unseen(
+        self, envelope: Envelope, start: State, guide: Guide, scene: Scene
+    ) -> Envelope:
+        if scene.unseen is None:
+            return envelope
+        ways = np.vstack(
+            [guide.reference(np.array([_LOOK_AHEAD])) - start.q, _LOOK_AHEAD * start.dq]
+        )
+        braking = envelope.acceleration.min() / 2
+        limit = unseen.joint_speed_limit(
+            self.robot, scene.unseen, start.q, ways, self._unseen_speed, braking
+        )
+        self._is_slowed = limit < envelope.velocity.max()
+        return envelope._replace(velocity=np.minimum(envelope.velocity, limit))
 
     def _guide_for(
         self, start: State, waypoints: Array, rules: tuple[bool, bool]

@@ -140,5 +140,6 @@ def _still_part(scene: Scene, erratic: Array) -> Scene:
         radii=scene.radii[still],
         covariances=scene.covariances[still],
         ids=None if scene.ids is None else scene.ids[still],
+        kinds=None if scene.kinds is None else scene.kinds[still],
     )
     return scene.with_spheres_of(spheres)

@@ -11,13 +11,16 @@ from ssv_core.arrays import Array
 from ssv_core.ros.joint_history import JUMP
 from ssv_core.ros.stamps import to_seconds
 from ssv_perception.cameras import is_rectified
-from ssv_perception.cloud.clusterer import Clusterer, Scan
+from ssv_perception.cloud.clusterer import Clusterer
 from ssv_perception.cloud.decode import CloudError, decode_cloud
 from ssv_perception.cloud.depth import decode_depth
+from ssv_perception.comparing.scanner import Scan
 from ssv_perception.detections import Detections
 from ssv_perception.nodes.watch import SILENCE
 from ssv_perception.sight import Sight
 
+LATE_STEP, LATE_STEPS = 0.025, 7  # s between the times before its stamp that a cloud may show
+_SMOOTHING = 0.1
 _SKEW_SPEED = 0.3  # m/s, one standard deviation of how things move between two cameras' stamps
 _OUT_OF_STEP = 0.7  # of a period
 
@@ -41,6 +44,7 @@ class Camera:
     period: float = math.inf  # s between its stamps
     heard_at: float = -math.inf  # monotonic time of the last cloud, good or bad
     problem: str = ""  # why that one was dropped
+    delay: float = 0.0  # s by which its stamps have lately been late, as the moving arm shows
 
     def check_stamp(self, stamp: float, now: float, max_age: float) -> None:
         """Refuse a stamp from another clock, and one that brings no news."""
@@ -63,9 +67,13 @@ class Camera:
     def accept(self, header: Any, scan: Scan) -> None:
         """Keep a scan for the next frame, but refuse what a covered or failing camera gives."""
         stamp = to_seconds(header.stamp)
-        if fault := self.sight.check(stamp, scan.base_from_camera[:3, 3], scan.ranges):
-            self.scan = None
+        self.scan, eye = None, scan.base_from_camera[:3, 3]
+        if scan.fault:
+            raise CloudError(f"The camera is wrong: it {scan.fault}")
+        if fault := self.sight.check(stamp, eye, scan.ranges, scan.expected):
             raise CloudError(f"The camera is blind: it {fault}")
+        if scan.lateness is not None:
+            self.delay += _SMOOTHING * (LATE_STEP * scan.lateness - self.delay)
         # It grows slowly, as the gap that a lost cloud leaves is no period.
         self.period = min(abs(stamp - self.stamp), 1.2 * self.period)
         self.scan, self.header, self.stamp = scan, header, stamp

@@ -2,6 +2,7 @@
 
 import functools
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 from ssv_msgs.msg import ObstacleArray
 from std_msgs.msg import Header
+from std_srvs.srv import Trigger
 
 from ssv_core import Scene, SceneError, SsvError
 from ssv_core.arrays import Array
-from ssv_core.ros.joint_history import JointStateError
+from ssv_core.ros.joint_history import JUMP, JointStateError
 from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_core.ros.scene import SceneFollower
@@ -22,8 +24,17 @@ from ssv_core.ros.transforms import TransformBuffer, TransformError
 from ssv_perception.cameras import COMPRESSED, clouds_in_use, info_topic_of
 from ssv_perception.cloud.clusterer import Clusterer
 from ssv_perception.cloud.decode import CloudError
-from ssv_perception.nodes.clusterer.cameras import Camera, MissingInfoError, take_frame
+from ssv_perception.comparing.arm import Reach
+from ssv_perception.comparing.delay import Moment
+from ssv_perception.nodes.clusterer.cameras import (
+    LATE_STEP,
+    LATE_STEPS,
+    Camera,
+    MissingInfoError,
+    take_frame,
+)
 from ssv_perception.nodes.clusterer.parameters import ClustererParameters
+from ssv_perception.nodes.clusterer.reports import CameraReports
 from ssv_perception.nodes.messages import to_message
 from ssv_perception.nodes.watch import OutputWatch
 from ssv_perception.sight import Sight
@@ -31,6 +42,7 @@ from ssv_perception.sight import Sight
 _PATIENCE = 0.05  # s that a cloud waits for the joint states and the transform of its stamp
 _RETRY = 0.005  # s
 _TOLERANCE = 0.02  # s by which those may fall short of the stamp
+_UNWATCHED = 0.25  # m of the reach outside the workspace that are worth a warning
 _MAX_SKEW = 0.25  # s between the cameras of one frame
 
 
@@ -45,7 +57,7 @@ class ClustererNode(SsvNode[ClustererParameters]):
         self._robot = load_robot(settings)
         self._clusterer = Clusterer(
             robot=self._robot if settings.remove_arm else None,
-            workspace=(settings.workspace_min, settings.workspace_max),
+            workspace=self._workspace(),
             max_spheres=settings.max_spheres,
             max_radius=settings.max_radius,
             voxel_size=settings.voxel_size,
@@ -55,6 +67,7 @@ class ClustererNode(SsvNode[ClustererParameters]):
             scene_padding=settings.scene_padding,
             depth_noise=settings.depth_noise,
             pose_noise=settings.pose_noise,
+            unseen=settings.unseen,
         )
         self._joints = JointStates(self, settings.joint_states_topic, self._robot.joint_names)
         self._transforms = TransformBuffer(self)
@@ -66,6 +79,26 @@ class ClustererNode(SsvNode[ClustererParameters]):
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._retry = self.create_timer(_RETRY, self._work, clock=steady, autostart=False)
         self.create_timer(0.2, self._joints.poll, clock=steady)
+        self._reports = CameraReports(self, self._cameras)
+        self.create_timer(0.2, self._reports.update, clock=steady)
+        self.create_service(Trigger, "forget_room", self._forget)
+
+    def _workspace(self) -> Array:
+        """Return the corners that are set, and for the others those that the arm's reach gives."""
+        reach, settings = Reach.of(self._robot), self.settings
+        low, high = reach.watched_box()
+        corners = np.array([settings.workspace_min or low, settings.workspace_max or high])
+        if (missed := ((corners - reach.corners) * [[1], [-1]]).max()) > _UNWATCHED:
+            self.health.complain(
+                f"The arm reaches {missed:.2f} m out of the workspace, where nothing is watched"
+            )
+        return corners
+
+    def _forget(self, *_: object) -> Trigger.Response:
+        self._clusterer.reset()
+        for camera in self._cameras:
+            camera.sight, camera.scan, camera.stamp = Sight(self.settings.min_view), None, -np.inf
+        return Trigger.Response(success=True, message="The room is being mapped anew")
 
     def _subscribe(self, topic: str, kind: Any) -> Camera:
         camera = Camera(self.resolve_topic_name(topic), Sight(self.settings.min_view))
@@ -108,14 +141,19 @@ class ClustererNode(SsvNode[ClustererParameters]):
             camera.problem = f"Dropped a cloud on {camera.topic}: {error}"
             self.health.complain(camera.problem)
         camera.waiting = None
+        self._reports.update()
 
     def _cluster(self, camera: Camera, cloud: Any, tolerance: float) -> None:
         began, stamp = time.monotonic(), to_seconds(cloud.header.stamp)
         camera.check_stamp(stamp, self.now(), self.settings.max_cloud_age)
+        if stamp < camera.stamp - JUMP:  # another run of a bag or a simulation
+            self._forget()
         q = self._joints.at(stamp, tolerance=tolerance) if self.settings.remove_arm else None
-        pose = self._camera_pose(cloud.header.frame_id, stamp, q, tolerance)
-        points = camera.decode(cloud)
-        scan = self._clusterer.scan(points, base_from_camera=pose, q=q, scene=self._known())
+        pose, link = self._camera_pose(cloud.header.frame_id, stamp, q, tolerance)
+        points, history = camera.decode(cloud), self._history(stamp, q, pose, link)
+        scan = self._clusterer.scan(
+            points, base_from_camera=pose, q=q, scene=self._known(), history=history
+        )
         camera.accept(cloud.header, scan)
         if frame := take_frame(self._cameras, self._clusterer, _MAX_SKEW):
             detections, oldest = frame
@@ -126,15 +164,35 @@ class ClustererNode(SsvNode[ClustererParameters]):
             counts = {"points": len(points), "spheres": len(detections.radii)}
             self._watch.sent(oldest.stamp, began, "Clustering", **counts)
 
-    def _camera_pose(self, frame: str, stamp: float, q: Array | None, tolerance: float) -> Array:
-        """Place a camera on the arm by the joint states: the arm's TF is slower, and may lie."""
+    def _camera_pose(
+        self, frame: str, stamp: float, q: Array | None, tolerance: float
+    ) -> tuple[Array, str | None]:
+        """Return base_from_camera, and the link that carries the camera.
+
+        One on the arm is placed by the joint states: the arm's TF is slower, and may lie.
+        """
         if not frame:
             raise CloudError("Its frame_id is empty")
-        link = self._transforms.carrier(frame, self._robot.link_names)
+        link, base = self._transforms.carrier(frame, self._robot.link_names), self._robot.base_link
         if link is None or q is None:
-            return self._transforms.lookup(self._robot.base_link, frame, stamp, tolerance=tolerance)
+            return self._transforms.lookup(base, frame, stamp, tolerance=tolerance), None
         link_from_camera = self._transforms.lookup(link, frame, stamp, tolerance=tolerance)
-        return np.asarray(self._robot.link_pose(q, link) @ link_from_camera)
+        return self._robot.link_pose(q, link) @ link_from_camera, link
+
+    def _history(
+        self, stamp: float, q: Array | None, pose: Array, link: str | None
+    ) -> list[Moment]:
+        """Return the arm's states and the camera's poses before a stamp, as far as they are known."""
+        if q is None:
+            return []
+        states, robot = [], self._robot
+        with suppress(JointStateError):
+            for step in range(1, LATE_STEPS + 1):
+                states.append(self._joints.at(stamp - step * LATE_STEP, tolerance=LATE_STEP))
+        if link is None or robot.link(link).body == 0:
+            return [(state, pose) for state in states]
+        link_from_camera = np.linalg.solve(robot.link_pose(q, link), pose)
+        return [(state, robot.link_pose(state, link) @ link_from_camera) for state in states]
 
     def _known(self) -> Scene:
         """Return the objects to remove. Without them the camera only sees more obstacles."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ssv_core.ros.parameters import ParameterError, RobotParameters, parameter
-from ssv_perception.cameras import MIN_VIEW, clouds_in_use
+from ssv_perception.cameras import MIN_VIEW, UNSEEN, clouds_in_use
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,16 @@ class ClustererParameters(RobotParameters):
         True, "Needs joint states; turn it off only to try a camera without an arm"
     )
     workspace_min: tuple[float, ...] = parameter(
-        (-1.5, -1.5, -0.4), "Lowest corner of the box in which points count", unit="m"
+        (), "Lowest corner of the box in which points count; none: by the arm's reach", unit="m"
     )
     workspace_max: tuple[float, ...] = parameter(
-        (1.5, 1.5, 1.6), "Highest corner of that box, also in the base's frame", unit="m"
+        (), "Highest corner of that box, also in the base's frame; none: likewise", unit="m"
+    )
+    unseen: str = parameter(
+        "slow", "How the arm treats space that no camera has ever seen", choices=UNSEEN
     )
     max_spheres: int = parameter(
-        300, "Budget for all cameras together; over it, spheres grow", range=(8, 2000)
+        300, "Budget for all but the still room; over it, spheres grow", range=(8, 2000)
     )
     max_radius: float = parameter(
         0.05, "A larger patch within the arm's reach is cut in two", unit="m", range=(0.01, 0.5)
@@ -72,7 +75,7 @@ class ClustererParameters(RobotParameters):
                 "together with 'depth_topics'"
             )
         corners = self.workspace_min, self.workspace_max
-        if {*map(len, corners)} != {3} or any(a >= b for a, b in zip(*corners, strict=True)):
+        if {*map(len, corners)} - {0, 3} or any(a >= b for a, b in zip(*corners, strict=False)):
             raise ParameterError(
                 "Parameters 'workspace_min' and 'workspace_max' must each be x, y and z, "
                 f"the first below the second, not {corners[0]} and {corners[1]}"

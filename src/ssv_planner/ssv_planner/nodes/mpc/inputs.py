@@ -8,6 +8,7 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from ssv_msgs.msg import ObstacleArray
 
 from ssv_core import Robot, Scene, SsvError
+from ssv_core.ros.cameras import CameraFaults
 from ssv_core.ros.joint_history import JointSample, JointStateError
 from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import SsvNode
@@ -50,6 +51,7 @@ class Inputs:
             self._state = Poller(node, FrankaRobotState, settings.robot_state_topic)
         self._obstacles = node.create_subscription(ObstacleArray, "obstacles", self._receive, 1)
         self._topic = self._obstacles.topic_name
+        self._cameras = CameraFaults(node)
         self._spheres: Scene | None = None
         self._revision = 0  # of the scene whose objects were cut out of them
         self._problem = ""
@@ -87,7 +89,7 @@ class Inputs:
         else:
             return self._spheres
         self.joints()  # without them the clusterer stops too, and they are the cause to name
-        hint = self._problem or _UNSEEING
+        hint = self._problem or str(self._cameras) or _UNSEEING
         raise GapError(Codes.SENSOR_INFO_STALE, f"{fault}: {hint}")
 
     def scene(self, now: float) -> Scene:

@@ -59,6 +59,7 @@ class MpcNode(SsvNode[MpcParameters]):
             padding=settings.padding,
             separation=settings.separation,
             max_deviation=settings.max_deviation or None,
+            unseen_speed=settings.unseen_speed,
             deadline=settings.lead_time / 2,
         )
         self._inputs = Inputs(self, robot, lambda: self._tick(has_news=True))

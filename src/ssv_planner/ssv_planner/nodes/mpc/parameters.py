@@ -27,12 +27,18 @@ class MpcParameters(ControllerParameters):
     )
     separation: float = parameter(
         0.12,
-        "Within this of a person or another erratic thing, the arm only creeps towards it; 0: off",
+        "Within this of a person or another movable thing, the arm only creeps towards it; 0: off",
         unit="m",
         range=(0, 3),
     )
     max_deviation: float = parameter(
         0.5, "How far the tool may leave its route to give way; 0: any", unit="m", range=(0, 10)
+    )
+    unseen_speed: float = parameter(
+        0.25,
+        "How fast any link may enter space that no camera has seen",
+        unit="m/s",
+        range=(0.01, 5),
     )
     give_way_when_idle: bool = parameter(
         False, "Without a goal, dodge what comes and then return, unless the arm was stopped"

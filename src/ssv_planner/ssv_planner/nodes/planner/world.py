@@ -15,6 +15,7 @@ from ssv_core.moveit.model import SceneModel
 from ssv_core.moveit.request import RobotState, read_state
 from ssv_core.moveit.side_joints import followed
 from ssv_core.robot import Robot
+from ssv_core.ros.cameras import CameraFaults
 from ssv_core.ros.joint_history import JointStateError
 from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import SsvNode
@@ -40,7 +41,7 @@ class LiveWorld:
         self._joints = JointStates(node, node.settings.joint_states_topic, robot.joint_names)
         self.follower = SceneFollower(node, robot, self._joints)
         self._tracks: Poller[Any] = Poller(node, ObstacleArray, "obstacles")
-        self._alarm = Alarm(node)
+        self._alarm, self._cameras = Alarm(node), CameraFaults(node)
 
     def now(self) -> float:
         """Return the time on the tracks' clock."""
@@ -117,19 +118,20 @@ class LiveWorld:
         """Return the tracker's newest `ObstacleArray`."""
         message, topic = self._tracks.newest(), self._tracks.topic
         if message is None:
-            raise RefusalError(
-                Codes.SENSOR_INFO_STALE,
+            raise self._without_tracks(
                 f"No tracks have come on {topic}; to plan without a camera, set the goal's "
-                "ignore_tracked_obstacles, or the parameter use_tracks to false",
+                "ignore_tracked_obstacles, or the parameter use_tracks to false"
             )
         age = self._node.now() - to_seconds(message.header.stamp)
         if abs(age) > self._max_age:
             when = f"{age:.2f} s old" if age > 0 else f"stamped {-age:.2f} s in the future"
-            raise RefusalError(
-                Codes.SENSOR_INFO_STALE,
-                f"The tracks on {topic} are stale: {when}, and max_age is {self._max_age:g} s",
+            raise self._without_tracks(
+                f"The tracks on {topic} are stale: {when}, and max_age is {self._max_age:g} s"
             )
         return message
+
+    def _without_tracks(self, why: str) -> RefusalError:
+        return RefusalError(Codes.SENSOR_INFO_STALE, f"{why}. {self._cameras}".removesuffix(". "))
 
 
 class RequestWorld:
@@ -203,4 +205,4 @@ def _read_spheres(message: Any, base_from_frame: Array, code: int) -> Scene:
             state_covariances=both @ forecast.state_covariances @ both.T,
         )
     centers, covariances = scene.centers @ turn.T + shift, turn @ scene.covariances @ turn.T
-    return replace(scene, centers=centers, covariances=covariances, forecast=forecast)
+    return replace(scene, centers=centers, covariances=covariances, forecast=forecast, unseen=None)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.publisher import Publisher
+from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
 from std_msgs.msg import Header
 
@@ -15,6 +16,7 @@ from ssv_core.ros.node import SsvNode
 from ssv_core.ros.parameters import ParameterError
 from ssv_core.ros.stamps import to_time
 from ssv_sim.camera import DepthCamera, Sensor, look_at, miscalibrated
+from ssv_sim.contacts import Boxes
 from ssv_sim.nodes.cell.faults import Faults
 from ssv_sim.nodes.cell.parameters import CellParameters
 from ssv_sim.nodes.messages import Pace, transform
@@ -24,6 +26,9 @@ _FIELDS = [
     PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
     for index, name in enumerate("xyz")
 ]
+_KNOCK = np.eye(4)
+_KNOCK[:3, :3] = Rotation.from_euler("y", 5, degrees=True).as_matrix()
+_FLOOR = np.array([5.0, 5.0, 0.01])  # m, half its size
 
 
 class CameraDriver:
@@ -45,9 +50,12 @@ class CameraDriver:
             noise=settings.depth_noise,
             dropouts=settings.dropouts,
             flying_pixels=settings.flying_pixels,
+            veils=settings.veils,
         )
         pose, seed = look_at(position, settings.camera_target), settings.seed * 64 + index
-        self._camera = DepthCamera(pose, world.fixtures, sensor, seed=seed)
+        fixtures = _with_floor(world.fixtures, settings.floor_depth)
+        self._camera = DepthCamera(pose, fixtures, sensor, seed=seed)
+        self._knocked = DepthCamera(pose @ _KNOCK, fixtures, sensor, seed=seed)
         self._camera.capture(world.visible())  # compiles
         self._world, self._faults, self._latency = world, faults, settings.camera_latency
         frame = f"camera{index + 1 if index else ''}_depth_optical_frame"
@@ -79,13 +87,22 @@ class CameraDriver:
                 output.publish(message)
 
     def _capture(self, stamp: float) -> list[Any]:
-        points = self._camera.capture(self._world.visible())
+        camera = self._knocked if self._faults.camera_knocked and self._is_first else self._camera
+        points = camera.capture(self._world.visible())
         if self._faults.lens_covered and self._is_first:
             points[..., :3] = np.nan
         header = Header(stamp=to_time(stamp), frame_id=self.mount.child_frame_id)
         if not self._encoding:
             return [_cloud(header, points)]
         return [_info(header, self._camera.sensor), _image(header, points[..., 2], self._encoding)]
+
+
+def _with_floor(fixtures: Boxes, depth: float) -> Boxes:
+    if not depth:
+        return fixtures
+    pose = np.eye(4)
+    pose[2, 3] = -depth - _FLOOR[2]
+    return Boxes(np.vstack([fixtures[0], pose[None]]), np.vstack([fixtures[1], _FLOOR]))
 
 
 def _cloud(header: Header, points: Array) -> PointCloud2:

@@ -17,6 +17,7 @@ class Faults:
     camera_silent: bool = False
     camera_frozen: bool = False  # the last cloud is sent again and again, with its old stamp
     lens_covered: bool = False  # the first camera's frames go on, without a single return
+    camera_knocked: bool = False  # the first camera is turned by 5 degrees, and TF does not know
     driver_silent: bool = False  # /joint_states and TF go on with old values and new stamps
     joints_shuffled: bool = False  # a new order in each message, with the fingers in between
     joints_split: bool = False  # two publishers, each with some of the joints

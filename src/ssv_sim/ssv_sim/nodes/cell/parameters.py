@@ -94,6 +94,14 @@ class CellParameters(RobotParameters):
     flying_pixels: float = parameter(
         0.15, "The share of edge pixels that land between the two surfaces", range=(0.0, 1.0)
     )
+    veils: float = parameter(
+        0.1,
+        "The share of outlines that are fattened, or trail a veil behind them",
+        range=(0.0, 1.0),
+    )
+    floor_depth: float = parameter(
+        0.8, "How far below the base the cameras see a floor; 0: none", unit="m", range=(0.0, 10.0)
+    )
 
     def camera_topics(self) -> tuple[str, ...]:
         """Return each camera's topic: the clouds, then the depth images."""
