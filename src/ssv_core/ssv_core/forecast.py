@@ -39,9 +39,9 @@ class Forecast:
         object.__setattr__(self, "centers", centers)
         centers.flags.writeable = False
         covariances = as_array("The forecast's covariances", self.covariances, (*shape, 3))
-        as_covariances(
-            "The forecast's covariances", covariances.reshape(-1, 3, 3), centers.size // 3
-        )
+        changes = (covariances != covariances[0]).any(axis=0).reshape(-1, 9).any(axis=1)
+        distinct = np.concatenate([covariances[0], covariances[1:, changes].reshape(-1, 3, 3)])
+        as_covariances("The forecast's covariances", distinct, len(distinct))
         object.__setattr__(self, "covariances", covariances)
         covariances.flags.writeable = False
         freeze(self, "velocities", lambda x: as_array("The forecast's velocities", x, shape[1:]))

@@ -62,12 +62,17 @@ def nearer(first: Array, second: Array) -> Array:
 
 def eroded(image: Array) -> Array:
     """Return the nearest return in each pixel and the eight around, which closes small holes."""
-    wrapped = image - _ONE
-    for view in (wrapped, wrapped.T):
-        before = view.copy()
-        np.minimum(view[1:], before[:-1], out=view[1:])
-        np.minimum(view[:-1], before[1:], out=view[:-1])
-    return np.asarray(wrapped + _ONE)
+    return np.asarray(spread(image - _ONE, np.minimum) + _ONE)
+
+
+def spread(image: Array, choose: np.ufunc) -> Array:
+    """Return the `np.minimum` or the `np.maximum` of each pixel and the eight around."""
+    flat = image.ravel().copy()
+    for step in (1, SIDE):
+        before = flat.copy()
+        choose(flat[step:], before[:-step], out=flat[step:])
+        choose(flat[:-step], before[step:], out=flat[:-step])
+    return flat.reshape(SIDE, SIDE)
 
 
 def in_camera(points: Array, base_from_camera: Array) -> Array:

@@ -1,9 +1,8 @@
-"""One pass over the points: drop the invalid, transform, crop, and gather them in voxels.
+"""One pass over the points: transform, crop, and gather them in voxels.
 
 Each voxel keeps the box around its points, so whatever covers the boxes covers every point.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ssv_core.kinematics import to_base
 
 FARTHEST = 1000.0  # m from the base along any axis; beyond it a point is no measurement
 _MAX_VOXELS = 1 << 16
+_BATCH = 1024  # points
 _BITS = 21  # of a key for each axis
 
 
@@ -35,11 +35,10 @@ def voxelize(
 ) -> tuple[Voxels, float]:
     """Return the voxels and their size, which doubles until there are few enough of them."""
     capacity = min(len(points), _MAX_VOXELS)
-    lows, highs, centroids = np.empty((3, capacity, 3))
-    voxels = Voxels(lows, highs, centroids, np.empty(capacity))
-    while (count := _gather(points, base_from_camera, workspace, size, voxels)) < 0:
+    rows = np.empty((capacity, 10))
+    while (count := _gather(points, base_from_camera, workspace, size, rows)) < 0:
         size *= 2
-    return Voxels(*(array[:count] for array in voxels)), size
+    return _unpacked(rows[:count]), size
 
 
 @leaf
@@ -75,36 +74,47 @@ def find(table: Array, keys: Array, key: int) -> int:
 
 
 @kernel
-def _gather(points: Array, pose: Array, workspace: Array, size: float, voxels: Voxels) -> int:
-    """Fill `voxels` and return their number, or -1 if they do not suffice."""
-    lows, highs, sums, counts = voxels
-    table, keys = new_table(len(counts)), np.empty(len(counts), np.int64)
+def _gather(points: Array, pose: Array, workspace: Array, size: float, rows: Array) -> int:
+    """Fill `rows` with lows, highs, sums and counts; return their number, or -1 if too few."""
+    table, keys = new_table(len(rows)), np.empty(len(rows), np.int64)
     (left, back, bottom), (right, front, top) = workspace[0], workspace[1]
-    used, row, last_key, scale = 0, 0, -1, 1 / size
-    for index in range(len(points)):
-        seen = points[index, 0], points[index, 1], points[index, 2]
-        if not 0 < abs(seen[0]) + abs(seen[1]) + abs(seen[2]) < math.inf:
-            continue
-        x, y, z = point = to_base(pose, seen)
-        if not (left <= x <= right and back <= y <= front and bottom <= z <= top):
-            continue
-        key = key_of(x, y, z, scale)
-        if key != last_key:  # the next pixel mostly falls in the same voxel
-            place, last_key = find(table, keys, key), key
+    placed, cells, used = np.empty((3, _BATCH)), np.empty(_BATCH, np.int64), 0
+    xs, ys, zs = placed[0], placed[1], placed[2]
+    for start in range(0, len(points), _BATCH):
+        batch = points[start : start + _BATCH].ravel()
+        for i in range(len(batch) // 3):  # apart from the scattering, so that it vectorises
+            x, y, z = to_base(pose, (batch[3 * i], batch[3 * i + 1], batch[3 * i + 2]))
+            inside = (left <= x) & (x <= right) & (back <= y) & (y <= front)
+            inside &= (bottom <= z) & (z <= top)
+            xs[i], ys[i], zs[i], cells[i] = x, y, z, key_of(x, y, z, 1 / size) if inside else -1
+        for i in range(len(batch) // 3):
+            if cells[i] < 0:
+                continue
+            place = find(table, keys, cells[i])
             if table[place] < 0:
-                if used == len(counts):
+                if used == len(rows):
                     return -1
-                table[place], keys[used], counts[used] = used, key, 0.0
+                table[place], keys[used], rows[used, 9] = used, cells[i], 0.0
                 for axis in range(3):
-                    lows[used, axis], highs[used, axis], sums[used, axis] = math.inf, -math.inf, 0.0
+                    rows[used, axis] = rows[used, 3 + axis] = placed[axis, i]
+                    rows[used, 6 + axis] = 0.0
                 used += 1
             row = table[place]
-        counts[row] += 1
-        for axis in range(3):
-            lows[row, axis] = min(lows[row, axis], point[axis])
-            highs[row, axis] = max(highs[row, axis], point[axis])
-            sums[row, axis] += point[axis]
-    for row in range(used):
-        for axis in range(3):
-            sums[row, axis] /= counts[row]
+            rows[row, 9] += 1
+            for axis in range(3):
+                rows[row, axis] = min(rows[row, axis], placed[axis, i])
+                rows[row, 3 + axis] = max(rows[row, 3 + axis], placed[axis, i])
+                rows[row, 6 + axis] += placed[axis, i]
     return used
+
+
+@kernel
+def _unpacked(rows: Array) -> Voxels:
+    shape = len(rows), 3
+    voxels = Voxels(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(len(rows)))
+    for row in range(len(rows)):
+        voxels.counts[row] = rows[row, 9]
+        for axis in range(3):
+            voxels.lows[row, axis], voxels.highs[row, axis] = rows[row, axis], rows[row, 3 + axis]
+            voxels.centroids[row, axis] = rows[row, 6 + axis] / rows[row, 9]
+    return voxels

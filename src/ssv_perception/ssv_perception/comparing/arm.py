@@ -7,9 +7,11 @@ import numpy as np
 
 from ssv_core import HeldObject, Robot, Scene
 from ssv_core.arrays import Array
-from ssv_core.kinematics import body_poses
+from ssv_core.jit import kernel
+from ssv_core.kinematics import body_poses, to_base
 from ssv_perception.comparing.known import REACH, Solids
 from ssv_perception.ranges import in_camera
+from ssv_perception.vectors import put, row
 
 _STATES = 2000  # from which the reach is taken
 _AROUND = 0.55  # m beyond the reach, which a walk covers while the arm reacts and stops
@@ -70,14 +72,14 @@ class ArmModel:
                 ]
         self._centers, self._radii, self._bodies = map(np.concatenate, zip(*parts, strict=True))
 
-    def spheres(self, q: Array) -> Array:
-        """Return (spheres, 4): centres in the base's frame, and radii."""
-        poses = body_poses(self.robot.chain, q[None])[0, self._bodies]
-        centers = np.einsum("sij,sj->si", poses[:, :3, :3], self._centers) + poses[:, :3, 3]
-        return np.column_stack([centers, self._radii])
+    def spheres(self, states: Array) -> Array:
+        """Return (states, spheres, 4): centres in the base's frame, and radii."""
+        return _placed(
+            body_poses(self.robot.chain, states), self._bodies, self._centers, self._radii
+        )
 
     def load_spheres(self, q: Array) -> Array:
-        """Return the same for a sphere around each held shape."""
+        """Return (spheres, 4) around the held shapes."""
         spheres = [np.zeros((0, 4))]
         for thing, solids in self._held.items():
             centers = (self.robot.link_pose(q, thing.link) @ solids.poses)[:, :3, 3]
@@ -91,3 +93,13 @@ class ArmModel:
             local = in_camera(points, self.robot.link_pose(q, thing.link))
             gaps = np.minimum(gaps, solids.heights(local)[0])
         return gaps
+
+
+@kernel
+def _placed(poses: Array, bodies: Array, centers: Array, radii: Array) -> Array:
+    spheres = np.empty((len(poses), len(radii), 4))
+    for state in range(len(poses)):
+        for k in range(len(radii)):
+            put(spheres[state], k, to_base(poses[state, bodies[k]], row(centers, k)))
+            spheres[state, k, 3] = radii[k]
+    return spheres

@@ -4,12 +4,11 @@ import numpy as np
 from scipy import ndimage
 
 from ssv_core.arrays import Array
-from ssv_perception.ranges import SIDE, SOLID_ANGLES, blank, pixels_of
+from ssv_perception.ranges import SIDE, SOLID_ANGLES, blank, pixels_of, spread
 
 _SETTLING = 8  # frames in a row that show a pixel to have a background, or none
 _LASTING = 900  # frames in a row with a return, after which it has one after all
 _FLICKER = 2  # frames of silence that are ordinary
-_HOLE = 5  # pixels across, about 5 degrees; smaller holes are ordinary too
 _DEPARTED = 0.1  # sr, the most that a thing may fill which then leaves with nothing behind it
 _NEAREST = 0.5  # m; an arm that is nearer may be out of the camera's range
 _ARM_SHARE = 0.1
@@ -40,11 +39,11 @@ class Darkness:
         self._is_lit |= (streaks >= needed) & (shade == 0)
         self._is_bare = (self._is_bare | (streaks <= -_SETTLING)) & ~self._is_lit
         self._lost = (streaks < -_FLICKER) & (self.farthest > 0) & ~self._is_bare
-        # Closing has taken a pixel off each side of a hole.
-        self._lost = _opened(self._lost, _HOLE - 2) if self._lost.any() else self._lost
+        self._lost = _opened(self._lost)
         dark = (self.dark > 0) & ~returns
         if self._lost.any():  # Stereo shadows follow the arm, and must not stop it.
-            dark |= _opened(self._lost & self._is_lit & (shade == 0), _HOLE - 2)
+            dark |= _opened(self._lost & self._is_lit & (shade == 0))
+        if dark.any():
             self._let_go(dark)
         self.void, self.dark = self._is_bare & ~returns, self.farthest * dark
 
@@ -56,14 +55,13 @@ class Darkness:
     def _let_go(self, dark: Array) -> None:
         """A small patch amid pixels without a background was a thing that has left."""
         labels, count = ndimage.label(dark)
-        if not count:
-            return
-        rims = np.where(dark, 0, ndimage.maximum_filter(labels, 3)).ravel()
+        rims = np.where(dark, 0, spread(labels, np.maximum)).ravel()
         bare = np.bincount(rims, self._is_bare.ravel(), count + 1)
         small = np.bincount(labels.ravel(), SOLID_ANGLES) < _DEPARTED
         left = (small & (3 * bare > 2 * np.bincount(rims, minlength=count + 1)))[labels] & dark
         dark[left], self._is_lit[left], self._is_bare[left] = False, False, True
 
 
-def _opened(mask: Array, size: int) -> Array:
-    return np.asarray(ndimage.maximum_filter(ndimage.minimum_filter(mask, size), size))
+def _opened(mask: Array) -> Array:
+    """Drop small holes. With the closing before it, that is what is under 5 degrees across."""
+    return spread(spread(mask, np.minimum), np.maximum)

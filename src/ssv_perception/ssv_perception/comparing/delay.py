@@ -6,19 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from ssv_core.arrays import Array
+from ssv_core.jit import kernel
 from ssv_perception.comparing.arm import ArmModel
 from ssv_perception.comparing.known import Solids
-from ssv_perception.comparing.self_filter import gaps_to
+from ssv_perception.vectors import columns
 
 Moment = tuple[Array, Array]  # the arm's state, and base_from_camera
 
 _FRAMES = 5  # that are remembered: 0.17 s at 30 Hz
-_SAMPLED, _USED = 6000, 300  # points of the cloud; and of those, near the arm or a known object
+_SAMPLED, _USED = 4000, 200  # points of the cloud; and of those, near the arm or a known object
 _STILL = 0.004  # m that the arm must have moved for a delay to matter
-_NEAR = 0.3  # m
+_NEAR = 0.07  # m from where the arm has been, within which points are tried
 _OUTLIER = 0.04  # m from any expected surface, beyond which a point is something else
 _BULGE = 0.005  # m by which the arm's spheres usually stand out of it
-_CLEARLY = 0.9  # of the misfit at the stamp, which an earlier moment must stay below
+_CLEARLY = 0.8  # of the misfit at the stamp, which an earlier moment must stay below
 
 
 class RecentStates:
@@ -42,24 +43,35 @@ def likeliest(points: Array, moments: Sequence[Moment], arm: ArmModel, known: So
 
     The first is the stamp's.
     """
-    (q, pose), spheres = moments[0], arm.spheres(moments[0][0])
-    farthest = max(moments, key=lambda moment: abs(moment[0] - q).sum())
-    if abs(arm.spheres(farthest[0]) - spheres).max() < _STILL:
+    states, poses = map(np.array, zip(*moments, strict=True))
+    spheres = arm.spheres(states)
+    if abs(spheres - spheres[0]).max() < _STILL:
         return None
-    is_carried = not np.array_equal(farthest[1], pose)
-    points = points[:: len(points) // _SAMPLED | 1].astype(float)
+    points = points[:: len(points) // _SAMPLED | 1]
     points = points[abs(np.einsum("ni,ni->n", points, points) - 50) < 50]  # valid, and within 10 m
-
-    def gaps(spheres: Array, pose: Array) -> Array:
-        seen = points @ pose[:3, :3].T + pose[:3, 3]
-        found = gaps_to(spheres, pose[:3, 3].copy(), seen, np.zeros(len(seen))).direct + _BULGE
-        # To a camera that the arm carries, it is the room that moves.
-        return np.minimum(abs(found), abs(known.heights(seen)[0]) if is_carried else np.inf)
-
+    seen, is_carried = _to_base(points, poses[0]), (poses != poses[0]).any()
     if not is_carried:
-        points = points[known.heights(points @ pose[:3, :3].T + pose[:3, 3])[0] > _OUTLIER]
-    points = points[gaps(spheres, pose) < _NEAR]
-    points = points[:: len(points) // _USED + 1]
-    found = np.array([gaps(arm.spheres(q), pose) for q, pose in moments])
-    misfits = np.minimum(found, _OUTLIER)[:, found.min(axis=0) < _OUTLIER].sum(axis=1)
+        points = points[_gaps(seen, spheres[::3, ::4].reshape(-1, 4)) < _NEAR]
+    points, found = points[:: len(points) // _USED + 1], []
+    for placed, pose in zip(spheres, poses, strict=True):
+        seen = _to_base(points, pose)
+        found.append(abs(_gaps(seen, placed) + _BULGE))
+        if is_carried:  # to a camera on the arm, it is the room that moves
+            np.minimum(found[-1], abs(known.heights(seen)[0]), out=found[-1], casting="same_kind")
+    gaps = np.minimum(found, _OUTLIER)
+    misfits = gaps[:, np.ptp(gaps, axis=0) > _STILL].sum(axis=1)
     return int(misfits.argmin()) if misfits.min() < _CLEARLY * misfits[0] else 0
+
+
+def _to_base(points: Array, base_from_camera: Array) -> Array:
+    return np.asarray(points @ base_from_camera[:3, :3].T + base_from_camera[:3, 3])
+
+
+@kernel
+def _gaps(points: Array, spheres: Array) -> Array:
+    (xs, ys, zs), gaps = columns(points), np.full(len(points), np.float32(1.0))
+    for x, y, z, radius in spheres.astype(np.float32):
+        for i in range(len(xs)):
+            distance = np.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2)
+            gaps[i] = min(gaps[i], distance - radius)
+    return gaps

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssv_core import InvalidArgumentError, Mesh, Scene, SceneObject
 from ssv_core.arrays import Array
-from ssv_perception.cloud.sampling import Sampling, sample, thin
+from ssv_perception.cloud.sampling import Sampling, sample
 from ssv_perception.cloud.voxels import Voxels
 from ssv_perception.comparing.arm import ArmModel
 from ssv_perception.comparing.darkness import Darkness
@@ -77,12 +77,11 @@ class Scanner:
         lateness, arm, noise = None, np.zeros((0, 4)), self._noise
         if self._arm:
             lateness = likeliest(points, moments, self._arm, self._known)
-            arm = self._arm.spheres(moments[lateness or 0][0])
+            arm = self._arm.spheres(moments[lateness or 0][0][None])[0]
         q, pose = moments[lateness or 0]
-        voxels, size, ranges, areas = sample(points, pose, self._sampling)
+        voxels, size, ranges, distances, areas = sample(points, pose, self._sampling)
         tolerances = _TOLERANCE + 2 * noise.pose + noise.along_ray(UNIT * ranges.ravel())
         drawn, eye = self._known.draw(pose, ranges, tolerances), pose[:3, 3].copy()
-        distances = np.sqrt(np.einsum("ni,ni->n", voxels.centroids - eye, voxels.centroids - eye))
         rows = np.flatnonzero(self._is_unknown(voxels, distances, drawn))
         occluders, padding = arm, self._paddings.arm
         if self._arm:
@@ -125,7 +124,6 @@ class Scanner:
         points, ones = np.zeros((9, 3)), np.ones(9)
         standing_proud(Layer(points, ones, ones), ones, 0.0, 0.0, 0.0)
         Solids([Mesh(np.eye(3), np.arange(3)[None])]).draw(np.eye(4), blank(), np.ones(SIDE * SIDE))
-        thin(points.astype(np.float32), 2)
 
     def _follow(self, scene: Scene) -> None:
         objects = scene.objects
@@ -166,14 +164,12 @@ class Scanner:
 
     def _is_mirrored(self, points: Array, arm: Array, pose: Array, drawn: Drawn) -> Array:
         """Tell which points are seen through a real object, where it would mirror the arm."""
-        mirrored, local = np.zeros(len(points), bool), in_camera(points, pose)
-        surfaces = returns_at(drawn.image, local)
-        rows = np.flatnonzero((surfaces > 0) & (surfaces**2 < np.einsum("ni,ni->n", local, local)))
-        eye, behind = pose[:3, 3].copy(), points[rows]
-        for shape in np.flatnonzero(drawn.real & (drawn.through > 0))[: len(rows)].tolist():
+        mirrored, eye = np.zeros(len(points), bool), pose[:3, 3].copy()
+        for shape in np.flatnonzero(drawn.real & (drawn.through > 0)).tolist():
             normal, offset = self._known.face(shape, eye)
-            heights = behind @ normal - offset
-            images = behind - 2 * heights[:, None] * normal
+            rows = np.flatnonzero(points @ normal < offset)
+            rows = rows[returns_at(drawn.image, in_camera(points[rows], pose)) > 0]
+            images = points[rows] - 2 * (points[rows] @ normal - offset)[:, None] * normal
             gaps = gaps_to(arm, eye, images, np.zeros(len(rows))).direct
-            mirrored[rows] |= (heights < 0) & (gaps < self._paddings.arm + _MIRROR)
+            mirrored[rows] |= gaps < self._paddings.arm + _MIRROR
         return mirrored

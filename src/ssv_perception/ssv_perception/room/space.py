@@ -9,6 +9,7 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import Vector, to_body
+from ssv_core.vectors import length, minus, scaled
 from ssv_perception.comparing.scanner import Scan
 from ssv_perception.noise import Noise
 from ssv_perception.ranges import SIDE, UNIT, blank, pixel_of
@@ -17,7 +18,10 @@ from ssv_perception.vectors import row
 _CELL = 0.05  # m, unless the box is large
 _MOST_CELLS = 250_000
 _STREAK = 4  # frames in a row that must show a cell empty
-_ARM = 0.12  # m behind the arm's surface that the arm itself fills
+_THICKNESS = 0.15  # m of the arm that may lie before a part of it which counts as in view
+
+_HALF_DIAGONAL = 0.87  # of a cell
+_NO_DARKNESS = blank(), np.zeros((SIDE, SIDE), bool)
 
 # What one frame says of a cell, as bits.
 _SEEN, _EMPTY, _DARK, _BEHIND_ARM, _LOOKED_AT = 1, 2, 4, 8, 16
@@ -43,16 +47,6 @@ class Grid(NamedTuple):
         return np.asarray(
             self.origin + self.size * (np.moveaxis(np.indices(self.shape), 0, -1) + 0.5)
         )
-
-
-class _Limits(NamedTuple):
-    """For each pixel of one camera, the ranges that part what it says of cells."""
-
-    seen: Array
-    empty: Array
-    dark: Array
-    arm: Array  # from here on; 0 if never
-    looks: Array  # bool: it has a return or a background
 
 
 class Space:
@@ -81,6 +75,7 @@ class Space:
             lines = before.get(key) or _sightlines(self.grid, scan.base_from_camera)
             self._sightlines[key] = lines
             _mark(marks, *lines, self._limits(scan))
+            _mark_arm(marks, self.grid, scan.occluders, scan.base_from_camera, scan.closed.ravel())
         # If fixed cameras have never had a return from somewhere, then one that comes is news.
         void_is_empty = not self._cameras_move and all(x.darkness for x in scans)
         state = self._streaks, self.seen, self.free, self.dark
@@ -90,16 +85,29 @@ class Space:
         """Tell which points are in a free cell. If `deep`, those around it must be free too."""
         return _are_free(self.grid, self.free, points, self.grid.size * deep)
 
-    def _limits(self, scan: Scan) -> _Limits:
-        size, closed = self.grid.size, scan.closed.ravel() * np.float32(UNIT)
-        ranges = np.where(scan.ranges.ravel(), scan.ranges.ravel() * np.float32(UNIT), closed)
-        shade = scan.shade.ravel() * np.float32(UNIT)
-        on_arm = (shade > 0) & (abs(ranges - scan.expected.ravel() * np.float32(UNIT)) < _ARM)
-        depths = np.where(on_arm, np.float32(_ARM), np.float32(0.87 * size)) * (ranges > 0)
-        dark = (scan.darkness.dark if scan.darkness else blank()).ravel() * np.float32(UNIT)
-        looks = ~scan.darkness.void.ravel() if scan.darkness else np.ones(SIDE * SIDE, bool)
-        empty = closed - np.float32(size) - self._noise.along_ray(closed)
-        return _Limits(ranges + depths, empty.astype(np.float32), dark, shade * (ranges > 0), looks)
+    def _limits(self, scan: Scan) -> Array:
+        dark, void = (scan.darkness.dark, scan.darkness.void) if scan.darkness else _NO_DARKNESS
+        images = (x.ravel() for x in (scan.ranges, scan.closed, scan.shade, dark, void))
+        return _limits(*images, self.grid.size, self._noise.depth)
+
+
+@kernel
+def _limits(
+    ranges: Array, closed: Array, shade: Array, dark: Array, void: Array, size: float, noise: float
+) -> Array:
+    """Return (pixels, 4): the ranges up to which cells are seen, empty, dark, and before the arm.
+
+    The first is negative where the camera has neither a return nor a background.
+    """
+    limits = np.empty((len(ranges), 4), np.float32)
+    for pixel in range(len(ranges)):
+        lowest = UNIT * closed[pixel]
+        surface = UNIT * ranges[pixel] if ranges[pixel] else lowest
+        limits[pixel, 0] = surface + _HALF_DIAGONAL * size if surface else -1.0 * void[pixel]
+        limits[pixel, 1] = lowest - size - 3 * noise * lowest**2
+        limits[pixel, 2] = UNIT * dark[pixel]
+        limits[pixel, 3] = UNIT * shade[pixel] if shade[pixel] and surface else np.inf
+    return limits
 
 
 @kernel
@@ -118,18 +126,34 @@ def _sightlines(grid: Grid, base_from_camera: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _mark(marks: Array, pixels: Array, ranges: Array, limits: _Limits) -> None:
-    seen, empty, dark, arm, looks = limits
+def _mark(marks: Array, pixels: Array, ranges: Array, limits: Array) -> None:
     for cell in range(len(marks)):
         pixel, distance = pixels[cell], ranges[cell]
-        if looks[pixel]:
+        if limits[pixel, 0] >= 0:
             marks[cell] |= (
                 _LOOKED_AT
-                | _SEEN * (distance < seen[pixel])
-                | _EMPTY * (distance < empty[pixel])
-                | _DARK * (distance < dark[pixel])
-                | _BEHIND_ARM * (0 < arm[pixel] < distance)
+                | _SEEN * (distance < limits[pixel, 0])
+                | _EMPTY * (distance < limits[pixel, 1])
+                | _DARK * (distance < limits[pixel, 2])
+                | _BEHIND_ARM * (distance > limits[pixel, 3])
             )
+
+
+@kernel
+def _mark_arm(marks: Array, grid: Grid, spheres: Array, pose: Array, ranges: Array) -> None:
+    """Mark as seen what the arm fills, where it is in view."""
+    for index in range(len(spheres)):
+        center, radius = row(spheres, index), spheres[index, 3]
+        x, y, z = local = to_body(pose, center)
+        if UNIT * ranges[pixel_of(x, y, z)] <= max(length(local) - radius - _THICKNESS, 0.0):
+            continue
+        x, y, z = scaled(minus(center, grid.origin), 1 / grid.size)
+        reach, (nx, ny, nz) = radius / grid.size + 0.5, grid.shape
+        for i in range(max(int(x - reach), 0), min(int(x + reach) + 1, nx)):
+            for j in range(max(int(y - reach), 0), min(int(y + reach) + 1, ny)):
+                for k in range(max(int(z - reach), 0), min(int(z + reach) + 1, nz)):
+                    is_near = length((i + 0.5 - x, j + 0.5 - y, k + 0.5 - z)) < reach
+                    marks[(i * ny + j) * nz + k] |= _SEEN * is_near
 
 
 @kernel
@@ -143,7 +167,7 @@ def _learn(
 ) -> None:
     for cell in range(len(marks)):
         mark = marks[cell]
-        is_empty = (mark & _EMPTY > 0) | (void_is_empty & (mark == 0))
+        is_empty = (mark & _EMPTY > 0) | (void_is_empty & (mark & _LOOKED_AT == 0))
         streaks[cell] = min(streaks[cell] + 1, _STREAK) * is_empty
         seen[cell] |= mark & _SEEN > 0
         free[cell] |= streaks[cell] == _STREAK

@@ -58,6 +58,12 @@ class Tracks(NamedTuple):
     groups: Array
     kinds: Array
 
+    @staticmethod
+    def none() -> "Tracks":
+        """Return no tracks."""
+        paths, names = np.zeros((0, len(FORECAST_TIMES), 3)), np.zeros((3, 0), np.int64)
+        return Tracks(paths, np.zeros((*paths.shape, 3)), np.zeros((0, 3)), np.zeros(0), *names)
+
     def scene(self, stamp: float, still: Scene) -> Scene:
         """Return them, followed by spheres that stay as they are."""
         count, total = len(self.radii), len(self.radii) + len(still.radii)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssv_core import Scene, SphereKind
+from ssv_core import SphereKind
 from ssv_core.arrays import Array
-from ssv_perception.detections import View
+from ssv_perception.detections import Detections, View
 from ssv_perception.tracking.nearest import thin_out
 
 
@@ -33,9 +33,9 @@ class Patches(NamedTuple):
     movable: Array  # whether its object has moved
 
     @staticmethod
-    def of(seen: Scene, view: View) -> "Patches":
+    def of(seen: Detections) -> "Patches":
         """Wrap detections, which have no names or motion yet."""
-        count = len(seen.radii)
+        count, view = len(seen.radii), seen.view
         return Patches(
             *(seen.centers, seen.radii, seen.covariances, view.centroids, view.areas, view.cameras),
             ids=np.full(count, -1),
@@ -50,6 +50,16 @@ class Patches(NamedTuple):
             resting=np.zeros(count, bool),
             driven=np.zeros(count, bool),
             movable=view._kinds() == SphereKind.MOVABLE,
+        )
+
+    @staticmethod
+    def none() -> "Patches":
+        """Return no spheres."""
+        centers, covariances = np.zeros((0, 3)), np.zeros((0, 3, 3))
+        return Patches.of(
+            Detections(
+                centers=centers, radii=np.zeros(0), covariances=covariances, view=View.empty()
+            )
         )
 
     def take(self, rows: Array) -> "Patches":

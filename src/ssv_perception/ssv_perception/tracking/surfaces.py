@@ -10,7 +10,7 @@ import numpy as np
 
 from ssv_core import Scene, SphereKind
 from ssv_core.arrays import Array
-from ssv_perception.detections import View
+from ssv_perception.detections import Detections, View
 from ssv_perception.sight import Sight
 from ssv_perception.tracking.filters import Filters
 from ssv_perception.tracking.flow import Surface, measure_flow
@@ -52,13 +52,17 @@ class SurfaceTracks:
 
     def __init__(self, lifetime: Lifetime, names: Names) -> None:
         self._lifetime, self._names, self._objects = lifetime, names, Names()
-        self.patches = Patches.of(Scene(), View.empty())
+        self.patches = Patches.none()
         self.filters = Filters.start(np.zeros((0, 3)), np.zeros(0))
         self._frame = Frame(View.empty(), np.zeros(0))
 
-    def update(self, elapsed: float, seen: Scene, view: View, sights: Sequence[Sight]) -> Tracks:
+    def update(self, elapsed: float, seen: Detections, sights: Sequence[Sight]) -> Tracks:
         """Take the detections of one instant, `elapsed` seconds after the last."""
-        old, new, frame = self.patches, Patches.of(seen, view), Frame(view, seen.radii, sights)
+        old, new, view = self.patches, Patches.of(seen), seen.view
+        frame = Frame(view, seen.radii, sights)
+        if not len(old.radii) + len(new.radii):
+            self._frame = frame
+            return Tracks.none()
         ahead, slacks = old.centers + old.velocities * elapsed, new.radii + np.sqrt(new.variances())
         radii = np.minimum(old.radii, _VOUCHED)
         tenures = greatest_holding(new.centroids, slacks, ahead, radii, old.tenures + elapsed)
@@ -96,7 +100,8 @@ class SurfaceTracks:
     def give_up(self, room: Scene) -> None:
         """End the tracks of what has not moved, and has become part of the room."""
         old = self.patches
-        rows = np.flatnonzero(~old.movable)
+        if not len(rows := np.flatnonzero(~old.movable)) or not len(room.radii):
+            return
         slacks = old.radii[rows] / 2
         inside = greatest_holding(old.centroids[rows], slacks, room.centers, room.radii, room.radii)
         if (inside >= 0).any():

@@ -9,7 +9,7 @@ from ssv_core import InvalidArgumentError, Scene, SphereKind
 from ssv_core.arrays import as_number, as_positive
 from ssv_perception.cameras import MIN_VIEW
 from ssv_perception.cloud.decode import CloudError
-from ssv_perception.detections import View
+from ssv_perception.detections import Detections, View
 from ssv_perception.ranges import SIDE
 from ssv_perception.sight import Sight
 from ssv_perception.tracking.lifetime import Lifetime, Names
@@ -103,12 +103,15 @@ class Tracker:
     ) -> Scene:
         is_still = view._kinds() >= SphereKind.STILL
         still = self._untracked.update(elapsed, seen, np.flatnonzero(is_still), view, self._sights)
-        if is_still.any():
-            rows = np.flatnonzero(~is_still)
-            seen = Scene.from_spheres(seen.centers[rows], seen.radii[rows], seen.covariances[rows])
-            view = view._take(rows)
-            tracks.give_up(still)
-        return tracks.update(elapsed, seen, view, self._sights).scene(stamp, still)
+        rows = np.flatnonzero(~is_still)
+        rest = Detections(
+            centers=seen.centers[rows],
+            radii=seen.radii[rows],
+            covariances=seen.covariances[rows],
+            view=view._take(rows) if is_still.any() else view,
+        )
+        tracks.give_up(still)
+        return tracks.update(elapsed, rest, self._sights).scene(stamp, still)
 
     def _check_sights(self, stamp: float, view: View) -> str:
         for camera, fault in enumerate(view.faults):
@@ -159,4 +162,5 @@ class Tracker:
                 ranges=np.zeros((1, SIDE, SIDE), np.uint16),
             )
             points.update(0.1 * step, 0.1, seen)
-            surfaces.update(0.1, seen, view.checked(3), [Sight(MIN_VIEW)])
+            spheres = {x: getattr(seen, x) for x in ("centers", "radii", "covariances")}
+            surfaces.update(0.1, Detections(**spheres, view=view.checked(3)), [Sight(MIN_VIEW)])
