@@ -163,7 +163,7 @@ class Clusterer:
         room = self._room if all(x.is_placed and not x.fault for x in scans) else None
         if room:
             frame = room.compare(voxels.centroids, voxels.centroids - eyes[cameras])
-            rows = np.flatnonzero(~frame.covered)
+            rows = min(x.company for x in scans).of(voxels, np.flatnonzero(~frame.covered))
             voxels, cameras = voxels.take(rows), cameras[rows]
         blocks = sort_into_blocks(voxels.centroids, 3 * size)
         for camera in range(1, len(scans)):
@@ -191,7 +191,7 @@ class Clusterer:
         )
         if not room:
             return seen
-        movable = np.bincount(labels, room.learn(frame, clusters, scans))[spheres.groups] > 0
+        movable = np.bincount(labels, room.learn(frame, rows, clusters, scans))[spheres.groups] > 0
         return room.added_to(seen, np.where(movable, SphereKind.MOVABLE, SphereKind.UNKNOWN))
 
     def _moments(

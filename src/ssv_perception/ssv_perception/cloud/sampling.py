@@ -1,11 +1,11 @@
-"""From a cloud of any density to voxels and a range image, without flying pixels."""
+"""From a cloud of any density to voxels and a range image."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_core.jit import kernel
+from ssv_core.jit import kernel, leaf
 from ssv_perception.cloud.voxels import Voxels, find, key_of, new_table, pack, voxelize
 from ssv_perception.ranges import SOLID_ANGLES, range_image
 from ssv_perception.vectors import row, squared_distance
@@ -26,11 +26,24 @@ class Sampling(NamedTuple):
     min_neighbors: float
 
 
+class Company(NamedTuple):
+    """How many points must lie within two voxels of one, or it is a flying pixel or noise."""
+
+    voxel_size: float
+    enough: float
+
+    def of(self, voxels: Voxels, rows: Array) -> Array:
+        """Return those of some `rows` of the voxels that have enough company among themselves."""
+        points, counts = voxels.centroids.take(rows, 0), voxels.counts[rows]
+        return np.asarray(rows[_accompanied(points, counts, self.voxel_size, _AROUND, self.enough)])
+
+
 class Sampled(NamedTuple):
     """One cloud."""
 
     voxels: Voxels
     voxel_size: float
+    company: Company
     ranges: Array
     distances: Array  # (voxels,) from the camera
     areas: Array  # (voxels,) m^2 that the camera sees of each
@@ -44,16 +57,16 @@ def sample(points: Array, base_from_camera: Array, sampling: Sampling) -> Sample
     points = _valid(points, step)
     ranges = range_image(points)
     voxels, size = voxelize(points, base_from_camera, sampling.workspace, sampling.voxel_size)
-    rows, spacing = _accompanied(voxels, size, _AROUND, sampling.min_neighbors + 1.0)
-    voxels = voxels.take(rows) if len(rows) < len(voxels.counts) else voxels
+    enough, spacing = _density(voxels, size, _AROUND, sampling.min_neighbors + 1.0)
     offsets = voxels.centroids - base_from_camera[:3, 3]
     squares = np.einsum("ni,ni->n", offsets, offsets)
     areas = SOLID_ANGLES @ (ranges.ravel() > 0) / max(len(points), 1) * voxels.counts * squares
+    company = Company(size, enough)
     if spacing > size:  # each point stands for the surface around it
         size = max(min(spacing, _COARSEST), size)
         voxels = voxels._replace(lows=voxels.lows - size / 3, highs=voxels.highs + size / 3)
         areas = np.maximum(areas, size**2)
-    return Sampled(voxels, size, ranges, np.sqrt(squares), areas)
+    return Sampled(voxels, size, company, ranges, np.sqrt(squares), areas)
 
 
 @kernel
@@ -68,41 +81,57 @@ def _valid(points: Array, step: int) -> Array:
 
 
 @kernel
-def _accompanied(voxels: Voxels, size: float, around: Array, enough: float) -> tuple[Array, float]:
-    """Return the rows of the voxels with enough points around them, and a sparse cloud's spacing.
+def _index(points: Array, size: float) -> tuple[Array, Array]:
+    table, keys = new_table(len(points)), np.empty(len(points), np.int64)
+    for voxel in range(len(points)):
+        keys[voxel] = key_of(points[voxel, 0], points[voxel, 1], points[voxel, 2], 1 / size)
+        table[find(table, keys, keys[voxel])] = voxel
+    return table, keys
+
+
+@leaf
+def _company(
+    table: Array, keys: Array, counts: Array, voxel: int, around: Array, enough: float
+) -> float:
+    """Count the points around a voxel, until they are enough."""
+    company = counts[voxel]
+    for offset in around[1:]:
+        if company >= enough:
+            break
+        other = table[find(table, keys, keys[voxel] + offset)]
+        company += counts[other] if other >= 0 else 0.0
+    return company
+
+
+@kernel
+def _accompanied(points: Array, counts: Array, size: float, around: Array, enough: float) -> Array:
+    (table, keys), found = _index(points, size), np.empty(len(counts), np.bool_)
+    for voxel in range(len(counts)):
+        found[voxel] = _company(table, keys, counts, voxel, around, enough) >= enough
+    return found
+
+
+@kernel
+def _density(voxels: Voxels, size: float, around: Array, enough: float) -> tuple[float, float]:
+    """Return how much company is enough, and the spacing of a sparse cloud's points.
 
     In a thinned cloud, or a lidar's, all points have little company, and so less is enough.
     """
-    points, counts, count = voxels.centroids, voxels.counts, len(voxels.counts)
-    table, keys, rows = new_table(count), np.empty(count, np.int64), np.empty(count + 1, np.int64)
-    for voxel in range(count):
-        keys[voxel] = key_of(points[voxel, 0], points[voxel, 1], points[voxel, 2], 1 / size)
-        table[find(table, keys, keys[voxel])] = voxel
-    probes, usual, spacing = min(_PROBES, count), 0.0, 0.0
-    if probes > 1:
-        companies, spacings = np.zeros(probes), np.full(probes, np.inf)
-        for probe in range(probes):
-            for offset in around:
-                other = table[find(table, keys, keys[probe * count // probes] + offset)]
-                companies[probe] += counts[other] if other >= 0 else 0.0
-        usual = _ranked(companies, 3 * probes // 4)
-        if usual < enough * 2:
-            for probe in range(probes):
-                voxel = probe * count // probes
-                for other in range(count):
-                    apart = squared_distance(row(points, voxel), row(points, other))
-                    spacings[probe] = min(spacings[probe], apart if other != voxel else np.inf)
-            spacing = np.sqrt(_ranked(spacings, probes // 2))
-    enough, kept = min(enough, _LONE * usual), 0
-    for voxel in range(count):
-        company = counts[voxel]
-        for offset in around[1:]:
-            if company >= enough:
-                break
-            other = table[find(table, keys, keys[voxel] + offset)]
-            company += counts[other] if other >= 0 else 0.0
-        rows[kept], kept = voxel, kept + (company >= enough)
-    return rows[:kept], spacing
+    points, count = voxels.centroids, len(voxels.counts)
+    probes = min(_PROBES, count)
+    if probes < 2:
+        return 0.0, 0.0
+    (table, keys), companies, spacings = _index(points, size), np.empty(probes), np.zeros(probes)
+    for probe in range(probes):
+        voxel = probe * count // probes
+        companies[probe] = _company(table, keys, voxels.counts, voxel, around, np.inf)
+    usual = _ranked(companies, 3 * probes // 4)
+    for probe in range(probes if usual < 2 * enough else 0):
+        voxel, spacings[probe] = probe * count // probes, np.inf
+        for other in range(count):
+            apart = squared_distance(row(points, voxel), row(points, other))
+            spacings[probe] = min(spacings[probe], apart if other != voxel else np.inf)
+    return min(enough, _LONE * usual), np.sqrt(_ranked(spacings, probes // 2))
 
 
 @kernel

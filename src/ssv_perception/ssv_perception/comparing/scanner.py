@@ -7,7 +7,7 @@ import numpy as np
 
 from ssv_core import InvalidArgumentError, Mesh, Scene, SceneObject
 from ssv_core.arrays import Array
-from ssv_perception.cloud.sampling import Sampling, sample
+from ssv_perception.cloud.sampling import Company, Sampling, sample
 from ssv_perception.cloud.voxels import Voxels
 from ssv_perception.comparing.arm import ArmModel
 from ssv_perception.comparing.darkness import Darkness
@@ -31,6 +31,7 @@ class Scan(NamedTuple):
 
     voxels: Voxels
     voxel_size: float
+    company: Company
     base_from_camera: Array
     occluders: Array  # (spheres, 4) around the arm and its load, with the padding
     ranges: Array  # the range image
@@ -79,10 +80,10 @@ class Scanner:
             lateness = likeliest(points, moments, self._arm, self._known)
             arm = self._arm.spheres(moments[lateness or 0][0][None])[0]
         q, pose = moments[lateness or 0]
-        voxels, size, ranges, distances, areas = sample(points, pose, self._sampling)
+        voxels, size, company, ranges, distances, areas = sample(points, pose, self._sampling)
         tolerances = _TOLERANCE + 2 * noise.pose + noise.along_ray(UNIT * ranges.ravel())
         drawn, eye = self._known.draw(pose, ranges, tolerances), pose[:3, 3].copy()
-        rows = np.flatnonzero(self._is_unknown(voxels, distances, drawn))
+        rows = company.of(voxels, np.flatnonzero(self._is_unknown(voxels, distances, drawn)))
         occluders, padding = arm, self._paddings.arm
         if self._arm:
             centroids, slacks = voxels.centroids.take(rows, 0), noise.along_ray(distances[rows])
@@ -105,6 +106,7 @@ class Scanner:
         return Scan(
             voxels=voxels.take(rows),
             voxel_size=size,
+            company=company,
             base_from_camera=pose,
             occluders=occluders + np.array([0, 0, 0, padding]),
             ranges=ranges,

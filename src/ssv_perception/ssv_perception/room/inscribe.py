@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_core.jit import borrowing, kernel
+from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.kinematics import Vector
 from ssv_core.vectors import along, cross, dot, length, minus, scaled, unit
 from ssv_perception.room.space import Grid, is_set
@@ -23,6 +23,7 @@ _COARSEST = 4.0  # times the tolerance
 _BULGE = 0.7  # of the tolerance, by which it does stand out at its own surfel
 _RIM = 0.004  # m by which a surfel must lie inside a sphere, for the surface around it
 _SECTORS, _RINGS = 8, 10  # in which the surface's extent is sought
+_TRIES = 3
 _CLEARANCE = 0.06  # m that a sphere keeps from the arm, if its surfel does
 
 
@@ -131,7 +132,7 @@ def _fit(
     beyond = max(length(minus(here, (x, y, z))) - reach, 0.0)
     tolerance = math.hypot(_TOLERANCE + _COARSENING * beyond, setting.depth_noise * dot(ray, ray))
     tolerance = setting.coarseness * min(tolerance, _COARSEST * _TOLERANCE)
-    radius = max(setting.deepest + tolerance - _TOLERANCE, 1.2 * tolerance)
+    radius = max(setting.deepest, 0.2 * tolerance) + tolerance
     limit, count = np.float32((1.3 * radius) ** 2), 0
     for i in range(len(xs)):
         is_near[i] = (xs[i] - xs[seed]) ** 2 + (ys[i] - ys[seed]) ** 2 + (
@@ -140,19 +141,45 @@ def _fit(
     for i in range(len(xs)):
         if is_near[i]:
             rows[count], count = i, count + 1
-    normal = _normal(points, rows[:count], here, 2.2 * tolerance, scaled(ray, -1.0))
-    top = along(here, normal, _BULGE * tolerance)
-    radius = min(radius, _largest(points, rows[:count], top, normal, tolerance, extents))
+    near, top, normal, largest, pole = rows[:count], here, ray, 0.0, here
+    for _ in range(_TRIES):  # From the rim of a small thing, walk to its middle.
+        way = _normal(points, near, pole, 2.2 * tolerance, scaled(ray, -1.0))
+        above = along(pole, way, _BULGE * tolerance)
+        found, middle = _largest(points, near, above, way, tolerance, extents)
+        found = min(max(found, tolerance), radius)
+        if found > largest and length(minus(along(above, way, -found), here)) < found - _RIM:
+            top, normal, largest = above, way, found
+        if largest == radius:
+            break
+        pole = _nearest(points, near, along(middle, way, -_BULGE * tolerance))
+    radius = largest
     clearance = min(_CLEARANCE, gap_to_spheres(setting.arm, here) - tolerance)
     while radius > tolerance:
         center, back = along(top, normal, -radius), along(top, normal, tolerance - 1.8 * radius)
-        if gap_to_spheres(setting.arm, center) - radius >= clearance and not (
-            is_set(setting.grid, setting.free, center) or is_set(setting.grid, setting.free, back)
+        if (
+            length(minus(center, here)) < radius - _RIM
+            and gap_to_spheres(setting.arm, center) - radius >= clearance
+            and not (
+                is_set(setting.grid, setting.free, center)
+                or is_set(setting.grid, setting.free, back)
+            )
         ):
             break
         radius *= 0.8
-    sphere[3] = max(radius, tolerance)
-    sphere[0], sphere[1], sphere[2] = along(top, normal, -sphere[3])
+    if radius <= tolerance:
+        top, radius = along(here, normal, _BULGE * tolerance), tolerance
+    sphere[0], sphere[1], sphere[2] = along(top, normal, -radius)
+    sphere[3] = radius
+
+
+@leaf
+def _nearest(points: Array, rows: Array, target: Vector) -> Vector:
+    best, least = rows[0], math.inf
+    for other in rows:
+        squared = squared_distance(row(points, other), target)
+        if squared < least:
+            best, least = other, squared
+    return row(points, best)
 
 
 @borrowing
@@ -178,10 +205,13 @@ def _normal(points: Array, rows: Array, here: Vector, radius: float, toward: Vec
 @borrowing
 def _largest(
     points: Array, rows: Array, top: Vector, normal: Vector, tolerance: float, extents: Array
-) -> float:
-    """Return the radius up to which a sphere whose pole is at `top` keeps to the surface."""
+) -> tuple[float, Vector]:
+    """Return the radius up to which a sphere whose pole is at `top` keeps to the surface.
+
+    Also return the middle of that surface's extent, as seen along the normal.
+    """
     first = unit(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.7 else (0.0, 1.0, 0.0)))
-    second, radius = cross(normal, first), math.inf
+    second, radius, middle = cross(normal, first), math.inf, top
     for sector in range(_SECTORS):
         for ring in range(_RINGS):
             extents[sector, ring] = 0.0
@@ -200,4 +230,7 @@ def _largest(
             if ring * tolerance < extent + 1.5 * tolerance:  # or there is a gap
                 extent = max(extent, extents[sector, ring])
         radius = min(radius, 0.9 * extent + tolerance)
-    return radius
+        u, v = (0.92, 0.38) if sector & 1 else (0.38, 0.92)
+        middle = along(middle, first, (u if sector & 4 else -u) * extent / 4)
+        middle = along(middle, second, (v if sector & 2 else -v) * extent / 4)
+    return radius, middle

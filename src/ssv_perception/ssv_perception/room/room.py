@@ -81,15 +81,15 @@ class Room:
         """Take one frame's voxels, which lie at `rays` from their cameras."""
         return Compared(points, rays, *self._still.compare(points, rays))
 
-    def learn(self, frame: Compared, clusters: Array, scans: Sequence[Scan]) -> Array:
-        """Fuse that frame. Given the clusters of its uncovered voxels, tell which have moved."""
-        (points, rays, matches, covered), space, still = frame, self._space, self._still
-        intruding = np.bincount(clusters, space.are_free(points[~covered], deep=True))
+    def learn(self, frame: Compared, new: Array, clusters: Array, scans: Sequence[Scan]) -> Array:
+        """Fuse that frame. Tell which of its `new` rows, in these `clusters`, have moved."""
+        (points, rays, matches, _), space, still = frame, self._space, self._still
+        intruding = np.bincount(clusters, space.are_free(points[new], deep=True))
         movable = (intruding >= np.maximum(_INTRUDING * np.bincount(clusters), _FEWEST))[clusters]
         # A hand that rests on the table must not grow into the map from there.
         may_be_still = matches >= 0
         may_be_still[~may_be_still] = ~space.are_free(points[~may_be_still])
-        may_be_still[~covered] = ~movable
+        may_be_still[new] = ~movable
         rows = np.flatnonzero(may_be_still)
         still.learn(points.take(rows, 0), rays.take(rows, 0), matches[rows], scans)
         space.update(scans)
@@ -132,7 +132,7 @@ class Room:
         """Compile or load every kernel. The room is of no use afterwards."""
         points = np.eye(3)
         frame = self.compare(points, points)
-        self.learn(frame, np.zeros(3, np.int64), [scan])
+        self.learn(frame, np.arange(3), np.zeros(3, np.int64), [scan])
         self._still.surfels.is_settled[:] = True
         self._cover(scan.occluders)
         fence(self._space.grid, np.arange(len(self._barred)) == 0, ~self._barred)

@@ -27,11 +27,14 @@ class StillMap:
 
     def compare(self, points: Array, rays: Array) -> tuple[Array, Array]:
         """Return the surfel that each point matches, or -1, and whether the map covers it."""
-        slacks = self._noise.along_ray(np.sqrt(np.einsum("ni,ni->n", rays, rays)))
+        ranges = np.sqrt(np.einsum("ni,ni->n", rays, rays))
+        slacks = self._noise.along_ray(ranges)
         matches = match(self.surfels, points, rays, slacks, self._size)
         covered = np.append(self.surfels.owners >= 0, False)[matches]
         rest = np.flatnonzero(~covered)
-        covered[rest] = inscribe.holders(points[rest], self.spheres, 0.0) >= 0
+        ways = rays[rest] / ranges[rest, None].clip(1e-9)
+        for shift in (0.0, slacks[rest, None]):  # noise may have brought it nearer
+            covered[rest] |= inscribe.holders(points[rest] + shift * ways, self.spheres, 0.0) >= 0
         return matches, covered
 
     def learn(self, points: Array, rays: Array, matches: Array, scans: Sequence[Scan]) -> None:

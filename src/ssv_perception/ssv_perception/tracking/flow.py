@@ -12,6 +12,7 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
+from ssv_perception.tracking.nearest import nearest
 from ssv_perception.vectors import columns, put
 
 _WINDOW = 0.1  # m, one standard deviation
@@ -22,6 +23,7 @@ _PATCH = 0.04  # m, the radius of a patch whose noise counts as one sample
 _AREA_JITTER = 0.15  # relative change of area that refitted spheres and turning account for
 _LEVER = 0.08  # m by which a wholly changed surface shifts its centroid
 _RAGGED = 0.06  # relative change of area that the edge of a shadow always brings
+_UNEXPLAINED = 0.05  # m between centroids, more than refitted spheres account for
 _SHADY = 0.9  # share of a surprise that is doubted at the very edge of a shadow
 
 
@@ -71,6 +73,29 @@ def measure_flow(
     surprises = shifts - coasting
     believed = np.maximum(1 - doubts / np.maximum(np.linalg.norm(surprises, axis=1), 1e-9), 0)
     return coasting + surprises * believed[:, None], np.sqrt(noises + doubts**2)
+
+
+def catch_up(old: Array, shifts: Array, news: Array, noises: Array, farthest: float) -> Array:
+    """Return the shifts of `old` centroids, lengthened to reach surface where there was none.
+
+    A hand that comes straight on, beside a body that keeps still, changes little in any window.
+    But the `news`, centroids in space that was seen empty a frame ago, have come from the nearest
+    old surface, unless their `noises` explain them. None has moved beyond `farthest`.
+    """
+    moved = old + shifts
+    sources, gaps = nearest(
+        news, np.zeros(len(news), np.int64), moved, np.zeros(len(old), np.int64)
+    )
+    corrections, weights = np.zeros_like(shifts), np.zeros(len(old))
+    for lead in np.flatnonzero(
+        (gaps > np.hypot(_UNEXPLAINED, 3 * noises)) & (gaps < farthest)
+    ).tolist():
+        source = moved[sources[lead]]
+        shares = np.exp(-np.square(moved - source).sum(axis=1) / _WINDOW**2)
+        stronger = shares * gaps[lead] > weights
+        weights[stronger] = shares[stronger] * gaps[lead]
+        corrections[stronger] = shares[stronger, None] * (news[lead] - source)
+    return np.asarray(shifts + corrections)
 
 
 def _doubts(before: _Moments, after: _Moments, surprises: Array) -> Array:

@@ -10,7 +10,7 @@ from ssv_perception.ranges import eroded, returns_at
 from ssv_perception.sight import Place, Sight
 from ssv_perception.tracking.lifetime import KNOWN
 from ssv_perception.tracking.patches import Patches
-from ssv_perception.tracking.shadows import Shadows
+from ssv_perception.tracking.shadows import BEHIND, Shadows
 
 _SPECK = 0.04  # m, the radius of the largest cluster that faults make up, depth noise aside
 _SPARSE = 0.2  # of the usual area in a sphere of its size, below which its points may be a veil
@@ -42,6 +42,19 @@ class Frame:
             said[shaded & (said != Place.EMPTY)] = Place.HIDDEN
             places = np.maximum(places, said)
         return places
+
+    def are_at_edges(self, patches: Patches, share: float) -> Array:
+        """Tell which spheres lie within a `share` of their radius of their camera's shadows.
+
+        Those of the room are found in the range image.
+        """
+        found = self.shadows.own_gaps(patches.cameras, patches.centroids) < share * patches.radii
+        for camera, ranges in enumerate(self.view.ranges if len(found) else ()):
+            local = self._local(camera, patches.centroids)
+            around = returns_at(eroded(ranges), local)
+            in_front = np.linalg.norm(local, axis=1) - around > BEHIND + _margins(patches)
+            found |= (around > 0) & in_front & (patches.cameras == camera)
+        return np.asarray(found)
 
     def specks(self, new: Patches, last: "Frame") -> Array:
         """Tell which of this frame's spheres may be flying pixels, or noise that a filter let by.

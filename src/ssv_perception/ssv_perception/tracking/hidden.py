@@ -2,7 +2,7 @@
 
 So a sphere goes on as it went for as long as its place is out of sight. If that place is seen
 bare, and nothing of its object has come out, it is put in the nearest shadow that it could have
-reached. With none in reach, it is gone.
+reached. With none in reach, it is gone. A moving part that its own body hides is given up sooner.
 """
 
 import numpy as np
@@ -14,11 +14,13 @@ from ssv_perception.tracking.frame import Frame
 from ssv_perception.tracking.lifetime import GRACE, KNOWN, MOVING, Lifetime
 from ssv_perception.tracking.nearest import greatest_holding, nearest, thin_out
 from ssv_perception.tracking.patches import Patches
+from ssv_perception.tracking.shadows import Shadows
 
 _WALK = 1.6  # m/s by which it may leave its course; ISO 13855's speed of a walk
 _FARTHEST_STEP = 0.3  # m that this may come to between two frames
 _PURSUIT = 3.0  # s since it was seen; a false sighting must not follow a shadow for ever
 _CAME_OUT = 0.5  # m within which something new is taken to be the same
+_CREEPING = 0.02  # m/s
 _SHADOW_EDGE = 0.7  # of its radius from a shadow, within which a sphere may be cut off
 _SHRUNK = 0.7  # of its radius, below which a new sphere shows only a part of an old one
 _THICKNESS = 0.15  # m; a moving thing that turns hides its own surface by this much
@@ -67,7 +69,10 @@ def remember(
     places[rows], still[rows] = Place.HIDDEN, False
     driven = np.isin(np.arange(len(places)), rows)
 
-    coast = lifetime.coast(old.tenures)
+    hidden = np.flatnonzero((places == Place.HIDDEN) & ~alone & ~still)
+    points, coast = moved.centroids[hidden], lifetime.coast(old.tenures)
+    behind_things = frame.shadows.own_gaps(old.cameras[hidden], points) < 0
+    known[hidden[behind_things & (frame.shadows.arm_gaps(points) >= 0)]] = False
     lasts = np.select(
         [places >= Place.SEEN, known & (places == Place.HIDDEN), still & (places == Place.DARK)],
         [GRACE * (still & ~replaced), lifetime.max_hidden, min(_LONGEST_DARK, lifetime.max_hidden)],
@@ -96,9 +101,12 @@ def _places(old: Patches, still: Array, new: Patches, frame: Frame) -> tuple[Arr
     heirs = greatest_holding(old.centroids, 0 * old.radii, new.centers, reaches, new.radii)
     places, gone = np.full(len(still), Place.SEEN), np.flatnonzero(heirs < 0)
     places[gone] = frame.places(old.take(gone), _THICKNESS * ~still[gone])
-    cut = np.flatnonzero((heirs >= 0) & (still | (heirs < _SHRUNK * old.radii)))
-    gaps = frame.shadows.own_gaps(old.cameras[cut], old.centroids[cut])
-    places[cut[gaps < _SHADOW_EDGE * old.radii[cut]]] = Place.HIDDEN
+    slipping = np.flatnonzero((heirs >= 0) & ~still & (heirs < _SHRUNK * old.radii))
+    places[slipping[frame.are_at_edges(old.take(slipping), _SHADOW_EDGE)]] = Place.HIDDEN
+    creeping = Shadows(frame.view, new.radii, np.linalg.norm(new.velocities, axis=1) > _CREEPING)
+    rows = np.flatnonzero((heirs >= 0) & still)
+    gaps = creeping.own_gaps(old.cameras[rows], old.centroids[rows])
+    places[rows[gaps < _SHADOW_EDGE * old.radii[rows]]] = Place.HIDDEN
     return places, heirs >= 0
 
 

@@ -9,7 +9,7 @@ from ssv_perception.vectors import columns
 
 _PENUMBRA = 0.07  # m from a shadow within which the outline of a thing is not trusted
 _LEAST_TRUST = 0.02
-_BEHIND = 0.2  # m; anything nearer behind a sphere may be the same surface
+BEHIND = 0.2  # m; anything nearer behind a sphere may be the same surface
 _FAR = 1.0
 
 
@@ -64,7 +64,7 @@ def _ray_gaps(camera: Array, points: Array, spheres: Array, arm: int) -> Array:
     scales, zero = np.float32(1) / np.maximum(lengths, np.float32(1e-9)), np.float32(0)
     for k in range(len(spheres)):
         x, y, z, radius = cx[k], cy[k], cz[k], np.float32(spheres[k, 3])
-        squared, behind = x * x + y * y + z * z, np.float32(-np.inf if k < arm else _BEHIND)
+        squared, behind = x * x + y * y + z * z, np.float32(-np.inf if k < arm else BEHIND)
         if squared <= radius**2 and k < arm:  # a wrist camera
             continue
         for i in range(len(xs)):

@@ -11,9 +11,9 @@ import numpy as np
 from ssv_core import Scene, SphereKind
 from ssv_core.arrays import Array
 from ssv_perception.detections import Detections, View
-from ssv_perception.sight import Sight
+from ssv_perception.sight import Place, Sight
 from ssv_perception.tracking.filters import Filters
-from ssv_perception.tracking.flow import Surface, measure_flow
+from ssv_perception.tracking.flow import Surface, catch_up, measure_flow
 from ssv_perception.tracking.forecaster import Evidence, gather, predict
 from ssv_perception.tracking.frame import Frame
 from ssv_perception.tracking.hidden import remember
@@ -143,6 +143,10 @@ class SurfaceTracks:
                 elapsed * surprises + 0.4 * np.linalg.norm(expected, axis=1),
                 shifts[rows],
             )
+            places = self._frame.places(after, 0.0)
+            came = (after.areas > 0) & (places != Place.SEEN) & (places != Place.HIDDEN)
+            news = after.centroids[came], np.sqrt(after.variances()[came])
+            shifts[rows] = catch_up(before.centroids, shifts[rows], *news, _FASTEST * elapsed)
         return _clipped(shifts, _FASTEST * elapsed), doubts
 
     def _surface(
@@ -217,7 +221,9 @@ class SurfaceTracks:
         squares = np.einsum("ni,ni->n", patches.velocities, patches.velocities)
         speeds = np.sqrt(np.maximum(squares, patches.object_means(squares)))
         settled = settle(self.filters, covariances, speeds, elapsed)
-        patches.movable[(speeds > _MOVED) & patches.confirmed] = True
+        # A map tells what has moved far better than the flow does, but only in the open.
+        is_movable = patches.movable | ((speeds > _MOVED) & patches.confirmed)
+        patches.movable[:] = patches.movable if is_mapped else is_movable
         rows = patches.outermost()
         shown = patches.take(rows)
         moves = _clipped(moves[rows] * moving[rows, None], _FASTEST * FORECAST_TIMES)
@@ -225,9 +231,9 @@ class SurfaceTracks:
         widest[shown.resting] = np.minimum(widest[shown.resting], _RESTING_SPREAD)
         widest[settled[rows] & (shown.strays == 0)] = _SETTLED_SPREAD
         # Beside a map, what has neither moved nor come into free space is about to join the room.
-        widest[shown.specks | (is_mapped & ~shown.movable)] = _SPECK_SPREAD
+        widest[shown.specks | (is_mapped & ~is_movable[rows])] = _SPECK_SPREAD
         covariances = bounded(covariances[rows], shown.strays, widest) + shown.covariances[:, None]
-        kinds = np.where(shown.movable, SphereKind.MOVABLE, SphereKind.UNKNOWN)
+        kinds = np.where(is_movable[rows], SphereKind.MOVABLE, SphereKind.UNKNOWN)
         paths, names = shown.centers[:, None] + moves, (shown.ids, shown.groups)
         return Tracks(paths, covariances, shown.velocities, shown.radii, *names, kinds)
 
