@@ -27,12 +27,10 @@ from scipy.spatial.transform import Rotation
 
 from ssv_core import Box, Robot, Scene, SceneObject
 from ssv_core.arrays import Array
-from ssv_perception import Clusterer
-from ssv_perception.sight import Sight
+from ssv_perception import Clusterer, Tracker
 from ssv_perception.tracking import forecaster
 from ssv_perception.tracking.filters import Filters
 from ssv_perception.tracking.forecaster import OUTPUTS, Evidence, blend, gather
-from ssv_perception.tracking.lifetime import Lifetime, Names
 from ssv_perception.tracking.models import FORECAST_TIMES, QUICK
 from ssv_perception.tracking.surfaces import SurfaceTracks
 from ssv_sim.camera import DepthCamera, Sensor, look_at
@@ -164,7 +162,7 @@ def as_surface(
         pose_noise=rng.uniform(0.002, 0.006),
     )
     known, sway = Scene(objects=(SceneObject("table", [table]),)), rng.normal(0, 0.5, 7)
-    tracks, sight = SurfaceTracks(Lifetime(1.0, 5.0), Names()), Sight(0.0)
+    tracker = Tracker(max_hidden=5.0, min_view=0.0)
     for stamp in np.arange(0, 6, 1 / rate):
         q = robot.named_states["ready"] + (0, 0.7, 0, 0.4, 0, 0, 0) + sway * np.sin(stamp)
         ends = motion(stamp + FORECAST_TIMES).reshape(len(FORECAST_TIMES), -1, 2, 3)
@@ -173,10 +171,9 @@ def as_surface(
         seen = clusterer.fit(
             camera.capture(solids)[..., :3], base_from_camera=pose, q=q, scene=known
         )
-        view = seen.view.checked(len(seen.radii))
-        spheres = Scene.from_spheres(seen.centers, seen.radii, seen.covariances)
-        sight.check(stamp, pose[:3, 3], view.ranges[0])
-        tracks.update(stamp, 1 / rate, spheres, view, [sight])
+        tracker.update(stamp, seen.centers, seen.radii, seen.covariances, view=seen.view)
+        if not isinstance(tracks := tracker._tracks, SurfaceTracks):
+            continue
         rows = rng.permutation(np.flatnonzero(~(tracks.patches.resting | tracks.patches.specks)))[
             : 300 // rate
         ]

@@ -7,15 +7,14 @@ from scipy.spatial.transform import Rotation
 
 from ssv_core import Box, Cylinder, HeldObject, Mesh, Plane, Robot, Scene, SceneObject, Sphere
 from ssv_perception import Clusterer
-from ssv_sim.camera import Sensor
+from ssv_sim.camera import Sensor, look_at
 from ssv_sim.contacts import Boxes
 from support.clouds import ABOVE, Eye, arm, ball, gaps, rod, skin
+from support.mpc import at
+from support.watch import KNOWN, READY, ROBOT, TOP, WORKSPACE, Watch, boxes
 
-ROBOT = Robot.load("fr3")
-READY = ROBOT.named_states["ready"]
 
-
-@pytest.fixture(scope="module")
+@pytest.fixture
 def clusterer():
     return Clusterer(robot=ROBOT, max_radius=0.05)
 
@@ -51,9 +50,94 @@ def test_a_hand_flat_on_the_table_is_seen_and_the_bare_table_is_not(error):
         assert abs(spheres.view.centroids - (0.5, 0, 0.025)).max() < 0.12
 
 
-def test_the_arm_shows_if_its_state_is_wrong(clusterer):
-    points = Eye().see(arm(ROBOT, READY))
-    assert len(clusterer.fit(points, base_from_camera=ABOVE, q=READY + 0.4).radii) > 3
+def test_stereo_veils_go_with_the_arm(clusterer):
+    eye, sharp = Eye(sensor=Sensor(veils=0.3)), Eye()
+    for q in READY + np.random.default_rng(1).uniform(-0.7, 0.7, (12, 7)):
+        points, own = (
+            eye.see(arm(ROBOT, q)),
+            Scene.from_spheres(ROBOT.sphere_centers(q), ROBOT.spheres.radii),
+        )
+        veiled = gaps(points[np.isfinite(points[:, 0])] @ ABOVE[:3, :3].T + ABOVE[:3, 3], own)
+        assert (
+            veiled.max() > 0.05
+            and np.isfinite(points).sum() > np.isfinite(sharp.see(arm(ROBOT, q))).sum()
+        )
+        assert len(clusterer.fit(points, base_from_camera=ABOVE, q=q).radii) == 0
+
+
+@pytest.mark.parametrize("veils", [0.0, 0.3])
+def test_a_hand_5_cm_from_the_arm_is_seen_on_every_side(veils):
+    rng, eye, shares = np.random.default_rng(2), Eye(sensor=Sensor(veils=veils)), []
+    own = Scene.from_spheres(ROBOT.sphere_centers(READY), ROBOT.spheres.radii)
+    clusterer, places = (
+        Clusterer(robot=ROBOT),
+        rng.uniform((-0.4, -0.3, 0.3), (0.5, 0.3, 0.9), (9000, 3)),
+    )
+    for place in places[abs(gaps(places, own) - 0.09) < 0.005][:30]:
+        clusterer.reset()
+        points = eye.see(arm(ROBOT, READY), ball(place, 0.04))
+        seen = clusterer.fit(points, base_from_camera=ABOVE, q=READY)
+        points = points @ ABOVE[:3, :3].T + ABOVE[:3, 3]
+        if len(points := points[np.linalg.norm(points - place, axis=1) < 0.045]) > 40:
+            shares.append(np.mean(gaps(points, seen) < 0.01))
+    assert len(shares) > 15
+    assert np.mean(shares) > (0.9 if veils else 0.99)
+
+
+@pytest.mark.parametrize("frames", [0, 1, 2.25])
+def test_the_arm_is_removed_from_a_late_cloud_and_a_hand_in_its_wake_is_not(frames):
+    clusterer, eye, turn = Clusterer(robot=ROBOT, max_radius=0.05), Eye(), 1.5 / 15 * np.eye(7)[0]
+    reaching = np.array([-0.5, 0.5, 0, -1.5, 0, 2.0, 0.8])
+    for frame in range(10):
+        shown = reaching + max(frame - frames, 0) * turn
+        place = ROBOT.link_pose(shown - 2.7 * turn, "fr3_link7")[:3, 3]
+        points = eye.see(arm(ROBOT, shown), ball(place, 0.04))
+        seen = clusterer.fit(points, base_from_camera=ABOVE, q=reaching + frame * turn)
+        assert not seen.view.faults[0]
+        assert np.linalg.norm(seen.centers - place, axis=1).max() < 0.1
+
+
+def test_a_history_places_a_wrist_camera_whose_stamps_are_late():
+    states = [READY + k * np.array([0, -0.02, 0, 0.06, 0, -0.08, 0]) for k in range(5)]
+    poses = [ROBOT.link_pose(q, "fr3_hand") @ at(0.1, 0, 0.05) for q in states]
+    points, clusterer = Eye(poses[3], boxes(TOP)).see(), Clusterer(robot=ROBOT, workspace=WORKSPACE)
+    given = {"base_from_camera": poses[0], "q": states[0], "scene": KNOWN}
+    assert len(clusterer.fuse([clusterer.scan(points, **given, history=[])]).radii) > 20
+    history = list(zip(states[1:], poses[1:], strict=True))
+    assert len(clusterer.fuse([clusterer.scan(points, **given, history=history)]).radii) == 0
+
+
+def test_the_arms_mirror_image_in_a_known_table_goes_and_another_thing_under_it_stays():
+    pose, leg = look_at((0.9, -0.9, 1.2), (0.4, 0, 0.1)), ball((0.3, 0.75, -0.2), 0.05)
+    low, eye = np.array([0, 0.6, 0, -2.0, 0, 2.6, 0.8]), Eye(pose, boxes(TOP))
+    real = arm(ROBOT, low)
+    points, through = eye.see(real), Eye(pose).see(real._replace(ends=real.ends * (1, 1, -1)), leg)
+    heights = (points @ pose[:3, :3].T + pose[:3, 3])[:, 2]
+    points = np.where((abs(heights) < 0.02)[:, None] & np.isfinite(through), through, points)
+    clusterer = Clusterer(robot=ROBOT, workspace=[(-1, -1, -0.5), (1, 1, 1)])
+    seen = clusterer.fit(points, base_from_camera=pose, q=low, scene=KNOWN)
+    assert np.linalg.norm(seen.centers - leg.ends[0, 0], axis=1).max() < 0.08
+
+
+def test_someone_inside_a_keep_out_box_is_seen():
+    zone, person = (
+        Box([0.6, 0.6, 1.0], pose=at(0.5, 0, 0.5)),
+        rod((0.5, 0, 0.2), (0.5, 0, 0.87), 0.12),
+    )
+    watch = Watch(known=Scene(objects=(SceneObject("zone", [zone]),)))
+    watch.film(0.5)
+    scene = watch.film(3, person)
+    assert gaps([(0.5, 0, 0.99), (0.6, 0, 0.9)], scene).max() < 0 and scene.movable.all()
+
+
+def test_a_far_object_changes_nothing():
+    far = [SceneObject(f"{i}", [Box([0.1] * 3, pose=at(5 + i, 0, 0))]) for i in range(500)]
+    points = Eye(fixtures=boxes(TOP)).see(ball((0.7, 0.5, 0.3)))
+    plain, crowded = (
+        Clusterer(workspace=WORKSPACE).fit(points, base_from_camera=ABOVE, scene=x)
+        for x in (KNOWN, KNOWN.with_objects(*far))
+    )
+    np.testing.assert_array_equal(plain.centers, crowded.centers)
 
 
 def test_a_held_rod_is_removed(clusterer):

@@ -11,16 +11,19 @@ from support.clouds import ABOVE, Eye, arm, ball, gaps, rod, skin
 
 ROBOT = Robot.load("fr3")
 READY = ROBOT.named_states["ready"]
+WORKSPACE = [(-1.5, -1.5, -0.1), (1.5, 1.5, 1.6)]
 
 
 def film(seconds, solids, turn=None):
     """Yield stamp, detections and scene. `turn` gives the arm's first joint, if it is there."""
     eye, tracker = Eye(), Tracker()
-    clusterer = Clusterer(robot=turn and ROBOT, max_radius=0.05)
-    for stamp in np.arange(0, seconds, 1 / 15):
+    clusterer = Clusterer(robot=turn and ROBOT, max_radius=0.05, workspace=WORKSPACE)
+    for stamp in np.arange(-5, 15 * seconds - 0.5) / 15:
         q = turn and np.append(turn(stamp), READY[1:])
         points = eye.see(*solids(stamp), *([arm(ROBOT, q)] if turn else []))
-        seen = clusterer.fit(points, base_from_camera=ABOVE, q=q)
+        seen = clusterer.fit(points if stamp >= 0 else [(0, 0, 9)], base_from_camera=ABOVE, q=q)
+        if stamp < 0:  # The room is empty at first, or what keeps still would be part of it.
+            continue
         scene = tracker.update(stamp, seen.centers, seen.radii, seen.covariances, view=seen.view)
         assert len(set(scene.ids)) == len(scene.ids)
         assert np.linalg.eigvalsh(scene.forecast.covariances).min(initial=1) > 0

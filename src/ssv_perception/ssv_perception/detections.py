@@ -62,6 +62,7 @@ class View:
             raise InvalidArgumentError("Each of view.groups needs a sphere with an area above zero")
         viewpoints = as_array("view.viewpoints", self.viewpoints, (None, 3))
         ranges = _as_images("view.ranges", self.ranges, len(viewpoints))
+        expected = _as_images("view.expected", self.expected, len(ranges))
         kinds = as_kinds("view.kinds", self.kinds)
         if len(kinds) not in (0, count):
             raise InvalidArgumentError(f"{len(kinds)} view.kinds do not fit {count} spheres")
@@ -77,7 +78,7 @@ class View:
             orientations=as_array("view.orientations", self.orientations, (len(ranges), 3, 3)),
             ranges=ranges,
             cameras=cameras,
-            expected=_as_images("view.expected", self.expected, len(ranges)),
+            expected=expected if len(expected) else np.zeros_like(ranges),
             faults=tuple(self.faults),
             kinds=kinds,
             unseen=self.unseen,
@@ -143,7 +144,8 @@ def _as_images(name: str, value: Array, count: int) -> Array:
     images, shapes = np.array(value), ((0, SIDE, SIDE), (count, SIDE, SIDE))
     if images.dtype != np.uint16 or images.shape not in shapes:
         raise InvalidArgumentError(
-            f"{name} must be uint16 of shape {shapes[1]}, not {images.dtype} of shape {images.shape}"
+            f"{name} must be uint16 of shape {shapes[1]}, "
+            f"not {images.dtype} of shape {images.shape}"
         )
     return images
 

@@ -20,11 +20,12 @@ _AHEAD = DIRECTIONS[:, 2] > 0.95  # what the narrowest camera sees
 class Place(IntEnum):
     """What a camera can say of a place. The higher, the more it tells."""
 
-    UNWATCHED = 0  # it has never seen that far in this direction
+    UNWATCHED = 0  # outside its view, without a background, or for good behind a known object
     DARK = 1  # no return, though there used to be one from behind it
-    HIDDEN = 2  # behind something, or outside the view of a camera that moves
-    SEEN = 3  # a return from about there
-    EMPTY = 4  # a return from behind it
+    BEHIND = 2  # something that has always been in the way
+    HIDDEN = 3  # for now: behind something else, or outside the view of a camera that moves
+    SEEN = 4  # a return from about there
+    EMPTY = 5  # a return from behind it
 
 
 class Sight:
@@ -39,7 +40,7 @@ class Sight:
         self._home: Array | None = None
         self._is_fixed = True
 
-    def check(self, stamp: float, viewpoint: Array, ranges: Array, expected: Array | None) -> str:
+    def check(self, stamp: float, viewpoint: Array, ranges: Array, expected: Array) -> str:
         """Return why this image is no usable view; or "", and learn from it.
 
         Silence is no loss where what is `expected`, an image too, lies outside the camera's range.
@@ -53,9 +54,10 @@ class Sight:
         view, usual = views[int(self._is_fixed)], self._usual[int(self._is_fixed)]
         if not len(pixels) or view < self._min_view * usual:
             field = self._farthest > 0 if self._frames else _AHEAD
-            explained = self._explained(field & (ranges == 0), expected)
+            explained, unknown = self._explained(field & (ranges == 0), expected)
             if not len(pixels) and explained < SOLID_ANGLES[field].sum() / 2:
                 return "returns no valid point"
+            explained += 0.0 if self._is_fixed else unknown  # it may look into the distance
             if view + explained < min(self._min_view * usual, usual - _LEAST_LOSS):
                 return f"has lost {1 - (view + explained) / usual:.0%} of its usual view"
         if len(pixels):
@@ -68,18 +70,17 @@ class Sight:
         self._stamp = stamp
         return ""
 
-    def places(self, points: Array, margins: Array, ranges: Array) -> Array:
+    def places(self, points: Array, margins: Array, ranges: Array, expected: Array) -> Array:
         """Return the `Place` of points in the camera's frame, whose ranges are within `margins`."""
         pixels, distances = pixels_of(points), np.linalg.norm(points, axis=1)
-        now, ever = UNIT * ranges.ravel()[pixels], UNIT * self._farthest[pixels]
-        nearest, farthest = distances - margins, distances + margins
+        now, ever, known = (UNIT * x.ravel()[pixels] for x in (ranges, self._farthest, expected))
+        nearest, farthest, returns = distances - margins, distances + margins, now > 0
         cases = {
             Place.EMPTY: now > farthest,
-            Place.SEEN: (now > 0) & (now >= nearest),
-            Place.HIDDEN: (now > 0) & (ever >= nearest)
-            if self._is_fixed
-            else (now > 0) | (ever == 0),
-            Place.DARK: (now == 0) & (ever > farthest),
+            Place.SEEN: returns & (now >= nearest),
+            Place.HIDDEN: returns & (ever >= nearest) if self._is_fixed else returns | (ever == 0),
+            Place.BEHIND: returns & ((known == 0) | (known >= nearest)),
+            Place.DARK: ~returns & (ever > farthest),
         }
         return np.select(list(cases.values()), list(cases), Place.UNWATCHED)
 
@@ -87,12 +88,13 @@ class Sight:
         """Tell whether it has ever had a return from the direction of each point."""
         return np.asarray(self._farthest[pixels_of(points)] > 0)
 
-    def _explained(self, silent: Array, expected: Array | None) -> float:
-        """Return the steradians of `silent` pixels in which no return is to be expected."""
-        if expected is None:
-            return 0.0
-        depths = UNIT * expected.ravel()[silent] * DIRECTIONS[silent, 2]
-        out_of_range = (depths > 0) & (depths < self._depths[0] + _STEP)
+    def _explained(self, silent: Array, expected: Array) -> tuple[float, float]:
+        """Of `silent` pixels, return the sr that expect something out of range, and nothing."""
+        depths, angles = (
+            UNIT * expected.ravel()[silent] * DIRECTIONS[silent, 2],
+            SOLID_ANGLES[silent],
+        )
+        out_of_range = depths < self._depths[0] + _STEP
         if not self._is_fixed:
-            out_of_range |= (depths == 0) | (depths > self._depths[1] - _STEP)
-        return float(SOLID_ANGLES[silent] @ out_of_range)
+            out_of_range |= depths > self._depths[1] - _STEP
+        return float(angles @ (out_of_range & (depths > 0))), float(angles @ (depths == 0))

@@ -66,7 +66,8 @@ class Clusterer:
             raise InvalidArgumentError(f"robot must be a Robot or None, not {robot!r}")
         if not isinstance(unseen, str) or unseen not in UNSEEN:
             raise InvalidArgumentError(f"unseen must be one of {', '.join(UNSEEN)}, not {unseen!r}")
-        self._arm, reach = (ArmModel(robot), Reach.of(robot)) if robot else (None, None)
+        self._arm = ArmModel(robot) if robot else None
+        reach = Reach.of(robot) if robot else None
         self._sampling = Sampling(
             _as_workspace(workspace),
             _within("voxel_size", voxel_size, 0.002, 0.2),
@@ -132,8 +133,8 @@ class Clusterer:
     ) -> Scan:
         """Do the first half of `fit` for one of several cameras. `fuse` does the second.
 
-        `history` holds pairs of `q` and `base_from_camera` for times before the stamp, which a cloud
-        that was stamped late may show. By default they are the states of the last frames.
+        `history` holds pairs of `q` and `base_from_camera` for times before the stamp, which a
+        cloud that was stamped late may show. By default they are the states of the last frames.
         """
         is_placed = base_from_camera is not None
         pose = (
@@ -163,7 +164,10 @@ class Clusterer:
         room = self._room if all(x.is_placed and not x.fault for x in scans) else None
         if room:
             frame = room.compare(voxels.centroids, voxels.centroids - eyes[cameras])
-            rows = min(x.company for x in scans).of(voxels, np.flatnonzero(~frame.covered))
+            news = (np.flatnonzero(~frame.covered & (cameras == i)) for i in range(len(scans)))
+            rows = np.concatenate(
+                [x.company.of(voxels, y) for x, y in zip(scans, news, strict=True)]
+            )
             voxels, cameras = voxels.take(rows), cameras[rows]
         blocks = sort_into_blocks(voxels.centroids, 3 * size)
         for camera in range(1, len(scans)):

@@ -27,15 +27,23 @@ class Sampling(NamedTuple):
 
 
 class Company(NamedTuple):
-    """How many points must lie within two voxels of one, or it is a flying pixel or noise."""
+    """How many points must lie within two voxels of one, or it is a flying pixel or noise.
+
+    Where the camera's points are far apart, fewer will do.
+    """
 
     voxel_size: float
     enough: float
+    eye: Array
+    solid_angle: float  # of one point
 
     def of(self, voxels: Voxels, rows: Array) -> Array:
         """Return those of some `rows` of the voxels that have enough company among themselves."""
-        points, counts = voxels.centroids.take(rows, 0), voxels.counts[rows]
-        return np.asarray(rows[_accompanied(points, counts, self.voxel_size, _AROUND, self.enough)])
+        points, size = voxels.centroids.take(rows, 0), self.voxel_size
+        squares = np.einsum("ni,ni->n", points - self.eye, points - self.eye)
+        weights = self.enough * self.solid_angle * squares / (_LONE * np.pi * (2 * size) ** 2)
+        counts = voxels.counts[rows] * np.maximum(weights, 1.0)
+        return np.asarray(rows[_accompanied(points, counts, size, _AROUND, self.enough)])
 
 
 class Sampled(NamedTuple):
@@ -60,8 +68,11 @@ def sample(points: Array, base_from_camera: Array, sampling: Sampling) -> Sample
     enough, spacing = _density(voxels, size, _AROUND, sampling.min_neighbors + 1.0)
     offsets = voxels.centroids - base_from_camera[:3, 3]
     squares = np.einsum("ni,ni->n", offsets, offsets)
-    areas = SOLID_ANGLES @ (ranges.ravel() > 0) / max(len(points), 1) * voxels.counts * squares
-    company = Company(size, enough)
+    each = SOLID_ANGLES @ (ranges.ravel() > 0) / max(len(points), 1)
+    areas, company = (
+        each * voxels.counts * squares,
+        Company(size, enough, base_from_camera[:3, 3], each),
+    )
     if spacing > size:  # each point stands for the surface around it
         size = max(min(spacing, _COARSEST), size)
         voxels = voxels._replace(lows=voxels.lows - size / 3, highs=voxels.highs + size / 3)

@@ -45,7 +45,17 @@ class Darkness:
             dark |= _opened(self._lost & self._is_lit & (shade == 0))
         if dark.any():
             self._let_go(dark)
-        self.void, self.dark = self._is_bare & ~returns, self.farthest * dark
+        self.void, self.dark = (
+            (self._is_bare & ~returns) | (self.farthest == 0),
+            self.farthest * dark,
+        )
+
+    def discount(self, points: Array) -> None:
+        """Take note of something movable, at points in the camera's frame: it is no background."""
+        shown = np.zeros(SIDE * SIDE, bool)
+        shown[pixels_of(points)] = True
+        shown = spread(spread(shown, np.maximum), np.maximum)
+        self._streaks[shown & (self._streaks > 0)] = 1
 
     def hides(self, on_arm: Array) -> bool:
         """Tell whether some of the arm, given as points in the camera's frame, is in the dark."""

@@ -68,7 +68,8 @@ def is_arm(points: Array, areas: Array, gaps: Gaps, padding: float, voxel_size: 
 @kernel
 def _share_out(blocks: Blocks, points: Array, areas: Array, labels: Array) -> None:
     """Give a label to each voxel that has none, and the tiny things to the arm."""
-    queue, count = np.empty(len(labels), np.int64), 0
+    queue: Array = np.empty(len(labels), np.int64)
+    count = 0
     for label in (_THING, _ARM):
         for voxel in range(len(labels)):
             if labels[voxel] == label:
@@ -79,7 +80,7 @@ def _share_out(blocks: Blocks, points: Array, areas: Array, labels: Array) -> No
     for voxel in range(len(labels)):
         if labels[voxel] == _OPEN:
             labels[voxel], queue[0], area = _THING, voxel, 0.0
-            piece = queue[: _spread(blocks, points, labels, queue, np.int64(1))]
+            piece = queue[: _spread(blocks, points, labels, queue, 1)]
             for member in piece:
                 area += areas[member]
             for member in piece:

@@ -24,7 +24,7 @@ from ssv_perception.room.space import Grid, Space
 from ssv_perception.room.still import StillMap
 
 _BULGE = 0.015  # m by which the arm's spheres may stand out of it
-_WITHOUT_ARM = 4.0  # m from the base up to which space is mapped, if no reach is known
+_WITHOUT_ARM = 3.0  # m from the base up to which space is mapped, if no reach is known
 _INTRUDING = 0.1  # of a cluster's voxels, that must lie deep in free space for it to be movable
 _FEWEST = 3  # and their number
 _AT_START = 0.15  # m around the arm's first place that are not blocked, or it could not set off
@@ -93,6 +93,9 @@ class Room:
         rows = np.flatnonzero(may_be_still)
         still.learn(points.take(rows, 0), rays.take(rows, 0), matches[rows], scans)
         space.update(scans)
+        for scan in scans:
+            if scan.darkness and movable.any():
+                scan.darkness.discount(in_camera(points[new[movable]], scan.base_from_camera))
 
         arm = max((x.occluders for x in scans), key=len)
         still.drop(holders(still.surfels.points, arm, self._settings.arm_padding + _BULGE) >= 0)

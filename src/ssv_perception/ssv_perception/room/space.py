@@ -17,7 +17,7 @@ from ssv_perception.vectors import row
 
 _CELL = 0.05  # m, unless the box is large
 _MOST_CELLS = 250_000
-_STREAK = 4  # frames in a row that must show a cell empty
+_STREAK = 3  # frames in a row that must show a cell empty
 _THICKNESS = 0.15  # m of the arm that may lie before a part of it which counts as in view
 
 _HALF_DIAGONAL = 0.87  # of a cell
@@ -71,7 +71,9 @@ class Space:
         self._sightlines = {}
         for scan in scans:
             key = scan.base_from_camera.tobytes()
-            self._cameras_move |= bool(before) and key not in before and scan.darkness is None
+            if before and key not in before and not (scan.darkness or self._cameras_move):
+                self._cameras_move = True
+                self.free &= self.seen
             lines = before.get(key) or _sightlines(self.grid, scan.base_from_camera)
             self._sightlines[key] = lines
             _mark(marks, *lines, self._limits(scan))
@@ -82,13 +84,14 @@ class Space:
         _learn(marks, void_is_empty, *state)
 
     def are_free(self, points: Array, *, deep: bool = False) -> Array:
-        """Tell which points are in a free cell. If `deep`, those around it must be free too."""
-        return _are_free(self.grid, self.free, points, self.grid.size * deep)
+        """Tell which points are in a free cell. If `deep`, so must be the 5 cm around them."""
+        return _are_free(self.grid, self.free, points, _CELL * deep)
 
     def _limits(self, scan: Scan) -> Array:
         dark, void = (scan.darkness.dark, scan.darkness.void) if scan.darkness else _NO_DARKNESS
-        images = (x.ravel() for x in (scan.ranges, scan.closed, scan.shade, dark, void))
-        return _limits(*images, self.grid.size, self._noise.depth)
+        ranges, closed, shade = (x.ravel() for x in (scan.ranges, scan.closed, scan.shade))
+        size, noise = self.grid.size, self._noise.depth
+        return _limits(ranges, closed, shade, dark.ravel(), void.ravel(), size, noise)
 
 
 @kernel

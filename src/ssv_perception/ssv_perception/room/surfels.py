@@ -13,8 +13,8 @@ from ssv_perception.cloud.voxels import find, key_of, new_table
 from ssv_perception.ranges import UNIT, pixel_of
 from ssv_perception.vectors import put, row
 
-SETTLED = 6.0  # the score from which a surfel is part of the room; a frame that shows it adds 1
-_HIGHEST = 15.0
+SETTLED = 12.0  # the score from which a surfel is part of the room; a frame that shows it adds 1
+_HIGHEST = 16.0
 _MISSED = 0.5  # what a frame takes off that should show it, and does not
 _SEEN_THROUGH = 8.0  # and one that sees beyond it
 _AVERAGED = 20.0  # sightings

@@ -36,7 +36,9 @@ class Frame:
             said, shaded = places * 0, self.shadows.gaps(camera, points) < 0
             if self._sights:
                 local, sight = self._local(camera, points), self._sights[camera]
-                said = sight.places(local, margins, self.view.ranges[camera])
+                said = sight.places(
+                    local, margins, self.view.ranges[camera], self.view.expected[camera]
+                )
                 shaded &= sight.has_in_view(local)
             # Those shadows are padded, so a return from behind the place overrules them.
             said[shaded & (said != Place.EMPTY)] = Place.HIDDEN

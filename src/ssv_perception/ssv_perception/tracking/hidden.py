@@ -26,7 +26,7 @@ _SHRUNK = 0.7  # of its radius, below which a new sphere shows only a part of an
 _THICKNESS = 0.15  # m; a moving thing that turns hides its own surface by this much
 _IN_THE_ARM = 0.035  # m inside the padded arm, where nothing else can be
 _NEAR_KNOWN = 0.02  # m from an object that has been made known, within which a sphere is that
-_LONGEST_DARK = 30.0  # s
+_UNLIKELY = 30.0  # s that it stays where no camera is likely to see again
 _MOST = 600  # remembered spheres
 
 
@@ -63,21 +63,29 @@ def remember(
     bare = (places == Place.EMPTY) | (places <= Place.DARK)
     lost = np.flatnonzero(bare & known & alone & (old.ages < _PURSUIT) & ~old.specks)
     rows, steps = _into_shadows(moved, lost, new, frame, min(_WALK * elapsed, _FARTHEST_STEP))
+    twins = rows[still[rows] & (places[rows] == Place.DARK)]  # it may also just have turned dark
+    stayed = old._replace(resting=still, ids=np.full_like(old.ids, -1)).take(twins)
     moved.centers[rows] += steps
     moved.centroids[rows] += steps
     moved.velocities[rows] += (shifts[rows] + steps) / elapsed / 2 - moved.velocities[rows] / 2
-    places[rows], still[rows] = Place.HIDDEN, False
-    driven = np.isin(np.arange(len(places)), rows)
+    places[rows], still[rows] = frame.places(moved.take(rows), 0.0), False
+    lulls = old.lulls + elapsed
+    lulls[rows] = 0.0
 
-    hidden = np.flatnonzero((places == Place.HIDDEN) & ~alone & ~still)
-    points, coast = moved.centroids[hidden], lifetime.coast(old.tenures)
-    behind_things = frame.shadows.own_gaps(old.cameras[hidden], points) < 0
-    known[hidden[behind_things & (frame.shadows.arm_gaps(points) >= 0)]] = False
-    lasts = np.select(
-        [places >= Place.SEEN, known & (places == Place.HIDDEN), still & (places == Place.DARK)],
-        [GRACE * (still & ~replaced), lifetime.max_hidden, min(_LONGEST_DARK, lifetime.max_hidden)],
-        coast * ~(old.specks & (old.tenures == 0)),
-    )
+    parts = np.flatnonzero(_are_shadowed(places) & ~alone & ~still)
+    points = moved.centroids[parts]
+    behind_things = frame.shadows.own_gaps(old.cameras[parts], points) < 0
+    known[parts[behind_things & (frame.shadows.arm_gaps(points) >= 0)]] = False
+    lifetimes = {
+        Place.EMPTY: GRACE * still,
+        Place.SEEN: GRACE * (still & ~replaced),
+        Place.HIDDEN: lifetime.max_hidden,
+        Place.BEHIND: min(_UNLIKELY, lifetime.max_hidden),
+        Place.DARK: min(_UNLIKELY, lifetime.max_hidden),
+    }
+    cases = [(places == x) & (known | (x >= Place.SEEN)) for x in lifetimes]
+    flickers = old.specks & (old.tenures == 0)
+    lasts = np.select(cases, list(lifetimes.values()), lifetime.coast(old.tenures) * ~flickers)
     arm = frame.view.occluders
     solids = arm[:, :3].copy(), np.maximum(arm[:, 3] - _IN_THE_ARM, 0)
     lasts[greatest_holding(moved.centroids, 0 * old.radii, *solids, solids[1]) >= 0] = 0.0
@@ -88,8 +96,9 @@ def remember(
     shares = np.where(replaced & still & ~old.resting, 1.0, 0.5)  # or each frame would add its own
     rows = thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, shares)
     rows = rows[np.argsort(np.linalg.norm(moved.centers[rows], axis=1))[:_MOST]]
-    resting = still | ((old.ages > lifetime.max_coast) & ~driven)
-    return rows, moved._replace(resting=resting, driven=driven).take(rows)
+    resting = still | (np.minimum(old.ages, lulls) > lifetime.max_coast)
+    kept = moved._replace(resting=resting, lulls=lulls).take(rows)
+    return np.append(rows, twins), kept.plus(stayed)
 
 
 def _places(old: Patches, still: Array, new: Patches, frame: Frame) -> tuple[Array, Array]:
@@ -113,7 +122,7 @@ def _places(old: Patches, still: Array, new: Patches, frame: Frame) -> tuple[Arr
 def _into_shadows(
     old: Patches, rows: Array, new: Patches, frame: Frame, reach: float
 ) -> tuple[Array, Array]:
-    """Return those of `rows` that a step of at most `reach` hides, and the shortest such steps."""
+    """Return those of `rows` that a step of at most `reach` hides, and the shortest steps into hiding."""
     fresh = ~new.specks & (new.tenures <= old.ages[rows].max(initial=0.0))
     apart = nearest(old.centroids[rows], 1 + 0 * rows, new.centroids, fresh.astype(np.int64))[1]
     rows = rows[apart > _CAME_OUT]
@@ -121,6 +130,11 @@ def _into_shadows(
         return rows, np.zeros((0, 3))
     points = (old.centroids[rows, None] + reach * _STEPS).reshape(-1, 3)
     margins = np.repeat(old.radii[rows] + _THICKNESS, len(_STEPS))
-    hidden = (frame.places_of(points, margins) == Place.HIDDEN).reshape(len(rows), -1)
+    hidden = _are_shadowed(frame.places_of(points, margins)).reshape(len(rows), -1)
     found = hidden.any(axis=1)
-    return rows[found], reach * _STEPS[hidden[found].argmax(axis=1)]
+    rows, steps = rows[found], reach * _STEPS[hidden[found].argmax(axis=1)]
+    return rows, steps * (1 + old.radii[rows] / np.linalg.norm(steps, axis=1))[:, None]
+
+
+def _are_shadowed(places: Array) -> Array:
+    return np.asarray((places == Place.HIDDEN) | (places == Place.BEHIND))

@@ -29,7 +29,7 @@ class Patches(NamedTuple):
     confirmed: Array  # whether its object was seen twice running, and not as a speck
     velocities: Array  # as last forecast
     resting: Array  # whether it is out of sight, and taken to stay where it is
-    driven: Array  # whether it is out of sight, and has had to move to stay so
+    lulls: Array  # s since it last had to move in order to stay out of sight
     movable: Array  # whether its object has moved
 
     @staticmethod
@@ -48,7 +48,7 @@ class Patches(NamedTuple):
             confirmed=np.zeros(count, bool),
             velocities=np.zeros((count, 3)),
             resting=np.zeros(count, bool),
-            driven=np.zeros(count, bool),
+            lulls=np.full(count, np.inf),
             movable=view._kinds() == SphereKind.MOVABLE,
         )
 

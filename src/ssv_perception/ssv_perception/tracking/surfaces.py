@@ -90,7 +90,7 @@ class SurfaceTracks:
             self.patches.centroids,
             _noises(self.patches),
         )
-        driven = self.patches.driven
+        driven = self.patches.lulls == 0
         for model in (WALK, QUICK):  # the two by which what is not seen coasts
             self.filters.means[driven, model, 1] = self.patches.velocities[driven]
         count = len(calms)  # Rest belongs to the place, whichever filters a sphere has taken over.
@@ -146,7 +146,9 @@ class SurfaceTracks:
             places = self._frame.places(after, 0.0)
             came = (after.areas > 0) & (places != Place.SEEN) & (places != Place.HIDDEN)
             news = after.centroids[came], np.sqrt(after.variances()[came])
-            shifts[rows] = catch_up(before.centroids, shifts[rows], *news, _FASTEST * elapsed)
+            shifts[rows] = catch_up(
+                before.centroids, shifts[rows], *news, _FASTEST * min(elapsed, 0.1)
+            )
         return _clipped(shifts, _FASTEST * elapsed), doubts
 
     def _surface(
@@ -190,7 +192,7 @@ class SurfaceTracks:
         old.velocities[carried] = new.velocities[carriers[carried]]
         rows, kept = remember(old, shifts, np.isinf(distances), new, frame, elapsed, self._lifetime)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
-        shares[kept.driven] = 1.0
+        shares[kept.lulls == 0] = 1.0
         kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
         kept.ids[kept.ids < 0] = self._names.take(int((kept.ids < 0).sum()))
         riders = np.flatnonzero(carried[rows])

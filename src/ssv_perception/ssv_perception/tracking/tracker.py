@@ -70,8 +70,8 @@ class Tracker:
 
         Without `view` each sphere is one object; pass it for spheres from a `Clusterer`.
         A stamp that repeats or comes late is no data, and returns the last scene itself, which so
-        grows stale. The same goes for a camera that is blind or wrong; with no scene to return, that raises
-        `CloudError`. A stamp that jumps back by more than 0.1 s starts afresh.
+        grows stale. The same goes for a camera that is blind or wrong; with no scene to return,
+        that raises `CloudError`. A stamp that jumps back by more than 0.1 s starts afresh.
         """
         stamp, seen = as_number("stamp", stamp), Scene.from_spheres(centers, radii, covariances)
         view = self._checked(seen, view)
@@ -120,8 +120,8 @@ class Tracker:
         if len(self._sights) != len(view.ranges):
             self._sights = [Sight(self._min_view) for _ in view.ranges]
         for camera, sight in enumerate(self._sights):
-            expected = view.expected[camera] if len(view.expected) else None
-            if fault := sight.check(stamp, view.viewpoints[camera], view.ranges[camera], expected):
+            images = view.ranges[camera], view.expected[camera]
+            if fault := sight.check(stamp, view.viewpoints[camera], *images):
                 return f"camera {camera} {fault}"
         return ""
 

@@ -35,7 +35,10 @@ class Untracked:
             for camera, sight in enumerate(sights):
                 local = (centers - view.viewpoints[camera]) @ view.orientations[camera]
                 is_seen |= (
-                    sight.places(local, 3 * radii + _DEPTH, view.ranges[camera]) >= Place.SEEN
+                    sight.places(
+                        local, 3 * radii + _DEPTH, view.ranges[camera], view.expected[camera]
+                    )
+                    >= Place.SEEN
                 )
             self._ages = (self._ages + elapsed) * ~is_seen
             kept = self._ages <= self._max_hidden

@@ -182,7 +182,7 @@ class ClustererNode(SsvNode[ClustererParameters]):
     def _history(
         self, stamp: float, q: Array | None, pose: Array, link: str | None
     ) -> list[Moment]:
-        """Return the arm's states and the camera's poses before a stamp, as far as they are known."""
+        """Return the arm's states and the camera's poses before a stamp, as far as known."""
         if q is None:
             return []
         states, robot = [], self._robot

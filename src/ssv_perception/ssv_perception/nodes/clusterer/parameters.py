@@ -14,7 +14,9 @@ class ClustererParameters(RobotParameters):
         ("points",), "One PointCloud2 topic for each camera; all must keep coming"
     )
     depth_topics: tuple[str, ...] = parameter(
-        (), "Depth Image topics, each with camera_info beside it; they replace the default cloud"
+        (),
+        "Depth image topics, plain or .../compressedDepth, each with camera_info beside it; "
+        "they replace the default cloud",
     )
     cloud_reliability: str = parameter(
         "best_effort",

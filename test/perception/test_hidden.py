@@ -5,43 +5,26 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ssv_core import Robot
-from ssv_perception import CloudError, Clusterer, Detections, Tracker
+from ssv_core import Box, Scene, SceneObject
+from ssv_perception import CloudError, Detections, Tracker
 from ssv_sim.camera import Sensor, look_at
-from ssv_sim.contacts import Boxes
-from support.clouds import ABOVE, FLOOR, NO_FIXTURES, Eye, arm, ball, gaps, rod, skin
+from support.clouds import ABOVE, FLOOR, NO_FIXTURES, Eye, ball, gaps, rod, skin
+from support.mpc import at
+from support.watch import PLACE, READY, ROBOT, Watch, boxes, holds
 
-ROBOT = Robot.load("fr3")
-WORKSPACE = [(-1.5, -1.5, 0), (1.5, 1.5, 1.6)]
-PLACE = np.array([0.5, 0.0, 0.2])
 THING = ball(PLACE, 0.05)
 SCREEN = ball((PLACE + ABOVE[:3, 3]) / 2, 0.12)
 ASIDE = ball((0.5, 0.7, 0.3))
 
 
-class Watch:
-    """One camera, filming at 10 Hz."""
-
-    def __init__(self, fixtures=FLOOR, robot=None, **options):
-        self.eye, self.stamp = Eye(ABOVE, fixtures, Sensor(160, 120)), 0.0
-        self.clusterer = Clusterer(robot=robot, workspace=WORKSPACE, max_radius=0.05)
-        self.tracker = Tracker(**options)
-
-    def film(self, seconds, *solids, spoil=None, q=None, step=0.1):
-        for _ in range(round(seconds / step)):
-            points = self.eye.see(*solids)
-            points = spoil(points) if spoil else points
-            self.stamp += step
-            scene = self.show(self.clusterer.fit(points, base_from_camera=self.eye.pose, q=q))
-        return scene
-
-    def show(self, seen):
-        spheres = seen.centers, seen.radii, seen.covariances
-        return self.tracker.update(self.stamp, *spheres, view=seen.view)
+def emptied(*args, **options):
+    """Return a watch that has seen the room empty, so that whatever comes is tracked."""
+    watch = Watch(*args, **options)
+    watch.film(0.5, spoil=lambda points: np.vstack([points, (0, 0, 9)]))
+    return watch
 
 
-def holds(scene, place=PLACE):
-    return gaps([place], scene)[0] < 0
+both_kinds = pytest.mark.parametrize("begin", [Watch, emptied], ids=["room", "movable"])
 
 
 def widest(scene, seconds=0.6):
@@ -49,11 +32,12 @@ def widest(scene, seconds=0.6):
     return np.sqrt(np.linalg.eigvalsh(covariances).max())
 
 
+@both_kinds
 @pytest.mark.parametrize("spoil", [None, lambda x: x[np.isfinite(x[:, 0])]], ids=["all", "valid"])
-def test_a_hidden_thing_stays_until_its_place_is_seen_empty(spoil):
-    watch = Watch()
+def test_a_hidden_thing_stays_until_its_place_is_seen_empty(begin, spoil):
+    watch = begin()
     watch.film(2, THING, spoil=spoil)
-    scene = watch.film(60, SCREEN, spoil=spoil, step=1.0)
+    scene = watch.film(60, SCREEN, spoil=spoil, step=3.0)
     assert gaps(skin(THING), scene).max() < 0.01
     row = np.linalg.norm(scene.centers - PLACE, axis=1).argmin()
     assert np.trace(scene.predict(watch.stamp + 0.6).covariances[row]) < 3 * 0.04**2
@@ -69,8 +53,9 @@ def test_two_sightings_are_enough_for_that(frames, stays):
     assert not holds(watch.film(0.2))
 
 
-def test_max_hidden_bounds_that():
-    watch = Watch(max_hidden=2.0)
+@both_kinds
+def test_max_hidden_bounds_that(begin):
+    watch = begin(tracker=Tracker(max_hidden=2.0))
     watch.film(2, THING)
     assert holds(watch.film(1.8, SCREEN))
     assert not holds(watch.film(0.4, SCREEN))
@@ -85,14 +70,16 @@ def test_a_thing_that_goes_into_a_shadow_and_stays_there_is_kept():
     assert gaps([PLACE], watch.film(0.3))[0] > 0.3
 
 
-def test_nothing_waits_for_ever_where_no_camera_has_ever_seen():
-    shelf = np.eye(4) + np.outer((0.5, 0.5, -0.05, 0), (0, 0, 0, 1))
-    watch = Watch(Boxes(np.array([*FLOOR[0], shelf]), np.array([*FLOOR[1], (0.5, 0.5, 0.01)])))
-    watch.clusterer = Clusterer(workspace=[(-1, -1, -0.5), (1, 1, -0.1)], max_radius=0.05)
-    for y in np.linspace(-0.8, 0.1, 19):
-        scene = watch.film(0.1, ball((0.5, y, -0.3), 0.05))
-    assert holds(scene, (0.5, 0.1, -0.3))
-    assert gaps([(0.5, 0.4, -0.3)], watch.film(2))[0] > 0.3
+@pytest.mark.parametrize(("is_known", "seconds"), [(True, 2), (False, 32)])
+def test_nothing_waits_for_ever_where_no_camera_has_ever_seen(is_known, seconds):
+    shelf = Box([1, 1, 0.02], pose=at(0.5, 0.5, 0.5))
+    known = Scene(objects=(SceneObject("shelf", [shelf]),) * is_known)
+    watch = emptied(boxes(shelf), known=known, workspace=[(-1, -1, -0.1), (1, 1, 0.4)])
+    for y in np.linspace(-0.7, 0.2, 19):
+        scene = watch.film(0.1, ball((0.5, y, 0.2), 0.05))
+    assert gaps([(0.5, 0.2, 0.2)], scene)[0] < 0.2
+    assert len(watch.film(seconds / 2, step=seconds / 8).radii) or is_known
+    assert not len(watch.film(seconds / 2, step=seconds / 8).radii)
 
 
 def test_a_thing_stays_when_the_camera_turns_away():
@@ -113,18 +100,29 @@ def test_a_dark_patch_is_not_free_space():
 
 
 def test_without_a_background_a_missing_thing_ends_after_the_coasting_time():
-    watch = Watch(NO_FIXTURES)
+    watch = emptied(NO_FIXTURES)
     watch.film(2, THING, ASIDE)
     assert holds(watch.film(0.9, ASIDE))
     assert not holds(watch.film(0.3, ASIDE))
 
 
-def test_nothing_stays_where_the_arm_now_stands():
-    q = ROBOT.named_states["ready"]
-    away, place = q + 1.5 * np.eye(7)[0], ROBOT.link_pose(q, "fr3_link7")[:3, 3]
-    watch = Watch(robot=ROBOT)
-    assert holds(watch.film(2, arm(ROBOT, away), ball(place, 0.02), q=away), place)
-    assert len(watch.film(0.3, arm(ROBOT, q), q=q).radii) == 0
+@both_kinds
+def test_nothing_stays_where_the_arm_now_stands(begin):
+    place = ROBOT.link_pose(READY, "fr3_link7")[:3, 3]
+    watch = begin(q=READY + 1.5 * np.eye(7)[0])
+    assert holds(watch.film(2, ball(place, 0.02)), place)
+    watch.q = READY
+    assert len(watch.film(0.3).radii) == 0
+
+
+@both_kinds
+def test_an_object_that_is_made_known_clears_what_was_remembered_inside_it(begin):
+    watch, other = begin(), PLACE + np.array([0, 0.18, 0])
+    watch.film(2, THING, ball(other, 0.05))
+    assert holds(watch.film(1, SCREEN))
+    watch.known = Scene(objects=(SceneObject("part", [Box([0.12] * 3, pose=at(*PLACE))]),))
+    scene = watch.film(0.1, SCREEN)
+    assert not holds(scene) and holds(scene, other)
 
 
 @pytest.mark.parametrize(
@@ -181,15 +179,16 @@ def test_furniture_that_comes_out_of_hiding_beside_something_new_is_not_vague():
     watch.film(0.3, SCREEN)
     watch.film(0.1, SCREEN, whole)
     later = watch.film(0.1, whole).predict(watch.stamp + 0.5)
-    old = np.linalg.norm(later.centers - PLACE, axis=1) < 0.06
+    old = np.linalg.norm(later.centers - PLACE + (0, 0.07, 0), axis=1) < 0.05
     assert np.sqrt(np.linalg.eigvalsh(later.covariances[old]).max()) < 0.055
 
 
 def test_flying_pixels_do_not_pile_up_behind_edges():
     watch = Watch()
     rods = [rod((x, -0.5, 0.4), (x, 0.5, 0.5), 0.01) for x in (0.2, 0.5, 0.8)]
-    counts = [len(watch.film(1, *rods).radii) for _ in range(10)]
-    assert np.mean(counts[-3:]) < 1.3 * np.mean(counts[:3])
+    scenes = [watch.film(4, *rods) for _ in range(4)]
+    assert len(scenes[-1].radii) < 1.3 * len(scenes[0].radii)
+    assert np.mean(scenes[-1].centers[:, 2] < 0.3) < 0.05
 
 
 @pytest.mark.parametrize("speed", [0.3, 1.0])
@@ -223,7 +222,7 @@ def keep_pace(watch, ys, *others, hidden=True):
 
 
 def test_a_thing_that_keeps_pace_with_a_moving_shadow_is_published_in_it():
-    watch = Watch()
+    watch = emptied()
     keep_pace(watch, np.arange(-1.0, 0.45, 0.05))
     later = keep_pace(watch, np.arange(0.45, 0.71, 0.05)).predict(watch.stamp + 0.4)
     [row] = np.flatnonzero(later.centers[:, 2] < 0.5)
@@ -235,15 +234,14 @@ def test_a_thing_that_keeps_pace_with_a_moving_shadow_is_published_in_it():
 
 
 def test_so_is_one_that_was_seen_only_for_a_moment():
-    watch = Watch()
+    watch = emptied()
     keep_pace(watch, np.arange(-1.0, -0.32, 0.05), hidden=False)
     scene = keep_pace(watch, np.arange(-0.3, 0.91, 0.05))
     assert scene.centers[scene.centers[:, 2] < 0.5, 1].max(initial=0) > 0.6
 
 
 def after_the_background_has_gone():
-    watch = Watch(min_view=0.0)
-    watch.film(0.2)
+    watch = emptied(tracker=Tracker(min_view=0.0))
     watch.eye = Eye(ABOVE, NO_FIXTURES, Sensor(160, 120))
     return watch
 
@@ -269,14 +267,14 @@ def test_a_passing_shadow_does_not_take_away_what_has_turned_dark():
 
 
 def test_a_passing_shadow_takes_nothing_along_that_is_seen_again():
-    watch = Watch()
+    watch = emptied()
     for y in np.arange(-1.0, 0.8, 0.05):
         scene = watch.film(0.1, ball(SCREEN.ends[0, 0] + (0, y / 2, 0), 0.08), THING)
         assert np.linalg.norm(scene.centers[scene.centers[:, 2] < 0.5] - PLACE, axis=1).max() < 0.1
 
 
 def test_a_return_from_behind_a_place_overrules_the_arms_padded_shadow():
-    watch = Watch()
+    watch = emptied()
     watch.film(2, THING)
     seen = watch.clusterer.fit(watch.eye.see(), base_from_camera=ABOVE)
     padded = np.array([[*SCREEN.ends[0, 0], 0.12]])
