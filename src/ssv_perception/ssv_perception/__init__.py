@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ssv_core import lazy
 
 if TYPE_CHECKING:
+    from ssv_perception.calibration.result import Calibration, calibrate
     from ssv_perception.cloud.clusterer import Clusterer
     from ssv_perception.cloud.decode import CloudError, decode_cloud
     from ssv_perception.cloud.depth import decode_depth
@@ -15,12 +16,14 @@ else:
     __getattr__, __dir__ = lazy.exports(__name__)
 
 __all__ = [
+    "Calibration",
     "CloudError",
     "Clusterer",
     "Detections",
     "Scan",
     "Tracker",
     "View",
+    "calibrate",
     "decode_cloud",
     "decode_depth",
 ]

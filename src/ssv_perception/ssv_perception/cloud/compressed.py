@@ -76,7 +76,7 @@ def _unpack_rvl(words: Array, pixels: Array) -> bool:
     for index in range(8 * len(words)):
         if at == len(pixels):
             break
-        nibble = np.int64(words[index // 8]) >> (28 - 4 * (index % 8))
+        nibble = int(words[index // 8]) >> (28 - 4 * (index % 8))
         number |= (nibble & 7) << shift
         shift += 3
         if nibble & 8:
