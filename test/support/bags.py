@@ -90,7 +90,7 @@ def write_bag(
         entries.append(
             (stamp + 0.02, clouds, cloud_message(camera, stamp, arm(stamp)[0], ball(stamp)))
         )
-    return _write(folder, entries, storage, late_by, old)
+    return write_entries(folder, entries, storage, late_by, old)
 
 
 def types_before(first_new):
@@ -124,10 +124,11 @@ def write_depth_bag(folder):
         ]
         entries += [(stamp, "/color/image", Image(encoding="rgb8"))]
         entries += [(stamp, "/color/image/compressed", CompressedImage(format="rgb8; jpeg"))]
-    return _write(folder, entries, StoragePlugin.MCAP, 0.0)
+    return write_entries(folder, entries)
 
 
-def _write(folder, entries, storage, late_by, old=False):
+def write_entries(folder, entries, storage=StoragePlugin.MCAP, late_by=0.0, old=False):
+    """Write rows of time, topic and message."""
     writer = BagWriter(folder, storage)
     for topic, kind in {topic: type(message) for _, topic, message in entries}.items():
         name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"

@@ -25,6 +25,7 @@ COMMANDS = {
     "robot": Command("Import a robot from URDF or xacro"),
     "train": Command("Train and calibrate a robot's field", ("train",)),
     "replay": Command("Run a bag through the nodes", ("bags", "ros")),
+    "calibrate": Command("Find a fixed camera's pose from how it sees the arm", ("bags", "ros")),
     "doctor": Command("Say what is wrong with a running graph, and how to mend it", ("ros",)),
     "setup": Command(
         "Install all that the commands but train need, and compile the kernels",

@@ -122,6 +122,14 @@ def check_names(names: list[str]) -> None:
             raise ParameterError(f"Unknown launch argument '{name}'; {suggest(name, ARGUMENTS)}")
 
 
+def pose_numbers(name: str, text: str) -> list[float]:
+    """Read 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. `name` is what an error calls it."""
+    pose = _numbers(name, text, (6, 7))
+    if len(pose) == 7 and abs(math.hypot(*pose[3:]) - 1) > 0.01:
+        raise ParameterError(f"{name} is '{text}'; its quaternion must have length 1")
+    return pose
+
+
 def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
     layer: dict[str, dict[str, Any]] = {name: {} for name in ("*", *table.PACKAGES)}
     if _flag(args, "use_sim_time"):
@@ -133,10 +141,9 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
     for name in ("move_group", "urdf_file", "srdf_file"):
         if args[name]:
             layer["planner"][name] = args[name]
-    if args["max_velocity"]:
-        [layer["mpc"]["max_velocity"]] = _numbers(args, "max_velocity", (1,))
-    if args["payload"]:
-        [layer["*"]["payload"]] = _numbers(args, "payload", (1,))
+    for node, name in (("mpc", "max_velocity"), ("*", "payload")):
+        if args[name]:
+            [layer[node][name]] = _numbers(f"Launch argument '{name}'", args[name], (1,))
     if args["velocity_topic"]:
         layer["relay"]["command_topic"] = layer["cell"]["velocity_topic"] = args["velocity_topic"]
         layer["relay"]["trajectory_topic"] = layer["mpc"]["trajectory_topic"] = "joint_trajectory"
@@ -208,9 +215,7 @@ def _controller(args: dict[str, str]) -> str:
 
 
 def _camera(args: dict[str, str], base_link: str) -> list[str]:
-    pose = _numbers(args, "camera_pose", (6, 7))
-    if len(pose) == 7 and abs(math.hypot(*pose[3:]) - 1) > 0.01:
-        raise ParameterError("The quaternion of camera_pose must have length 1")
+    pose = pose_numbers("Launch argument 'camera_pose'", args["camera_pose"])
     rotation = ("roll", "pitch", "yaw") if len(pose) == 6 else ("qx", "qy", "qz", "qw")
     parent = args["camera_parent"] or base_link
     options = {"frame-id": parent, "child-frame-id": args["camera_frame"]}
@@ -231,13 +236,13 @@ def _flag(args: dict[str, str], name: str) -> bool:
     return args[name].lower() in ("true", "1")
 
 
-def _numbers(args: dict[str, str], name: str, counts: tuple[int, ...]) -> list[float]:
+def _numbers(name: str, text: str, counts: tuple[int, ...]) -> list[float]:
     with suppress(ValueError):
-        numbers = [float(word) for word in args[name].replace(",", " ").split()]
+        numbers = [float(word) for word in text.replace(",", " ").split()]
         if len(numbers) in counts and all(map(math.isfinite, numbers)):
             return numbers
     wanted = "a number" if counts == (1,) else f"{' or '.join(map(str, counts))} numbers"
-    raise ParameterError(f"Launch argument '{name}' is '{args[name]}'; it must be {wanted}")
+    raise ParameterError(f"{name} is '{text}'; it must be {wanted}")
 
 
 def _absolute(namespace: str) -> str:

@@ -73,7 +73,7 @@ class TransformTree:
 
         A moving frame keeps its last pose for `tolerance` seconds.
         """
-        up, down = self._lineage(source), self._lineage(target)
+        up, down = self.lineage(source), self.lineage(target)
         common = next((frame for frame in up if frame in down), None)
         if common is None:
             raise TransformError(
@@ -88,9 +88,9 @@ class TransformTree:
 
     def carrier(self, frame: str, links: Collection[str]) -> str | None:
         """Return the nearest of `links` that `frame` is, or hangs from, as a wrist camera does."""
-        return next((name for name in self._lineage(frame) if name in links), None)
+        return next((name for name in self.lineage(frame) if name in links), None)
 
-    def _lineage(self, frame: str) -> list[str]:
+    def lineage(self, frame: str) -> list[str]:
         """`frame`, its parent, and so on to the root."""
         frames = [frame.lstrip("/")]
         while edges := self._edges.get(frames[-1]):
@@ -130,9 +130,9 @@ class TransformBuffer(TransformTree):
         self._static = Poller(node, TFMessage, "/tf_static", qos=STATIC_QOS)
         node.create_timer(_PERIOD, self._read, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def _lineage(self, frame: str) -> list[str]:
+    def lineage(self, frame: str) -> list[str]:
         self._read()
-        return super()._lineage(frame)
+        return super().lineage(frame)
 
     def _read(self) -> None:
         for poller in (self._static, self._moving):

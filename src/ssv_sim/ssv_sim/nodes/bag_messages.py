@@ -1,7 +1,7 @@
 """From a bag's bytes to ROS messages, and to what a replay must know beforehand."""
 
 import importlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -44,10 +44,18 @@ def messages(bag: Bag, topics: Collection[str]) -> Iterator[tuple[float, str, An
 
 def read_arm(bag: Bag, topics: Collection[str], robot: Robot) -> tuple[ArmTrack, float]:
     """Return the arm's motion, and the usual delay from a stamp to the time of recording."""
+    states = ((time, message) for time, _, message in messages(bag, topics))
+    return track_of(states, ", ".join(topics), robot, "arm_prefix in --params")
+
+
+def track_of(
+    states: Iterable[tuple[float, Any]], source: str, robot: Robot, prefix_option: str
+) -> tuple[ArmTrack, float]:
+    """Do as `read_arm` for JointStates with their times of arrival. The names are for its error."""
     latest: dict[str, float] = {}
     stamps: list[float] = []
     positions, delays = [], []
-    for time, _, message in messages(bag, topics):
+    for time, message in states:
         latest.update(zip(message.name, message.position, strict=False))
         stamp = to_seconds(message.header.stamp)
         state = [latest.get(name, np.nan) for name in robot.joint_names]
@@ -57,8 +65,8 @@ def read_arm(bag: Bag, topics: Collection[str], robot: Robot) -> tuple[ArmTrack,
             delays.append(time - stamp)
     if not stamps:
         raise BagError(
-            f"{', '.join(topics)} has the joints {', '.join(latest) or 'none'}, and {robot.name} "
-            f"has {', '.join(robot.joint_names)}; use --robot, or arm_prefix in --params"
+            f"{source} has the joints {', '.join(latest) or 'none'}, and {robot.name} "
+            f"has {', '.join(robot.joint_names)}; use --robot, or {prefix_option}"
         )
     return ArmTrack(np.array(stamps), np.array(positions)), float(np.median(delays))
 
