@@ -1,5 +1,6 @@
 """`ssv doctor` as its own process, looking at real nodes with real faults."""
 
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -38,16 +39,18 @@ def test_a_sound_cell_passes_until_its_camera_is_miscalibrated_and_its_controlle
     status, output = doctor(ros)
     assert status == 0 and output.endswith("No problems found")
     assert "No obstacle clings to the arm" in output
+    assert "The camera is calibrated" in output
+    assert 20 < int(re.search(r"see (\d+)% of the arm's reach", output)[1]) < 90
     assert "The controller fr3_arm_controller is active" in output
 
     [*_, pose] = (t for m in static for t in m.transforms if "camera" in t.child_frame_id)
-    pose.transform.translation.y += 0.1
+    pose.transform.translation.y += 0.02
     ros.publisher(TFMessage, "/tf_static", STATIC_QOS).publish(TFMessage(transforms=[pose]))
     request = SwitchController.Request(deactivate_controllers=["fr3_arm_controller"])
     assert ros.call(SwitchController, "/controller_manager/switch_controller", request).ok
     status, output = doctor(ros)
     assert status == 1
-    assert "PROBLEM The arm is seen as an obstacle" in output and "calibrate" in output
+    assert "PROBLEM The camera's calibration is off" in output and "ssv calibrate" in output
     assert "PROBLEM The controller fr3_arm_controller is inactive" in output
 
 

@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
 def _examine(namespace: str, duration: float) -> list[Finding]:
     import rclpy
 
-    from ssv_bringup.doctor import graph_checks, sensing_checks
+    from ssv_bringup.doctor import graph_checks, sensing_checks, view_checks
     from ssv_bringup.doctor.survey import Survey
 
     context = rclpy.Context()
@@ -55,6 +55,7 @@ def _examine(namespace: str, duration: float) -> list[Finding]:
                 graph_checks.clocks,
                 sensing_checks.clouds,
                 sensing_checks.arm_as_obstacle,
+                view_checks.views,
                 graph_checks.controller,
                 graph_checks.reports,
             ]

@@ -13,7 +13,7 @@ from ssv_bringup.doctor.survey import Cloud, Survey
 from ssv_core.ros.joint_history import JointStateError
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformError
-from ssv_perception.cameras import info_topic_of
+from ssv_perception.cameras import COMPRESSED, info_topic_of, is_rectified
 from ssv_perception.cloud.decode import CloudError
 from ssv_perception.cloud.depth import decode_depth
 
@@ -73,7 +73,7 @@ def arm_as_obstacle(survey: Survey) -> Iterator[Finding]:
         yield Finding(
             f"The arm is seen as an obstacle: spheres touch it in {frames} of {len(touched)} "
             f"frames, most often at {robot.link_names[link]}",
-            "Unless something really is there, calibrate the camera's pose again. For cables, "
+            "Unless something really is there, or the camera's calibration is off: for cables, "
             "raise the clusterer's arm_padding; attach a held object in MoveIt's scene.",
         )
     elif len(touched) >= 3:
@@ -88,13 +88,13 @@ def _depth(survey: Survey, topic: str) -> Finding:
             f"The clusterer needs it beside {topic}: remap the driver's camera_info to there.",
         )
     try:
-        valid = np.isfinite(decode_depth(latest[Image], latest[CameraInfo])[..., 2]).mean()
+        points = decode_depth(latest[Image], latest[CameraInfo], rectified=is_rectified(topic))
     except CloudError as error:
         return Finding(
             f"{topic} cannot be used. {error}",
             "Name the driver's rectified depth image in depth_topics.",
         )
-    if not valid:
+    if not (valid := np.isfinite(points[..., 2]).mean()):
         return Finding(f"No pixel on {topic} has a depth", "Uncover the lens.")
     return Finding(f"Its images match their CameraInfo, and {valid:.0%} of the pixels have a depth")
 
@@ -102,6 +102,7 @@ def _depth(survey: Survey, topic: str) -> Finding:
 def _silence(survey: Survey, topic: str) -> Finding:
     is_depth = topic in survey.depths
     what, kind = ("depth image", "Image") if is_depth else ("cloud", "PointCloud2")
+    kind = "CompressedImage" if topic.endswith(COMPRESSED) else kind
     if writers := survey.get_publishers_info_by_topic(topic):
         return Finding(
             f"No {what} came on {topic} in {survey.duration:g} s, though {writers[0].node_name} "

@@ -1,8 +1,10 @@
 """Listens for a few seconds to what SSV's nodes listen to."""
 
+import math
 import posixpath
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import rclpy
@@ -14,11 +16,14 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.topic_endpoint_info import TopicEndpointInfo
-from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 from ssv_msgs.msg import ObstacleArray
 
 from ssv_bringup import table
+from ssv_bringup.calibrating.footage import Footage
 from ssv_core import Robot
+from ssv_core.arrays import Array
+from ssv_core.ros.joint_history import JointStateError
 from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import load_robot
 from ssv_core.ros.parameters import RobotParameters, specs
@@ -27,6 +32,8 @@ from ssv_core.ros.transforms import TransformBuffer
 from ssv_perception.cameras import info_topic_of
 
 _PATIENCE = 4.0  # s for discovery, and for an answer from a node
+_LEAD = 0.2  # s of joint states that a picture needs before its stamp, which may be late
+_PICTURES = 8  # that are kept of each camera
 
 
 class Cloud(NamedTuple):
@@ -54,6 +61,8 @@ class Survey(Node):
         self.clouds: dict[str, list[Cloud]] = {}
         # For each topic of depth images, the last of them and the last CameraInfo.
         self.depths: dict[str, dict[type, Any]] = {}
+        self.footage: dict[str, Footage[Any]] = {}  # some of each camera's messages
+        self.states: dict[float, Array] = {}  # of the arm, by stamp
         self.obstacles: list[ObstacleArray] = []
         self.statuses: dict[str, DiagnosticStatus] = {}
         # Each controller manager's namespace, and its controllers' states; None without an answer.
@@ -82,13 +91,12 @@ class Survey(Node):
             settings.joint_states_topic,
         ]
         self.joints = JointStates(self, joint_topic, self.robot.joint_names)
-        for topic, reader in self.inputs("sensor_msgs/msg/PointCloud2").items():
-            self._watch_camera(PointCloud2, topic, reader.qos_profile.reliability)
-        for topic, reader in self.inputs("sensor_msgs/msg/Image").items():
-            self._watch_camera(Image, topic, reader.qos_profile.reliability)
+        for kind in (PointCloud2, Image, CompressedImage):
+            for topic, reader in self.inputs(f"sensor_msgs/msg/{kind.__name__}").items():
+                self._watch_camera(kind, topic, reader.qos_profile.reliability)
         self.create_subscription(ObstacleArray, "obstacles", self.obstacles.append, _lossy(10))
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_statuses, _lossy(50))
-        self.create_timer(0.05, self.joints.poll)
+        self.create_timer(0.02, self._note_state)
         self._spin(duration)
         self.duration = duration
 
@@ -142,12 +150,15 @@ class Survey(Node):
     def _watch_camera(self, kind: Any, topic: str, reliability: ReliabilityPolicy) -> None:
         clouds = self.clouds[topic] = []
         latest: dict[type, Any] = {}
+        footage = self.footage[topic] = Footage[Any](_PICTURES)
 
         def keep(message: Any) -> None:
-            latest[type(message)] = message
+            latest[CameraInfo] = message
 
         def note(cloud: Any, info: dict[str, Any]) -> None:
-            keep(cloud)
+            latest[Image] = cloud
+            if self.states and to_seconds(cloud.header.stamp) > next(iter(self.states)) + _LEAD:
+                footage.offer(lambda: cloud)
             stamp = to_seconds(cloud.header.stamp)
             age = self.get_clock().now().nanoseconds * 1e-9 - stamp
             number = info.get("publication_sequence_number")
@@ -155,9 +166,14 @@ class Survey(Node):
 
         qos = QoSProfile(depth=30, reliability=reliability)
         self.create_subscription(kind, topic, note, qos)  # type: ignore[arg-type]
-        if kind is Image:
+        if kind is not PointCloud2:
             self.depths[topic] = latest
             self.create_subscription(CameraInfo, info_topic_of(topic), keep, qos)
+
+    def _note_state(self) -> None:
+        with suppress(JointStateError):
+            sample = self.joints.latest(max_age=math.inf)
+            self.states[sample.stamp] = sample.position
 
     def _on_statuses(self, array: DiagnosticArray) -> None:
         self.statuses.update({status.name: status for status in array.status})
