@@ -33,6 +33,7 @@ nav:
       - docs/install.md
       - docs/tutorial.md
       - docs/first-run-fr3.md
+      - docs/calibration.md
       - docs/safety.md
   - ROS:
       - docs/ros.md
