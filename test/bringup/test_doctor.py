@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from controller_manager_msgs.srv import SwitchController
 from rclpy.qos import qos_profile_sensor_data
@@ -12,8 +13,12 @@ from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ssv_bringup import loopback, table
+from ssv_bringup.doctor.view_checks import calibration_finding
 from ssv_core.ros.stamps import to_time
 from ssv_core.ros.transforms import STATIC_QOS
+from ssv_perception.calibration.comparison import Shot
+from ssv_perception.calibration.rays import Rays, thinned
+from support.calibration import CAMERA, ROBOT, STATES, eye, picture
 from support.probe_node import PROBE
 
 
@@ -52,6 +57,23 @@ def test_a_sound_cell_passes_until_its_camera_is_miscalibrated_and_its_controlle
     assert status == 1
     assert "PROBLEM The camera's calibration is off" in output and "ssv calibrate" in output
     assert "PROBLEM The controller fr3_arm_controller is inactive" in output
+
+
+@pytest.mark.parametrize(
+    ("shift", "change", "is_problem", "words"),
+    [
+        (0.005, lambda cloud: cloud, False, "is calibrated"),
+        (0.02, lambda cloud: cloud, True, "calibration is off"),
+        (0.0, lambda cloud: 3 * cloud, True, "sees through"),
+        (0.0, lambda cloud: cloud[:, :40], False, "too little of the arm"),
+    ],
+    ids=["good", "2 cm off", "wrong unit", "looks elsewhere"],
+)
+def test_a_cameras_pose_is_judged_by_the_arm(shift, change, is_problem, words):
+    rays = Rays(thinned("cloud", change(picture(eye(), STATES[0]))))
+    pose = CAMERA + np.outer((0, 0, shift, 0), (0, 0, 0, 1))
+    finding = calibration_finding(ROBOT, "/points", [Shot(rays, lambda _: STATES[0])], pose)
+    assert words in finding.text and bool(finding.remedy) == is_problem
 
 
 def test_each_fault_of_a_camera_is_named_with_its_remedy(ros):
