@@ -28,7 +28,7 @@ def cell(seed):
     random = np.random.default_rng(seed)
     bearing, distance, height = random.uniform((-2, 1.2, 0.6), (2, 1.8, 1.8))
     place = (distance * np.cos(bearing), distance * np.sin(bearing), height)
-    camera = DepthCamera(look_at(place, (0.3, 0, 0.4)), TABLE, Sensor(), seed=seed)
+    camera = DepthCamera(look_at(place, (0.3, 0, 0.4)), TABLE, Sensor(veils=0.3), seed=seed)
     feet = random.uniform((-1, -1, 0), (1, 1, 0), (5, 3))
     rods = np.stack([feet, feet + (0, 0, 0.4) * random.random((5, 1))], axis=1)
     states = ROBOT.named_states["ready"] + random.uniform(-1, 1, (5, 7)) + 0.6 * np.eye(7)[3]

@@ -28,17 +28,11 @@ def test_a_poor_guess_leads_to_the_pose_and_the_noise():
     assert 0.001 < result.pose_noise < result.residual < 0.005
 
 
-def test_thinned_clouds_in_a_frame_that_looks_along_x_with_veils_behind_the_arm():
+def test_thinned_clouds_in_a_frame_that_looks_along_x_with_veils_on_the_arm():
     random, turn = np.random.default_rng(0), np.eye(4)[[1, 2, 0, 3]]
-    clouds = []
-    for cloud in CLOUDS:
-        ranges = np.linalg.norm(cloud, axis=2)
-        veiled = ranges.copy()
-        for step in (3, 2, 1):  # pixels beside a nearer surface trail behind it
-            veil = np.roll(ranges, step, axis=1) + 0.03 * step
-            veiled = np.where(veil < ranges - 0.1, veil, veiled)
-        points = np.nan_to_num(cloud * (veiled / ranges)[..., None]).reshape(-1, 3)
-        clouds.append(random.permutation(points)[: len(points) // 3] @ turn[:3, :3])
+    camera = eye(veils=0.5)
+    clouds = [random.permutation(picture(camera, q).reshape(-1, 3))[::3] for q in STATES]
+    clouds = np.nan_to_num(clouds) @ turn[:3, :3]
     result = calibrate(ROBOT, clouds, STATES, miscalibrated(CAMERA, 0.1, 0.18, seed=2) @ turn)
     assert result.ok and error_of(result.base_from_camera @ turn.T) < 0.008
 

@@ -25,11 +25,15 @@ CLUTTER = (
 )
 
 
-def eye(pose=CAMERA):
+def eye(veils=0.0):
     """A camera that sees a table, and a wall close behind the arm."""
     poses = np.tile(np.eye(4), (2, 1, 1))
     poses[:, :3, 3] = (0.3, 0, -0.02), (-0.55, 0, 0.8)
-    return Eye(pose, Boxes(poses, np.array([[0.9, 1.2, 0.02], [0.02, 2.5, 1.2]])), SENSOR)
+    return Eye(
+        CAMERA,
+        Boxes(poses, np.array([[0.9, 1.2, 0.02], [0.02, 2.5, 1.2]])),
+        SENSOR._replace(veils=veils),
+    )
 
 
 def picture(camera, q):
