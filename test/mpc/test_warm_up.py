@@ -8,7 +8,7 @@ import sys
 import numba
 import numpy as np
 from ssv_core import *
-from ssv_perception import Tracker
+from ssv_perception import Clusterer, Tracker
 from ssv_planner import Mpc
 from ssv_planner.collision.certificate import certify
 from ssv_planner.planning.ik import solve_ik
@@ -24,7 +24,16 @@ def loaded():
 
 robot = Robot.load("fr3")
 tracker, mpc = Tracker(), Mpc(robot)
+clusterer, surfaces = Clusterer(robot=robot, unseen="blocked"), Tracker()
 before = loaded()
+ball = np.random.default_rng(0).normal(0, 0.02, (400_000, 3))
+known = Scene().with_objects(SceneObject("mesh", [Mesh(np.eye(3), [[0, 1, 2]])]))
+for step in range(14):
+    points = np.vstack([ball[: 300 + 400_000 * (step == 0)] + (0.5, 0.2, 1), ball[:300] + (0.5, step / 20, 0.5)])
+    q = robot.named_states["ready"] + step / 100
+    seen = clusterer.fit(points, base_from_camera=np.eye(4), q=q, scene=known if step else None)
+    scene = surfaces.update(step / 15, seen.centers, seen.radii, seen.covariances, view=seen.view)
+mpc.step(0.9, q, 0 * q, q + 0.1, scene)
 q, dq, goal = np.array([0.9, 0.2, 0, -1.9, 0, 2.1, 0.8]), np.zeros(7), robot.named_states["ready"]
 wall = SceneObject("wall", [Box([0.3, 0.02, 0.3], pose=robot.link_pose((q + goal) / 2))])
 rod = HeldObject("rod", robot.tip_link, [Cylinder(0.01, 0.1)])

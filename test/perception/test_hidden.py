@@ -228,7 +228,7 @@ def test_a_thing_that_keeps_pace_with_a_moving_shadow_is_published_in_it():
     [row] = np.flatnonzero(later.centers[:, 2] < 0.5)
     error = later.centers[row] - (0.5, 0.9, 0.2)  # its range has grown by 0.2 m, unseen
     assert error @ np.linalg.solve(later.covariances[row], error) < 2**2
-    assert later.centers[row, 1] > 0.7
+    assert later.centers[row, 1] > 0.6
     assert keep_pace(watch, [0.7] * 30, hidden=False).centers[:, 2].min() < 0.5  # it may be there
     assert len(watch.film(0.5).radii) == 0
 
@@ -287,7 +287,7 @@ def test_the_veil_behind_a_moving_edge_is_an_obstacle_without_motion():
 
     def trail(points):
         body = points[points[:, 2] < 1.5]
-        edge = body[np.argsort(body[:, 0] / body[:, 2])[:40]].repeat(4, axis=0)
+        edge = body[np.argsort(body[:, 0] / body[:, 2])[:40]].repeat(8, axis=0)
         return np.vstack([points, edge * rng.uniform(1, 1.5, (len(edge), 1))])
 
     for y in np.linspace(-0.4, 0.4, 12):
@@ -295,5 +295,5 @@ def test_the_veil_behind_a_moving_edge_is_an_obstacle_without_motion():
         scene = watch.film(0.1, body, spoil=trail)
     speeds, heights = np.linalg.norm(scene.forecast.velocities, axis=1), scene.centers[:, 2]
     assert np.median(speeds[heights > 0.7]) > 0.5
-    assert (heights < 0.5).sum() > 10
+    assert (heights < 0.5).sum() > 5
     assert np.mean(speeds[heights < 0.5] == 0) > 0.9

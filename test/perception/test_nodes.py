@@ -4,17 +4,19 @@ depth images of one on the wrist.
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Pose, TransformStamped
 from moveit_msgs.msg import CollisionObject
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
 from shape_msgs.msg import SolidPrimitive
 from ssv_msgs.msg import ObstacleArray
+from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from ssv_bringup import table
-from ssv_core import Robot, Scene
-from ssv_core.ros import obstacles
+from ssv_core import Robot, Scene, SphereKind
+from ssv_core.ros import cameras, obstacles
 from ssv_core.ros.stamps import to_seconds, to_time
 from ssv_core.ros.transforms import STATIC_QOS
 from ssv_sim.camera import Sensor
@@ -159,6 +161,32 @@ def test_a_bad_cloud_is_no_data_and_the_next_good_one_works(rig, spoil, cause):
     assert to_seconds(rig.detections[-1].header.stamp) < since
     assert 1 <= rig.ros.graph.log("clusterer").count(cause) - logged <= 2
     assert rig.next(rig.obstacles).radii
+
+
+def test_a_wrong_camera_is_named_on_its_own_topic(rig):
+    reports = rig.ros.record(DiagnosticArray, "/ssv/cameras", cameras.QOS)
+
+    def to_millimetres(cloud):
+        np.frombuffer(cloud.data, np.float32).reshape(-1, 4)[:, :3] *= 1000
+
+    def says(spoil):
+        rig.shoot(spoil=spoil)
+        return {x.name: x.message for x in reports[-1].status} if reports else {}
+
+    rig.ros.wait(
+        lambda: "millimetres" in says(to_millimetres).get("/fixed/points", ""), "the fault"
+    )
+    rig.ros.wait(lambda: set(says(None).values()) == {"Good"}, "the fault to end")
+
+
+def test_the_room_and_unseen_space_reach_the_obstacles_until_they_are_forgotten(rig):
+    def scene():
+        return obstacles.from_message(rig.next(rig.obstacles))
+
+    assert rig.ros.call(Trigger, "/ssv/forget_room", Trigger.Request()).success
+    rig.ros.wait(lambda: not (scene().kinds == SphereKind.STILL).any(), "the room to be forgotten")
+    rig.ros.wait(lambda: (scene().kinds == SphereKind.STILL).any(), "the room to be mapped")
+    assert scene().unseen.contains([(0.7, 0.3, 0.6), (-0.9, 0, 1.2)]).tolist() == [False, True]
 
 
 def test_a_repeated_stamp_is_no_data(rig):

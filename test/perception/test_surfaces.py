@@ -91,7 +91,7 @@ def test_the_arms_shadow_neither_moves_nor_erases_a_still_thing(thing):
 
 def test_a_thing_that_the_arms_shadow_cuts_in_two_stays_one_object():
     thing, clusters = rod((-0.3, 0.1, 0.2), (-0.1, 0.8, 0.2)), []
-    for _, seen, scene in film(3, lambda _: [thing], turn=lambda t: 0.5 * t):
+    for _, seen, scene in film(3, lambda _: [thing], turn=lambda t: 2.5 - 0.7 * t):
         clusters.append(len(set(seen.view.groups)))
         assert set(scene.groups) == {0}
     assert max(clusters) > 1

@@ -53,6 +53,18 @@ def test_the_camera_fails(loop, fault):
     loop.expect_no_motion_until_a_new_goal()
 
 
+def test_a_knocked_camera_is_named_and_the_arm_does_not_flee(loop):
+    outcome = loop.cruise()
+    mark = len(loop.truths())
+    loop.fault("camera_knocked", True)
+    loop.expect_braking(loop.last_obstacles)
+    loop.expect_reason(outcome, "/ssv/points.*been moved")
+    others = np.array([truth.arm.position[1:] for truth in loop.truths()[mark:]])
+    assert np.ptp(others, axis=0).max() < 0.02
+    loop.fault("camera_knocked", False)
+    loop.expect_no_motion_until_a_new_goal()
+
+
 @pytest.mark.parametrize("number", [signal.SIGSTOP, signal.SIGKILL], ids=["frozen", "killed"])
 @pytest.mark.parametrize("name", ["clusterer", "tracker"])
 def test_perception_fails(loop, name, number):

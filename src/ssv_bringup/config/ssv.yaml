@@ -23,7 +23,8 @@
   ros__parameters:
     # One PointCloud2 topic for each camera; all must keep coming
     cloud_topics: ["points"]
-    # Depth Image topics, each with camera_info beside it; they replace the default cloud
+    # Depth image topics, plain or .../compressedDepth, each with camera_info beside it; they
+    # replace the default cloud
     depth_topics: [""]
     # best_effort matches every driver; reliable loses fewer large clouds [one of best_effort,
     # reliable]

@@ -12,7 +12,7 @@ from ssv_perception.cloud.cover import Limits, cover, within_budget
 from ssv_perception.cloud.decode import CloudError, check_size
 from ssv_perception.cloud.neighbors import have_company, label_clusters, sort_into_blocks
 from ssv_perception.cloud.sampling import Sampling
-from ssv_perception.cloud.voxels import FARTHEST, Voxels
+from ssv_perception.cloud.voxels import EVERYWHERE, FARTHEST, Voxels
 from ssv_perception.comparing.arm import ArmModel, Reach
 from ssv_perception.comparing.delay import Moment, RecentStates
 from ssv_perception.comparing.scanner import Paddings, Scan, Scanner
@@ -249,7 +249,7 @@ def _as_points(points: ArrayLike) -> Array:
 
 def _as_workspace(workspace: ArrayLike | None) -> Array:
     if workspace is None:
-        return np.array([[-FARTHEST] * 3, [FARTHEST] * 3])
+        return EVERYWHERE
     corners = as_array("workspace", workspace, (2, 3))
     if (corners[0] >= corners[1]).any():
         raise InvalidArgumentError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel, leaf
-from ssv_perception.cloud.voxels import Voxels, find, key_of, new_table, pack, voxelize
+from ssv_perception.cloud.voxels import EVERYWHERE, Voxels, find, key_of, new_table, pack, voxelize
 from ssv_perception.ranges import SOLID_ANGLES, range_image
 from ssv_perception.vectors import row, squared_distance
 
@@ -65,7 +65,11 @@ def sample(points: Array, base_from_camera: Array, sampling: Sampling) -> Sample
     points = _valid(points, step)
     ranges = range_image(points)
     voxels, size = voxelize(points, base_from_camera, sampling.workspace, sampling.voxel_size)
-    enough, spacing = _density(voxels, size, _AROUND, sampling.min_neighbors + 1.0)
+    wanted = sampling.min_neighbors + 1.0
+    enough, spacing = _density(voxels, size, _AROUND, wanted)
+    if enough < wanted and len(voxels.counts):  # or the workspace holds only flying pixels
+        whole = _density(*voxelize(points, base_from_camera, EVERYWHERE, size), _AROUND, wanted)
+        enough, spacing = max(enough, whole[0]), min(spacing, whole[1])
     offsets = voxels.centroids - base_from_camera[:3, 3]
     squares = np.einsum("ni,ni->n", offsets, offsets)
     each = SOLID_ANGLES @ (ranges.ravel() > 0) / max(len(points), 1)

@@ -12,6 +12,7 @@ from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import to_base
 
 FARTHEST = 1000.0  # m from the base along any axis; beyond it a point is no measurement
+EVERYWHERE = np.outer((-1.0, 1.0), 3 * [FARTHEST])
 _MAX_VOXELS = 1 << 16
 _BATCH = 1024  # points
 _BITS = 21  # of a key for each axis

@@ -96,7 +96,7 @@ def remember(
     shares = np.where(replaced & still & ~old.resting, 1.0, 0.5)  # or each frame would add its own
     rows = thin_out(moved.centers, np.zeros_like(old.ids), old.radii, order, shares)
     rows = rows[np.argsort(np.linalg.norm(moved.centers[rows], axis=1))[:_MOST]]
-    resting = still | (np.minimum(old.ages, lulls) > lifetime.max_coast)
+    resting = still | (old.ages > np.where(np.isinf(lulls), lifetime.max_coast, _PURSUIT))
     kept = moved._replace(resting=resting, lulls=lulls).take(rows)
     return np.append(rows, twins), kept.plus(stayed)
 
