@@ -15,6 +15,7 @@ from ssv_bringup import parameter_file, table
 from ssv_core import catalog
 from ssv_core.ros.parameters import ParameterError, suggest
 from ssv_core.ros.ros2_control import controller_of
+from ssv_perception.cameras import COMPRESSED
 
 START_SPEED = 0.25  # rad/s
 REAL_PADDING = 0.02  # m. A torque-controlled arm strays further than the simulated one.
@@ -37,6 +38,7 @@ ARGUMENTS = {
     "max_velocity": ("", f"The MPC's speed limit in rad/s; {START_SPEED} outside the simulation"),
     "payload": ("", "Mass at the tip in kg, beyond the hand's"),
     "cloud_topics": ("", "PointCloud2 topics, separated by commas"),
+    "depth_topics": ("", "Depth image topics, plain or .../compressedDepth, separated by commas"),
     "camera_pose": ("", "'x y z roll pitch yaw' or 'x y z qx qy qz qw', to publish as static TF"),
     "camera_frame": ("camera_link", "The frame whose pose camera_pose gives"),
     "camera_parent": ("", "The frame that camera_pose is given in; by default the arm's base"),
@@ -120,6 +122,14 @@ def check_names(names: list[str]) -> None:
             raise ParameterError(f"Unknown launch argument '{name}'; {suggest(name, ARGUMENTS)}")
 
 
+def pose_numbers(name: str, text: str) -> list[float]:
+    """Read 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. `name` is what an error calls it."""
+    pose = _numbers(name, text, (6, 7))
+    if len(pose) == 7 and abs(math.hypot(*pose[3:]) - 1) > 0.01:
+        raise ParameterError(f"{name} is '{text}'; its quaternion must have length 1")
+    return pose
+
+
 def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
     layer: dict[str, dict[str, Any]] = {name: {} for name in ("*", *table.PACKAGES)}
     if _flag(args, "use_sim_time"):
@@ -131,10 +141,9 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
     for name in ("move_group", "urdf_file", "srdf_file"):
         if args[name]:
             layer["planner"][name] = args[name]
-    if args["max_velocity"]:
-        [layer["mpc"]["max_velocity"]] = _numbers(args, "max_velocity", (1,))
-    if args["payload"]:
-        [layer["*"]["payload"]] = _numbers(args, "payload", (1,))
+    for node, name in (("mpc", "max_velocity"), ("*", "payload")):
+        if args[name]:
+            [layer[node][name]] = _numbers(f"Launch argument '{name}'", args[name], (1,))
     if args["velocity_topic"]:
         layer["relay"]["command_topic"] = layer["cell"]["velocity_topic"] = args["velocity_topic"]
         layer["relay"]["trajectory_topic"] = layer["mpc"]["trajectory_topic"] = "joint_trajectory"
@@ -142,9 +151,10 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
         layer["mpc"]["controller"] = controller_of(args["velocity_topic"])
     if args["controllers_file"] and not args["velocity_topic"]:
         layer["cell"]["controllers_file"] = posixpath.expanduser(args["controllers_file"])
-    if topics := args["cloud_topics"].replace(",", " ").split():
-        for name in ("cell", "clusterer", "viewer"):
-            layer[name]["cloud_topics"] = topics
+    for kind in ("cloud_topics", "depth_topics"):
+        if topics := args[kind].replace(",", " ").split():
+            for name in ("cell", "clusterer", "viewer"):
+                layer[name][kind] = topics
     return layer
 
 
@@ -170,8 +180,14 @@ def _placed(spec: table.NodeSpec, namespace: str, robot_namespace: str) -> table
         spec = spec.with_parameters(**{name: robot_namespace + values[name] for name in unchanged})
     if spec.name != "cell":
         return replace(spec, namespace=namespace)
-    topics = [topic.removeprefix(f"{table.NAMESPACE}/") for topic in values["cloud_topics"]]
-    return spec.with_parameters(cloud_topics=[posixpath.join(namespace, name) for name in topics])
+    cell = parameter_file.check(spec.name, spec.ros_parameters)
+    cameras: dict[str, list[str]] = {"cloud_topics": [], "depth_topics": []}
+    for topic in cell.camera_topics():
+        if topic.endswith(COMPRESSED):
+            raise ParameterError(f"The simulated camera does not compress, so it has no {topic}")
+        kind = "depth_topics" if topic in cell.depth_topics else "cloud_topics"
+        cameras[kind].append(posixpath.join(namespace, topic.removeprefix(f"{table.NAMESPACE}/")))
+    return spec.with_parameters(**{kind: topics or [""] for kind, topics in cameras.items()})
 
 
 def _driver(args: dict[str, str], arm_prefix: str) -> dict[str, str]:
@@ -199,9 +215,7 @@ def _controller(args: dict[str, str]) -> str:
 
 
 def _camera(args: dict[str, str], base_link: str) -> list[str]:
-    pose = _numbers(args, "camera_pose", (6, 7))
-    if len(pose) == 7 and abs(math.hypot(*pose[3:]) - 1) > 0.01:
-        raise ParameterError("The quaternion of camera_pose must have length 1")
+    pose = pose_numbers("Launch argument 'camera_pose'", args["camera_pose"])
     rotation = ("roll", "pitch", "yaw") if len(pose) == 6 else ("qx", "qy", "qz", "qw")
     parent = args["camera_parent"] or base_link
     options = {"frame-id": parent, "child-frame-id": args["camera_frame"]}
@@ -222,13 +236,13 @@ def _flag(args: dict[str, str], name: str) -> bool:
     return args[name].lower() in ("true", "1")
 
 
-def _numbers(args: dict[str, str], name: str, counts: tuple[int, ...]) -> list[float]:
+def _numbers(name: str, text: str, counts: tuple[int, ...]) -> list[float]:
     with suppress(ValueError):
-        numbers = [float(word) for word in args[name].replace(",", " ").split()]
+        numbers = [float(word) for word in text.replace(",", " ").split()]
         if len(numbers) in counts and all(map(math.isfinite, numbers)):
             return numbers
     wanted = "a number" if counts == (1,) else f"{' or '.join(map(str, counts))} numbers"
-    raise ParameterError(f"Launch argument '{name}' is '{args[name]}'; it must be {wanted}")
+    raise ParameterError(f"{name} is '{text}'; it must be {wanted}")
 
 
 def _absolute(namespace: str) -> str:

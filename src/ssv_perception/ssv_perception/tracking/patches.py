@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssv_core import Scene
+from ssv_core import SphereKind
 from ssv_core.arrays import Array
-from ssv_perception.detections import View
+from ssv_perception.detections import Detections, View
 from ssv_perception.tracking.nearest import thin_out
 
 
@@ -29,12 +29,13 @@ class Patches(NamedTuple):
     confirmed: Array  # whether its object was seen twice running, and not as a speck
     velocities: Array  # as last forecast
     resting: Array  # whether it is out of sight, and taken to stay where it is
-    phantoms: Array  # whether it is out of sight, and taken to move with the shadow that hides it
+    lulls: Array  # s since it last had to move in order to stay out of sight
+    movable: Array  # whether its object has moved
 
     @staticmethod
-    def of(seen: Scene, view: View) -> "Patches":
+    def of(seen: Detections) -> "Patches":
         """Wrap detections, which have no names or motion yet."""
-        count = len(seen.radii)
+        count, view = len(seen.radii), seen.view
         return Patches(
             *(seen.centers, seen.radii, seen.covariances, view.centroids, view.areas, view.cameras),
             ids=np.full(count, -1),
@@ -47,7 +48,18 @@ class Patches(NamedTuple):
             confirmed=np.zeros(count, bool),
             velocities=np.zeros((count, 3)),
             resting=np.zeros(count, bool),
-            phantoms=np.zeros(count, bool),
+            lulls=np.full(count, np.inf),
+            movable=view._kinds() == SphereKind.MOVABLE,
+        )
+
+    @staticmethod
+    def none() -> "Patches":
+        """Return no spheres."""
+        centers, covariances = np.zeros((0, 3)), np.zeros((0, 3, 3))
+        return Patches.of(
+            Detections(
+                centers=centers, radii=np.zeros(0), covariances=covariances, view=View.empty()
+            )
         )
 
     def take(self, rows: Array) -> "Patches":

@@ -1,7 +1,7 @@
 """From a bag's bytes to ROS messages, and to what a replay must know beforehand."""
 
 import importlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,11 @@ from rclpy.serialization import deserialize_message
 
 from ssv_core import Robot
 from ssv_core.ros.stamps import to_seconds
+from ssv_perception.cloud.compressed import FORMAT
 from ssv_perception.cloud.depth import ENCODINGS
 from ssv_sim.bags.arm_track import ArmTrack
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import DEPTH, Routes
+from ssv_sim.bags.routing import COMPRESSED_DEPTH, DEPTH, Routes
 from ssv_sim.bags.storage import BagError
 
 _LATER_FIELDS = bytes(
@@ -43,10 +44,18 @@ def messages(bag: Bag, topics: Collection[str]) -> Iterator[tuple[float, str, An
 
 def read_arm(bag: Bag, topics: Collection[str], robot: Robot) -> tuple[ArmTrack, float]:
     """Return the arm's motion, and the usual delay from a stamp to the time of recording."""
+    states = ((time, message) for time, _, message in messages(bag, topics))
+    return track_of(states, ", ".join(topics), robot, "arm_prefix in --params")
+
+
+def track_of(
+    states: Iterable[tuple[float, Any]], source: str, robot: Robot, prefix_option: str
+) -> tuple[ArmTrack, float]:
+    """Do as `read_arm` for JointStates with their times of arrival. The names are for its error."""
     latest: dict[str, float] = {}
     stamps: list[float] = []
     positions, delays = [], []
-    for time, _, message in messages(bag, topics):
+    for time, message in states:
         latest.update(zip(message.name, message.position, strict=False))
         stamp = to_seconds(message.header.stamp)
         state = [latest.get(name, np.nan) for name in robot.joint_names]
@@ -56,8 +65,8 @@ def read_arm(bag: Bag, topics: Collection[str], robot: Robot) -> tuple[ArmTrack,
             delays.append(time - stamp)
     if not stamps:
         raise BagError(
-            f"{', '.join(topics)} has the joints {', '.join(latest) or 'none'}, and {robot.name} "
-            f"has {', '.join(robot.joint_names)}; use --robot, or arm_prefix in --params"
+            f"{source} has the joints {', '.join(latest) or 'none'}, and {robot.name} "
+            f"has {', '.join(robot.joint_names)}; use --robot, or {prefix_option}"
         )
     return ArmTrack(np.array(stamps), np.array(positions)), float(np.median(delays))
 
@@ -68,6 +77,10 @@ def playable_types(bag: Bag) -> dict[str, str]:
     for topic in [topic for topic in types if types[topic] == DEPTH]:
         if (encoding := next(messages(bag, [topic]))[2].encoding) not in ENCODINGS:
             types[topic] += f" in {encoding}"
+    for topic in [topic for topic in types if types[topic] == COMPRESSED_DEPTH]:
+        form = next(messages(bag, [topic]))[2].format
+        if not FORMAT.fullmatch(form):
+            types[topic] += f" in {form}"
     return types
 
 
