@@ -73,6 +73,7 @@ def test_the_wheel_carries_what_a_demo_outside_the_checkout_needs(tmp_path):
         "ssv_core/robots/fr3/robot.json",
         "ssv_sim/fr3_controllers.yaml",
         "ssv_sim/table.yaml",
+        "ssv_underlay/cmake/quick_build.cmake",
         "ssv_underlay/ros_wheels.txt",
         "ssv_underlay/ssv_msgs/CMakeLists.txt",
         "ssv_underlay/ssv_msgs/action/MoveTo.action",
@@ -82,7 +83,8 @@ def test_the_wheel_carries_what_a_demo_outside_the_checkout_needs(tmp_path):
 
 
 def test_what_set_up_compiles_ahead_still_runs():
-    subprocess.run(needs.WARM_UP, check=True)
+    for command in needs.WARM_UPS.values():
+        subprocess.run(command, check=True)
 
 
 def test_the_library_plans_without_loading_ros_or_torch():

@@ -13,7 +13,7 @@ import psutil
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
-from ssv_underlay import interfaces, stand_ins, steps
+from ssv_underlay import generators, interfaces, stand_ins, steps
 
 ROOT = Path(__file__).parents[2]
 
@@ -34,6 +34,30 @@ def test_each_built_type_has_upstreams_hash(name):
     interface = getattr(importlib.import_module(f"{package}.{kind}"), short_name)
     message = getattr(interface, {"action": "Goal", "srv": "Request"}.get(kind, ""), interface)()
     assert deserialize_message(serialize_message(message), type(message)) == message
+
+
+def test_the_quick_generators_write_what_the_plain_ones_do(tmp_path):
+    names = "srv/GetPlannerParams", "action/ExecuteTrajectory", "msg/JointConstraint"
+    share, generator = steps.PREFIX / "share", "rosidl_generator_py"
+
+    def generate(folder, *launcher):
+        arguments = {
+            "package_name": "moveit_msgs",
+            "output_dir": str(folder / "out"),
+            "template_dir": str(share / generator / "resource"),
+            "idl_tuples": [f"{share / 'moveit_msgs'}:{name}.idl" for name in names],
+            "target_dependencies": [],
+        }
+        folder.mkdir()
+        (folder / "arguments.json").write_text(json.dumps(arguments))
+        script = steps.PREFIX / "lib" / generator / generator
+        options = "--generator-arguments-file", "arguments.json", "--typesupport-impls", "any"
+        subprocess.run([*launcher, sys.executable, script, *options], cwd=folder, check=True)
+        return {file.name: file.read_text() for file in (folder / "out").rglob("_[a-z]*")}
+
+    plain = generate(tmp_path / "plain")
+    assert len(plain) == 7
+    assert generate(tmp_path / "quick", sys.executable, generators.__file__) == plain
 
 
 def test_a_package_that_we_did_not_build_is_left_alone(state):

@@ -5,7 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
-from ssv_underlay import interfaces, needs, steps, wheels
+from ssv_underlay import needs, steps
 
 parser = argparse.ArgumentParser(prog="python -m ssv_underlay", description=__doc__)
 parser.add_argument("needs", nargs="*", help='"ros", or extras of pyproject.toml')
@@ -15,11 +15,7 @@ args = parser.parse_args()
 for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
     signal.signal(number, signal.default_int_handler)
 try:
-    if "ros" in args.needs and not wheels.has_ros():
-        interfaces.check_compiler()  # now, and not after a minute of downloads
-    if args.checkout:
-        wheels.install_checkout(args.checkout)
-    needs.provide(args.needs)
+    needs.provide(args.needs, args.checkout)
 except steps.SetupError as error:
     sys.exit(str(error))
 except KeyboardInterrupt:

@@ -21,7 +21,7 @@ _CMAKE_OPTIONS = (
     "-GNinja",
     "-DBUILD_TESTING=OFF",
     f"-DCMAKE_INSTALL_PREFIX={steps.PREFIX}",
-    f"-DCMAKE_PROJECT_INCLUDE={_HERE / 'unity.cmake'}",
+    f"-DCMAKE_PROJECT_INCLUDE={_HERE / 'cmake' / 'quick_build.cmake'}",
     f"-DPython3_EXECUTABLE={sys.executable}",
 )
 
@@ -87,7 +87,8 @@ def build() -> None:
         rules.append(f"build {name}.built: script {name}/build.sh | {' '.join(needed)}")
     (root / "build.ninja").write_text("\n".join(rules) + "\n")
     what = names[0] if len(names) == 1 else f"{len(names)} interface packages"
-    steps.run(f"Building {what}", ["ninja", "-j3", "-C", root], environment=_ENVIRONMENT)
+    command = [*steps.SECOND_IN_LINE, "ninja", "-j3", "-C", str(root)]
+    steps.run(f"Building {what}", command, environment=_ENVIRONMENT)
     shutil.rmtree(root)
 
 

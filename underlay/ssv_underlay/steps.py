@@ -14,6 +14,9 @@ from pathlib import Path
 PREFIX = Path(sys.prefix)
 STATE = PREFIX / "var" / "ssv"
 
+# Before a command, so that the longest job of a first start keeps a core to itself.
+SECOND_IN_LINE = "nice", "-n", "7"
+
 
 class SetupError(Exception):
     """Set-up cannot go on; the message says what to do."""
@@ -87,14 +90,17 @@ def run(
 
 
 @contextmanager
-def meanwhile(title: str, command: Sequence[str | Path]) -> Iterator[None]:
+def meanwhile(
+    title: str, command: Sequence[str | Path], environment: Mapping[str, str] | None = None
+) -> Iterator[subprocess.Popen[bytes]]:
     """Run `command` beside the block, and wait for it. It only saves time, so it may fail."""
-    with _child(command, subprocess.DEVNULL, None) as process:
-        yield
-        began = time.monotonic()
-        print(f"{title} ...", end="", file=sys.stderr, flush=True)
-        _tick(title, began, process)
-        _finish(title, began)
+    with _child(command, subprocess.DEVNULL, environment) as process:
+        yield process
+        if process.poll() is None:
+            began = time.monotonic()
+            print(f"{title} ...", end="", file=sys.stderr, flush=True)
+            _tick(title, began, process)
+            _finish(title, began)
 
 
 def _tick(title: str, began: float, process: subprocess.Popen[bytes]) -> None:

@@ -1,0 +1,19 @@
+# Included into each interface package by set-up. It changes how long the build takes, and no more.
+
+list(PREPEND CMAKE_MODULE_PATH "${CMAKE_CURRENT_LIST_DIR}")  # for FindPython3.cmake
+set_property(GLOBAL PROPERTY RULE_LAUNCH_CUSTOM
+  "\"${Python3_EXECUTABLE}\" -P \"${CMAKE_CURRENT_LIST_DIR}/../generators.py\"")
+
+# Compiles each generated library as one file, so that ROS's headers are parsed once.
+function(ssv_unify_targets)
+  get_directory_property(targets BUILDSYSTEM_TARGETS)
+  set_target_properties(${targets} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  # The types' descriptions clash with each other, and stay apart.
+  get_target_property(sources ${PROJECT_NAME}__rosidl_generator_c SOURCES)
+  list(FILTER sources INCLUDE REGEX "__description.c$")
+  set_source_files_properties(${sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+endfunction()
+
+if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.19)
+  cmake_language(DEFER CALL ssv_unify_targets)
+endif()
