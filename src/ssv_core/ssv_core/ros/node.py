@@ -65,11 +65,21 @@ def run_node(build: Callable[[], SsvNode[Any]]) -> None:
     except RuntimeError as error:  # a wrong ROS argument, parameter file or ROS_DOMAIN_ID
         _quit(f"Cannot start: {' '.join(str(error).split())}")
     try:
-        _spin(build())
+        _spin(_built(build))
     except SsvError as error:
         _quit(f"Cannot start: {error}")
     finally:
         rclpy.try_shutdown()
+
+
+def _built(build: Callable[[], SsvNode[Any]]) -> SsvNode[Any]:
+    """Loading kernels makes many objects that stay, so collecting as usual would be in vain."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        return build()
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _spin(node: SsvNode[Any]) -> None:

@@ -1,5 +1,5 @@
 """`python -m ssv_perception.nodes.tracker`."""
 
-from ssv_perception.nodes.tracker.node import main
+from ssv_core.ros.entry import run_package
 
-main()
+run_package("ssv_perception.nodes.tracker")

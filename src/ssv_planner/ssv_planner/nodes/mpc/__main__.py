@@ -1,5 +1,5 @@
 """`python -m ssv_planner.nodes.mpc`."""
 
-from ssv_planner.nodes.mpc.node import main
+from ssv_core.ros.entry import run_package
 
-main()
+run_package("ssv_planner.nodes.mpc")

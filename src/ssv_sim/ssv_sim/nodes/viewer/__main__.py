@@ -1,5 +1,5 @@
 """`python -m ssv_sim.nodes.viewer`."""
 
-from ssv_sim.nodes.viewer.node import main
+from ssv_core.ros.entry import run_package
 
-main()
+run_package("ssv_sim.nodes.viewer")
