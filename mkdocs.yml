@@ -34,6 +34,7 @@ nav:
       - docs/tutorial.md
       - docs/first-run-fr3.md
       - docs/safety.md
+      - docs/limits.md
   - ROS:
       - docs/ros.md
       - docs/parameters.md

@@ -56,6 +56,11 @@ planner:
         ("mpc: {ros_parameters: {delta: 0.1}}", "'mpc/ros_parameters/delta' must stand under"),
         ("mpc: {ros__parameters: [1]}", "must hold names and values"),
         ("mpc: [", "line 1"),
+        ("mpc: {ros__parameters: {delta: 2026-02-30}}", "day is out of range"),
+        ("mpc: {ros__parameters: {delta: 2026-02-03}}", "'delta' is .* must be a number"),
+        ("mpc: {ros__parameters: {? [delta] : 1}}", "a key must be a name"),
+        ("mpc: {ros__parameters: {delta: 1%s}}" % ("0" * 400), "must be finite"),
+        ("cell: {ros__parameters: {cloud_topics: {a: b}}}", "must be text"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, text, words):

@@ -3,11 +3,28 @@
 import signal
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import pytest
 
 from ssv_planner import load_field
 from support.fields import awkward_arm
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", ["_multiarray_umath", "libllvmlite", "libtorch"])
+def test_ctrl_c_while_a_library_loads_gives_no_traceback(tmp_path, library):
+    awkward_arm(tmp_path)
+    command = [sys.executable, "-m", "ssv_bringup", "train", str(tmp_path)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while (
+            process.poll() is None and library not in Path(f"/proc/{process.pid}/maps").read_text()
+        ):
+            time.sleep(0.002)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read().split() == ["Interrupted"]
+    assert process.returncode == 130
 
 
 @pytest.mark.slow

@@ -7,9 +7,13 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import ssv_bringup
+from ssv_bringup import interrupts
+from ssv_core.errors import SsvError
+from ssv_core.text import printable
 
 
 class Command(NamedTuple):
@@ -36,32 +40,32 @@ _OPTION_NEEDS = {"view": "view", "record": "bags"}
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return the exit status: the command's own, 2 for bad input, 130 when interrupted."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
-    try:
-        return _run(arguments)
-    except KeyboardInterrupt:
-        print("\nInterrupted", file=sys.stderr)
-        return 130
+    if arguments is None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # for the libraries' clean-up at exit
+    with interrupts.exiting():
+        try:
+            return _run(list(sys.argv[1:] if arguments is None else arguments))
+        except KeyboardInterrupt:
+            print(interrupts.NOTICE, file=sys.stderr)
+            return interrupts.STATUS
 
 
 def _run(arguments: list[str]) -> int:
     args = _parser(arguments[0] if arguments else "").parse_args(arguments)
     options = [need for option, need in _OPTION_NEEDS.items() if getattr(args, option, None)]
-    if problem := _provide([*options, *COMMANDS[args.command].needs], arguments):
-        return _fail(args.command, problem)
-
-    from ssv_core import SsvError
-
+    needs = COMMANDS[args.command].needs
+    with interrupts.raising():
+        if problem := _provide([*options, *needs], arguments):
+            return _fail(args.command, problem)
     try:
-        return int(args.run_command(args))
+        with interrupts.raising() if "ros" in needs else nullcontext():
+            return int(args.run_command(args))
     except SsvError as error:
         return _fail(args.command, str(error))
     except OSError as error:
         if error.filename is None:
             raise
-        return _fail(args.command, f"{error.filename}: {error.strerror}")
+        return _fail(args.command, printable(f"{error.filename}: {error.strerror}"))
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

@@ -22,6 +22,8 @@ from ssv_core.ros.parameters import (
     specs,
     suggest,
 )
+from ssv_core.text import brief
+from ssv_core.yaml_file import YamlError, read_yaml
 
 _HEADER = """\
 # Every parameter of SSV at its default. Copy this file, keep what you change, and pass it as
@@ -42,6 +44,9 @@ class _Loader(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         self.flatten_mapping(node)
         mapping: dict[Any, Any] = {}
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise yaml.MarkedYAMLError(None, None, "a key must be a name", key.start_mark)
         for key, value in self.construct_pairs(node, deep=True):
             both_sections = isinstance(value, dict) and isinstance(mapping.get(key), dict)
             mapping[key] = _merged(mapping[key], value) if both_sections else value
@@ -61,13 +66,13 @@ def read(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
     """
     try:
         layer: dict[str, dict[str, Any]] = {}
-        _collect(yaml.load(Path(path).read_bytes(), _Loader) or {}, "", layer)
+        _collect(read_yaml(path, _Loader) or {}, "", layer)
         for name in table.PACKAGES:
             check(name, {**layer.get("*", {}), **layer.get(name, {})})
     except OSError as error:
         raise ParameterError(f"Cannot read {path}: {error.strerror}") from error
-    except (yaml.YAMLError, ParameterError) as error:
-        raise ParameterError(f"{path}: {' '.join(str(error).split())}") from error
+    except (YamlError, ParameterError) as error:
+        raise ParameterError(f"{path}: {error}") from error
     for values in layer.values():
         for name in ("scene_file", "urdf_file", "srdf_file"):
             if values.get(name):
@@ -114,7 +119,8 @@ def manual_page() -> str:
 
 def _collect(section: Any, where: str, layer: dict[str, dict[str, Any]]) -> None:
     if not isinstance(section, dict):
-        raise ParameterError(f"'{where or section}' must stand under a node and ros__parameters")
+        stray = brief(where or section)
+        raise ParameterError(f"{stray} must stand under a node and ros__parameters")
     for key, content in section.items():
         if key != "ros__parameters":
             _collect(content, f"{where}/{key}" if where else str(key), layer)

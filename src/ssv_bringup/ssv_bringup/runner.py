@@ -18,6 +18,7 @@ import yaml
 from ssv_bringup import loopback
 from ssv_bringup.table import ONE_THREAD, NodeSpec
 from ssv_core import SsvError
+from ssv_core.text import printable
 
 _PR_SET_PDEATHSIG = 1
 _PRCTL = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
@@ -26,7 +27,10 @@ _GRACE = 5.0  # s between asking a node to end and killing it
 
 
 class NodeError(SsvError):
-    """A node ended, or never became ready."""
+    """A node ended, or never became ready. The message may have the lines of a traceback."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, str(self.args[0]).split("\n")))
 
 
 class Graph:
@@ -156,6 +160,7 @@ class Graph:
         for old, new in remappings.items():
             command += ["--remap", f"{old}:={new}"]
         own = {"PYTHONUNBUFFERED": "1", "ROS_LOG_DIR": str(self.logs / "ros"), **spec.environment}
+        own.setdefault("MUJOCO_GL", "disable")  # No node draws with it, and GLFW is slow to load.
         parent = os.getpid()
         with (self.logs / f"{spec.name}.log").open("w") as log:
             return subprocess.Popen(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssv_core.errors import InvalidArgumentError
+from ssv_core.input_limits import LENGTH
 
 Array: TypeAlias = NDArray[Any]
 
@@ -14,7 +15,7 @@ def as_array(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Arra
     """Copy finite numbers of the given shape, in which None stands for any length."""
     try:
         array = np.array(value, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+    except (OverflowError, TypeError, ValueError) as error:
         raise InvalidArgumentError(f"{name} must be an array of numbers: {error}") from None
     if array.shape == (0,) and len(shape) > 1 and not shape[0]:
         array = array.reshape([length or 0 for length in shape])
@@ -43,9 +44,17 @@ def as_positive(name: str, value: float) -> float:
     return number
 
 
+def as_lengths(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Array:
+    """Copy sizes or coordinates in metres. Far larger ones would round a collision away."""
+    lengths = as_array(name, value, shape)
+    if (largest := np.abs(lengths).max(initial=0.0)) > LENGTH:
+        raise InvalidArgumentError(f"{name}: {largest:g} m is over the limit of {LENGTH:,.0f} m")
+    return lengths
+
+
 def as_radii(name: str, value: ArrayLike, count: int) -> Array:
     """Copy `count` radii."""
-    radii = as_array(name, value, (count,))
+    radii = as_lengths(name, value, (count,))
     if (radii < 0).any():
         raise InvalidArgumentError(
             f"{name}[{radii.argmin()}] is a negative radius: {radii.min():g}"
@@ -59,7 +68,9 @@ def as_covariances(name: str, value: ArrayLike | None, count: int) -> Array:
         return np.zeros((count, 3, 3))
     matrices = as_array(name, value, (count, 3, 3))
     rows = np.ascontiguousarray(matrices.reshape(count, 9).T)
-    rounding = 1e-6 * np.abs(rows).max(axis=0) + 1e-18  # what float32 storage may have cost
+    largest = np.abs(rows).max(axis=0)
+    as_lengths(f"The standard deviation of {name}", np.sqrt(largest.max(initial=0.0)), ())
+    rounding = 1e-6 * largest + 1e-18  # what float32 storage may have cost
     xx, xy, xz, yx, yy, yz, zx, zy, zz = rows
     symmetric = abs(xy - yx) + abs(xz - zx) + abs(yz - zy) <= 3 * rounding
     # The pivots of a Cholesky factorisation, for all matrices at once.
@@ -80,7 +91,7 @@ def as_covariances(name: str, value: ArrayLike | None, count: int) -> Array:
 def as_pose(name: str, value: ArrayLike) -> Array:
     """Copy a rigid 4 x 4 transform. A rotation rounded to three digits or more is made exact."""
     pose = as_array(name, value, (4, 4))
-    rotation = pose[:3, :3]
+    rotation = np.clip(pose[:3, :3], -2, 2)  # or its square could overflow
     error = np.abs(rotation.T @ rotation - np.eye(3)).max()
     if error > 2e-3 or np.linalg.det(rotation) < 0 or np.abs(pose[3] - (0, 0, 0, 1)).max() > 1e-9:
         raise InvalidArgumentError(f"{name} is not a rigid transform: {pose.tolist()}")

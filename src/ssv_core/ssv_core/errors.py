@@ -1,8 +1,13 @@
 """What SSV raises. A problem without a solution is a result, never one of these."""
 
+from ssv_core.text import printable
+
 
 class SsvError(Exception):
-    """The base of every error; its message names the cause."""
+    """The base of every error; its message names the cause, in one short and printable line."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InvalidArgumentError(SsvError, ValueError):

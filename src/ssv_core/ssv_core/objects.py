@@ -3,28 +3,43 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 
+from ssv_core import input_limits
+from ssv_core.arrays import as_lengths
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.frozen import FrozenDict
-from ssv_core.shapes import Plane, Shape
+from ssv_core.shapes import Boxes, Mesh, Plane, Shape
+from ssv_core.text import brief
 
 SENSED = "<sensed>"  # all sensed spheres, in a pair of `AllowedCollisions`; defaults never apply
 
 
+class _Shaped:
+    shapes: Sequence[Shape]
+
+    @cached_property
+    def _size(self) -> tuple[int, int]:
+        """How many shapes and triangles count towards the limits. An octomap has its own."""
+        shapes = () if isinstance(self.shapes, Boxes) else self.shapes
+        return max(len(shapes), 1), sum(len(x.triangles) for x in shapes if isinstance(x, Mesh))
+
+
 @dataclass(frozen=True, eq=False)
-class SceneObject:
+class SceneObject(_Shaped):
     """A still object whose shapes, posed in the base's frame, are known exactly."""
 
     name: str
     shapes: Sequence[Shape]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "shapes", _as_shapes(self.name, self.shapes))
+        if not isinstance(self.shapes, Boxes):
+            object.__setattr__(self, "shapes", _as_shapes(self.name, self.shapes))
 
 
 @dataclass(frozen=True, eq=False)
-class HeldObject:
+class HeldObject(_Shaped):
     """An object that `link` carries, posed in that link's frame. It may touch `touch_links`."""
 
     name: str
@@ -74,8 +89,11 @@ class KnownObjects:
         for name, kind in (("objects", SceneObject), ("held", HeldObject)):
             things = getattr(self, name)
             if not isinstance(things, Sequence) or not all(isinstance(x, kind) for x in things):
-                raise InvalidArgumentError(f"{name} must be a list of {kind.__name__}: {things!r}")
+                wanted = f"a list of {kind.__name__}"
+                raise InvalidArgumentError(f"{name} must be {wanted}: {brief(things)}")
             object.__setattr__(self, name, tuple(things))
+        _check_size(self.objects, input_limits.SHAPES, input_limits.TRIANGLES)
+        _check_size(self.held, input_limits.HELD_SHAPES, input_limits.HELD_TRIANGLES)
         if not isinstance(self.allowed, AllowedCollisions):
             raise InvalidArgumentError(f"allowed must be AllowedCollisions, not {self.allowed!r}")
         for name in ("link_padding", "joint_positions"):
@@ -83,6 +101,15 @@ class KnownObjects:
         for link, padding in self.link_padding.items():
             if padding < 0:
                 raise InvalidArgumentError(f"link_padding of '{link}' is negative: {padding:g}")
+            if padding > input_limits.LENGTH:
+                as_lengths(f"link_padding of '{link}'", padding, ())
+
+
+def _check_size(
+    things: Sequence[_Shaped], shapes: input_limits.Limit, triangles: input_limits.Limit
+) -> None:
+    shapes.check(sum(thing._size[0] for thing in things), "The scene")
+    triangles.check(sum(thing._size[1] for thing in things), "The scene")
 
 
 def _as_numbers(name: str, numbers: Mapping[str, float]) -> Mapping[str, float]:
@@ -96,5 +123,6 @@ def _as_numbers(name: str, numbers: Mapping[str, float]) -> Mapping[str, float]:
 
 def _as_shapes(name: str, shapes: Sequence[Shape]) -> tuple[Shape, ...]:
     if not isinstance(shapes, Sequence) or not all(isinstance(x, Shape) for x in shapes):
-        raise InvalidArgumentError(f"The shapes of '{name}' must be a list of shapes: {shapes!r}")
+        wanted = "a list of shapes"
+        raise InvalidArgumentError(f"The shapes of '{name}' must be {wanted}: {brief(shapes)}")
     return tuple(shapes)

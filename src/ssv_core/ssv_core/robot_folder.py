@@ -37,7 +37,7 @@ def read_robot(folder: Path) -> dict[str, Any]:
         return _decode(stored, folder)
     except KeyError as error:
         raise RobotError(f"{file} is damaged: it lacks {error}") from None
-    except (OSError, TypeError, ValueError, AttributeError) as error:
+    except (OSError, RecursionError, TypeError, ValueError, AttributeError) as error:
         raise RobotError(f"{file} is damaged: {error}") from None
 
 

@@ -1,11 +1,12 @@
 """Solid shapes. Each `pose` is `parent_from_shape`, 4 x 4, and defaults to the identity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ssv_core.arrays import Array, as_array, as_number, as_pose
+from ssv_core.arrays import Array, as_array, as_lengths, as_pose
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.frozen import freeze
 
@@ -14,15 +15,33 @@ def _identity() -> Array:
     return np.eye(4)
 
 
+def _as_sizes(name: str, value: Any, shape: tuple[int | None, ...]) -> Array:
+    sizes = as_lengths(name, value, shape)
+    if sizes.min(initial=0.0) < 0:
+        raise InvalidArgumentError(f"{name} is negative: {sizes.min():g}")
+    return sizes
+
+
+def _as_indices(value: Any) -> Array:
+    indices = as_array("The Mesh's triangles", value, (None, 3))
+    if (indices != np.rint(indices)).any():
+        raise InvalidArgumentError("The Mesh's triangles must be whole numbers")
+    return np.clip(indices, -1, 2**32).astype(int)
+
+
 class _Posed:
     def __post_init__(self) -> None:
-        freeze(self, "pose", lambda x: as_pose(f"The {type(self).__name__}'s pose", x))
+        freeze(self, "pose", self._as_pose)
 
-    def _check_lengths(self, **lengths: float) -> None:
-        for name, value in lengths.items():
-            label = f"The {type(self).__name__}'s {name}"
-            if as_number(label, value) < 0:
-                raise InvalidArgumentError(f"{label} is negative: {value:g}")
+    def _as_pose(self, value: Any) -> Array:
+        pose = as_pose(f"The {type(self).__name__}'s pose", value)
+        as_lengths(f"The {type(self).__name__}'s position", pose[:3, 3], (3,))
+        return pose
+
+    def _check_lengths(self, *names: str) -> None:
+        for name in names:
+            length = _as_sizes(f"The {type(self).__name__}'s {name}", getattr(self, name), ())
+            object.__setattr__(self, name, float(length))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +53,7 @@ class Sphere(_Posed):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_lengths(radius=self.radius)
+        self._check_lengths("radius")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +65,7 @@ class Box(_Posed):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        freeze(self, "size", lambda x: as_array("The Box's size", x, (3,)))
-        self._check_lengths(size=self.size.min())
+        freeze(self, "size", lambda x: _as_sizes("The Box's size", x, (3,)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +78,7 @@ class Cylinder(_Posed):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_lengths(radius=self.radius, height=self.height)
+        self._check_lengths("radius", "height")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +98,8 @@ class Mesh(_Posed):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        freeze(self, "vertices", lambda x: as_array("The Mesh's vertices", x, (None, 3)))
-        freeze(
-            self, "triangles", lambda x: as_array("The Mesh's triangles", x, (None, 3)).astype(int)
-        )
+        freeze(self, "vertices", lambda x: as_lengths("The Mesh's vertices", x, (None, 3)))
+        freeze(self, "triangles", _as_indices)
         vertices, triangles = self.vertices, self.triangles
         if len(triangles) == 0:
             raise InvalidArgumentError("The Mesh has no triangles")
@@ -94,6 +110,29 @@ class Mesh(_Posed):
 
 
 Shape: TypeAlias = Sphere | Box | Cylinder | Plane | Mesh
+
+
+class Boxes(Sequence[Box]):
+    """Boxes that are turned alike, such as an octomap's, as arrays. A `Box` is made on demand."""
+
+    def __init__(self, sizes: Array, centers: Array, rotation: Array) -> None:
+        self.sizes = _as_sizes("A box's size", sizes, (None, 3))
+        self.centers = as_lengths("A box's position", centers, (len(sizes), 3))
+        self.rotation = as_array("The boxes' rotation", rotation, (3, 3))
+        for array in vars(self).values():
+            array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Boxes(self.sizes[index], self.centers[index], self.rotation)
+        box, pose = object.__new__(Box), np.eye(4)  # Checking it again would take 20 times as long.
+        pose[:3, :3], pose[:3, 3] = self.rotation, self.centers[index]
+        vars(box).update(size=self.sizes[index], pose=pose)
+        return box
+
 
 _PRISM = 2e-4  # m by which the prism around a cylinder may stand out of it
 

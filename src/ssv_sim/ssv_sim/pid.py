@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from ssv_core import InvalidArgumentError
 from ssv_core.arrays import Array
 from ssv_core.jit import kernel
+from ssv_core.yaml_file import YamlError, read_yaml
 
 CONTROLLERS_FILE = Path(__file__).with_name("fr3_controllers.yaml")  # a link to ssv_bringup's
 
@@ -29,13 +29,13 @@ def read_gains(file: str | Path, joint_names: Sequence[str]) -> Array:
     The file may leave out the arm's prefix.
     """
     try:
-        nodes = yaml.safe_load(Path(file).read_text())
+        nodes = read_yaml(file)
         controllers = [node.get("ros__parameters", {}) for node in nodes.values()]
         gains = [x["gains"] for x in controllers if x.get("command_interfaces") == ["effort"]]
         if not gains:
             raise ValueError("no controller has `command_interfaces: [effort]`")
         return np.array([_row(gains[0], name) for name in joint_names])
-    except (OSError, yaml.YAMLError, AttributeError, KeyError, TypeError, ValueError) as error:
+    except (OSError, YamlError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise InvalidArgumentError(f"Cannot read the gains in {file}: {error}") from error
 
 

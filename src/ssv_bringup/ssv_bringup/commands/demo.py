@@ -5,6 +5,7 @@ import math
 import os
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.markup import escape
@@ -13,7 +14,10 @@ from rich.table import Table
 from ssv_bringup import loopback, observers, parameter_file, table
 from ssv_bringup.runner import Graph
 from ssv_core import InvalidArgumentError
-from ssv_sim.score import Run, summary
+from ssv_core.text import printable
+
+if TYPE_CHECKING:
+    from ssv_sim.score import Run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
     console = Console(highlight=False, soft_wrap=True)
     nodes = _nodes(args)
     loopback.confine()
+    os.environ.update(table.ONE_THREAD)
     with Graph(logs=args.logs) as graph:
         with console.status("Starting the nodes (the first start compiles their kernels)"):
             graph.start(*nodes)
@@ -85,6 +90,7 @@ def _serve(graph: Graph, console: Console) -> int:
 def _perform(graph: Graph, console: Console, args: argparse.Namespace) -> int:
     from ssv_sim.nodes.client import open_client
     from ssv_sim.nodes.mission import Mission
+    from ssv_sim.score import summary
 
     runs = []
     with open_client("demo", graph.check) as client:
@@ -110,16 +116,20 @@ def _kind(number: int, goals: int) -> str:
     return "person" if number % 5 == 4 else ""
 
 
-def _print_run(console: Console, title: str, run: Run) -> None:
+def _plain(text: str) -> str:
+    return escape(printable(text))
+
+
+def _print_run(console: Console, title: str, run: "Run") -> None:
     console.print(f"\n[bold]{title}[/]: {run.obstacles}")
     if run.blind_clearance < 0:
         console.print(f"  [dim]a blind arm would be hit, {-1e3 * run.blind_clearance:.0f} mm deep")
     if run.refinement:
-        console.print(f"  planner: {run.refinement}")
+        console.print(f"  planner: {_plain(run.refinement)}")
     if run.failure:
-        console.print(f"  [red]failed[/]: {escape(run.failure)}")
+        console.print(f"  [red]failed[/]: {_plain(run.failure)}")
     if run.contacts:
-        console.print(f"  [red]contact[/]: {run.contact}")
+        console.print(f"  [red]contact[/]: {_plain(run.contact)}")
     if not math.isnan(run.time_to_goal):
         console.print(
             f"  [{'green' if run.clean else 'yellow'}]reached[/] in {run.time_to_goal:.1f} s, "

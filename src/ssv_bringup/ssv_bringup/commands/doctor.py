@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the findings, and return 1 if any is a problem."""
     from ssv_core import InvalidArgumentError
+    from ssv_core.text import printable
 
     namespace = "/" + args.namespace.strip("/")
     if not re.fullmatch(r"/|(/[A-Za-z_]\w*)+", namespace, re.ASCII):
@@ -27,9 +28,10 @@ def run(args: argparse.Namespace) -> int:
         raise InvalidArgumentError(f"--duration is {args.duration:g}; it must be 1 to 600 s")
     findings = _examine(namespace, args.duration)
     for finding in findings:
-        print(f"{'PROBLEM' if finding.remedy else 'ok':8}{finding.text}")
+        text = f"\n{'':10}".join(printable(x.strip()) for x in finding.text.split("\n"))
+        print(f"{'PROBLEM' if finding.remedy else 'ok':8}{text}")
         if finding.remedy:
-            print(textwrap.indent(textwrap.fill(finding.remedy, 90), " " * 8))
+            print(textwrap.indent(textwrap.fill(printable(finding.remedy), 90), " " * 8))
     problems = sum(bool(finding.remedy) for finding in findings)
     print(f"\n{problems or 'No'} problem{'' if problems == 1 else 's'} found")
     return int(problems > 0)

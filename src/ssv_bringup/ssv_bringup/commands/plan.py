@@ -5,6 +5,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ssv_core.text import printable
+
 if TYPE_CHECKING:
     from ssv_core import Robot
     from ssv_planner.planning.timing.trajectory import Trajectory
@@ -54,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     length = np.linalg.norm(np.diff(result.waypoints, axis=0), axis=1).sum()
     print(f"Planned in {1e3 * (time.perf_counter() - began):.0f} ms")
     print(f"Length {length:.2f} rad, duration {result.trajectory.duration:.2f} s")
-    print(f"Waypoints of {', '.join(robot.joint_names)}:")
+    print(f"Waypoints of {', '.join(map(printable, robot.joint_names))}:")
     for waypoint in result.waypoints:
         print("".join(f"{position:9.4f}" for position in waypoint))
     if args.out:

@@ -13,6 +13,7 @@ from ssv_bringup import loopback, observers, parameter_file, table
 from ssv_bringup.runner import Graph
 from ssv_core import Robot
 from ssv_core.arrays import as_positive
+from ssv_core.text import printable
 
 if TYPE_CHECKING:
     from ssv_sim.bags.outcome import Outcome
@@ -54,14 +55,14 @@ def run(args: argparse.Namespace) -> int:
     console = Console(highlight=False, soft_wrap=True)
     with Bag(args.bag) as bag:
         for damage in bag.damage:
-            console.print(f"[yellow]{escape(damage)}")
+            console.print(f"[yellow]{escape(printable(damage))}")
         outcome = _replay(bag, args, console)
     figures = Table("", "", show_header=False)
     for name, value in outcome.summary().items():
-        figures.add_row(name, escape(value))
+        figures.add_row(name, escape(printable(value)))
     console.print(figures, soft_wrap=False)
     for source, complaint in outcome.complaints.items():
-        console.print(f"Last complaint of {source}: {complaint}", markup=False)
+        console.print(printable(f"Last complaint of {source}: {complaint}"), markup=False)
     return 0 if outcome.updates and not outcome.beyond_limits else 1
 
 
@@ -86,7 +87,8 @@ def _replay(bag: "Bag", args: argparse.Namespace, console: Console) -> "Outcome"
     )
     for source, target in routes.targets.items():
         where = "" if source == target else f" on {target}"
-        console.print(f"Playing {source}{where} ({bag.count(source)} messages)", markup=False)
+        playing = printable(f"Playing {source}{where}")
+        console.print(f"{playing} ({bag.count(source)} messages)", markup=False)
     arm, unplaced = None, ""
     if routes.joints:
         arm, delay = read_arm(bag, routes.joints, robot)
@@ -94,7 +96,7 @@ def _replay(bag: "Bag", args: argparse.Namespace, console: Console) -> "Outcome"
         delay, unplaced = camera_delay(bag, routes), unplaced_frame(bag, routes, robot.base_link)
         console.print("The bag has no joint states, so there are only tracks to report")
     if unplaced:
-        console.print(f"Nothing places the camera, so they are in '{unplaced}'", markup=False)
+        console.print(f"Nothing places the camera, so they are in {unplaced!r}", markup=False)
         layers.insert(0, {"clusterer": _WHOLE_ROOM})
     shift = delay if abs(delay) > _OTHER_CLOCK else 0.0
     if shift:

@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ssv_core.text import printable
+
 if TYPE_CHECKING:
     from ssv_core.importing.importer import Imported
 
@@ -78,11 +80,15 @@ def run(args: argparse.Namespace) -> int:
         package_path=args.package_path,
         arguments=dict(args.arg),
     )
-    imported = import_robot(args.urdf, options, lambda x: print("Fitting", x, file=sys.stderr))
+    imported = import_robot(args.urdf, options, _announce)
     write_robot(imported.robot, args.out)
     print(_report(imported))
     print(f'Wrote {args.out}. Plan with field="exact" now, or first run: ssv train {args.out}')
     return 0
+
+
+def _announce(link: str) -> None:
+    print("Fitting", printable(link), file=sys.stderr)
 
 
 def _report(imported: "Imported") -> str:
@@ -106,7 +112,7 @@ def _report(imported: "Imported") -> str:
     if moving := [name for name in bulges if robot.links[name].body]:
         worst = max(moving, key=bulges.__getitem__)
         lines.append(f"Worst bulge on a moving link: {1000 * bulges[worst]:.1f} mm ({worst}).")
-    return "\n".join(lines + notes)
+    return "\n".join(map(printable, lines + notes))
 
 
 def _assignment(text: str) -> tuple[str, str]:

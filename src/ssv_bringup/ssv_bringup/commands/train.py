@@ -4,6 +4,9 @@ import argparse
 import time
 from typing import TYPE_CHECKING
 
+from ssv_bringup import interrupts
+from ssv_core.text import printable
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -46,16 +49,15 @@ def run(args: argparse.Namespace) -> int:
 
         training = Training(robot, options, device=args.device)
     verb = f"Resuming from step {training.done} of" if training.done else "Training"
-    console.print(f"{verb} the {options.field} field of {robot.name}, seed {options.seed}")
-    try:
+    name = printable(robot.name)
+    console.print(f"{verb} the {options.field} field of {name}, seed {options.seed}")
+    with interrupts.exiting("Run the same command again to resume."):
         _fit(training, console)
         with console.status("Calibrating"):
             groups = training.finish()
-    except KeyboardInterrupt:
-        console.print("Run the same command again to resume.")
-        raise
     plot = training.file.with_name(f"{options.field}-calibration.png")
-    write_whole(plot, calibration_plot(f"{robot.name}, {options.field}", groups))
+    title = f"{name}, {options.field}".replace("$", r"\$")  # or it is read as TeX
+    write_whole(plot, calibration_plot(title, groups))
     console.print(summary_table(groups))
     console.print(f"Wrote {training.file} and {plot.name} in {time.monotonic() - began:.0f} s")
     return 0

@@ -15,11 +15,13 @@ from ssv_core.errors import RobotError
 from ssv_core.importing.mending import closed_surface
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.solid import Solid
-from ssv_core.importing.urdf import numbers, origin
+from ssv_core.importing.urdf import lengths, numbers, origin
 from ssv_core.importing.xml_file import read_text, xml_text
+from ssv_core.input_limits import MESH_FILE, TRIANGLES, read_bytes
 from ssv_core.shapes import Box, Cylinder, Mesh, Shape, Sphere, corners
 
 _LARGEST = 10.0  # m: a larger mesh is surely in millimetres
+_SMALLEST = 1e-6  # m: a smaller shape is a placeholder, and counts as absent
 
 
 class LinkGeometry(NamedTuple):
@@ -43,16 +45,30 @@ def read_geometry(link: Element, packages: PackageFinder) -> LinkGeometry:
         pose, geometry = origin(collision, owner), collision.find("geometry")
         if geometry is None or len(geometry) != 1:
             raise RobotError(f"{owner} has a <collision> without exactly one shape in <geometry>")
-        shapes.append(_shape(geometry, pose, owner, packages))
+        shape = _shape(geometry, pose, owner, packages)
+        if _size(shape, owner) > _SMALLEST:
+            shapes.append(shape)
     spheres = [[*x.pose[:3, 3], x.radius] for x in shapes if isinstance(x, Sphere)]
     surfaces = [closed_surface(_triangles(x)) for x in shapes if not isinstance(x, Sphere)]
     solid = Solid.from_triangles(np.concatenate(surfaces)) if surfaces else None
-    if solid and (size := np.ptp(solid.bounds, axis=0).max()) > _LARGEST:
+    if solid:
+        _extent(np.array(solid.bounds), owner)
+    return LinkGeometry(shapes, np.array(spheres).reshape(-1, 4), surfaces, solid)
+
+
+def _size(shape: Shape, owner: str) -> float:
+    if isinstance(shape, Sphere):
+        return 2 * shape.radius
+    return _extent(corners(shape), owner)
+
+
+def _extent(points: Array, owner: str) -> float:
+    if (size := float(np.ptp(points, axis=0).max())) > _LARGEST:
         raise RobotError(
             f"{owner} is {size:.0f} m long. "
             'If its mesh is in millimetres, add scale="0.001 0.001 0.001"'
         )
-    return LinkGeometry(shapes, np.array(spheres).reshape(-1, 4), surfaces, solid)
+    return size
 
 
 def _triangles(shape: Shape) -> Array:
@@ -86,13 +102,13 @@ def _shape(geometry: Element, pose: Array, owner: str, packages: PackageFinder) 
         raise RobotError(f"{owner} scales the mesh '{uri}' by zero")
     try:
         points = (_read_mesh(file) * scale).reshape(-1, 3)
+        return Mesh(points, np.arange(len(points)).reshape(-1, 3), pose)
     except Exception as error:  # each of trimesh's readers has failures of its own
         raise RobotError(f"{owner} needs the mesh {file}, which cannot be read: {error}") from None
-    return Mesh(points, np.arange(len(points)).reshape(-1, 3), pose)
 
 
 def _sizes(geometry: Element, attribute: str, count: int, owner: str) -> Array:
-    sizes = numbers(geometry, geometry[0].tag, attribute, count, owner)
+    sizes = lengths(geometry, geometry[0].tag, attribute, count, owner)
     if (sizes < 0).any():
         raise RobotError(f"{owner} has a {geometry[0].tag} with a negative {attribute}")
     return sizes
@@ -100,23 +116,26 @@ def _sizes(geometry: Element, attribute: str, count: int, owner: str) -> Array:
 
 def _read_mesh(file: Path) -> Array:
     """Return (triangles, 3, 3). As in ROS, a DAE file's unit counts and its up axis does not."""
-    kind, content, unit = file.suffix.lower().lstrip("."), file.read_bytes(), 1.0
+    kind, unit = file.suffix.lower().lstrip("."), 1.0
+    content = read_bytes(file, MESH_FILE, "it", RobotError)
     if kind == "dae":
-        text = xml_text(file)
+        text = xml_text(file, MESH_FILE)
         found = re.search(r"<unit\b[^>]*\bmeter\s*=\s*[\"']([^\"']+)", text)
         content, unit = text.encode(), float(found[1]) if found else 1.0
     elif kind == "obj":
-        content = "\n".join(line.strip() for line in read_text(file).splitlines()).encode()
+        content = "\n".join(map(str.strip, read_text(file, MESH_FILE).splitlines())).encode()
     elif kind != "stl":
         raise ValueError("it is not STL, OBJ or DAE")
     elif len(content) >= (length := 84 + 50 * int.from_bytes(content[80:84], "little")):
+        TRIANGLES.check((length - 84) // 50, "it")
         content = content[:length]  # Some exporters pad a binary STL.
-    elif "endsolid" in (text := read_text(file).lower()):
+    elif "endsolid" in (text := read_text(file, MESH_FILE).lower()):
         content = text.encode()
     else:
         raise ValueError("it is cut short, or no STL")
     mesh = trimesh.load(io.BytesIO(content), kind, force="mesh", process=False, skip_materials=True)
     triangles = np.array(getattr(mesh, "triangles", ()), float) * unit
+    TRIANGLES.check(len(triangles), "it")
     if not len(triangles):
         raise ValueError("it has no triangles")
     if not np.isfinite(triangles).all():

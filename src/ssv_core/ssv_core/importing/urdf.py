@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ssv_core.arrays import Array
 from ssv_core.errors import RobotError
+from ssv_core.input_limits import LENGTH, LINKS
 
 MOVING = ("revolute", "continuous", "prismatic")
 
@@ -35,6 +36,7 @@ class Joint:
         axis = numbers(self.element, "axis", "xyz", 3, f"Joint '{self.name}'", "1 0 0")
         if not axis.any():
             raise RobotError(f"Joint '{self.name}' has an axis of zero length")
+        axis /= np.abs(axis).max()  # or its length could overflow
         return axis / np.linalg.norm(axis)
 
     @property
@@ -66,6 +68,7 @@ class Urdf:
 def parse_urdf(robot: Element) -> Urdf:
     """Read a `<robot>` element."""
     links = _by_name(robot, "link")
+    LINKS.check(max(len(links), len(robot.findall("joint"))), "It", RobotError)
     joints = [_joint(name, element, links) for name, element in _by_name(robot, "joint").items()]
     for link, count in Counter(joint.child for joint in joints).items():
         if count > 1:
@@ -108,12 +111,24 @@ def numbers(
     return values
 
 
+def lengths(
+    parent: Element, tag: str, attribute: str, count: int, owner: str, default: str | None = None
+) -> Array:
+    """Like `numbers`, for metres."""
+    values = numbers(parent, tag, attribute, count, owner, default)
+    if (largest := np.abs(values).max()) > LENGTH:
+        raise RobotError(
+            f"{owner} has {largest:g} m in <{tag} {attribute}>, over the limit of {LENGTH:,.0f} m"
+        )
+    return values
+
+
 def origin(element: Element, owner: str) -> Array:
     """Read an element's `<origin>` as a 4 x 4 pose."""
     pose = np.eye(4)
-    angles = numbers(element, "origin", "rpy", 3, owner, "0 0 0")
+    angles = np.fmod(numbers(element, "origin", "rpy", 3, owner, "0 0 0"), 4 * np.pi)
     pose[:3, :3] = Rotation.from_euler("xyz", angles).as_matrix()
-    pose[:3, 3] = numbers(element, "origin", "xyz", 3, owner, "0 0 0")
+    pose[:3, 3] = lengths(element, "origin", "xyz", 3, owner, "0 0 0")
     return pose
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from unittest.mock import patch
 from xml.etree import ElementTree
 
+from ssv_core import input_limits
 from ssv_core.errors import RobotError
 from ssv_core.importing.packages import PackageFinder
 
@@ -22,10 +23,10 @@ _MARKS = {
 }
 
 
-def read_text(file: Path) -> str:
+def read_text(file: Path, limit: input_limits.Limit = input_limits.TEXT_FILE) -> str:
     """Decode by byte-order mark, else as UTF-8, else as declared, else as Latin-1."""
     try:
-        content = file.read_bytes()
+        content = input_limits.read_bytes(file, limit, str(file), RobotError)
     except OSError as error:
         raise RobotError(f"Cannot read {file}: {error.strerror}") from None
     encodings = [name for mark, name in _MARKS.items() if content.startswith(mark)]
@@ -45,11 +46,11 @@ def read_xml(
 ) -> ElementTree.Element:
     """Return the `<robot>` element, with macros expanded if the file has any."""
     text = xml_text(file)
-    if re.search(r"<xacro:|\$[({]", re.sub(r"(?s)<!--.*?-->", "", text)):
+    if re.search(r"<xacro:|\$[({]", re.sub(r"(?s)<!--.*?(-->|\Z)", "", text)):
         text = _expand(file, packages, arguments)
     try:
         root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
+    except (ElementTree.ParseError, UnicodeError) as error:
         raise RobotError(f"{file} is not well-formed XML: {error}") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -59,9 +60,9 @@ def read_xml(
     return root
 
 
-def xml_text(file: Path) -> str:
+def xml_text(file: Path, limit: input_limits.Limit = input_limits.TEXT_FILE) -> str:
     """Decode an XML file, and blank its declaration, whose encoding then no longer applies."""
-    return _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), read_text(file))
+    return _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), read_text(file, limit))
 
 
 def _expand(file: Path, packages: PackageFinder, arguments: Mapping[str, str]) -> str:

@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ssv_core import input_limits
 from ssv_core.arrays import Array
+from ssv_core.errors import InvalidArgumentError, SceneError
 from ssv_core.moveit.fields import Fields
 from ssv_core.moveit.solids import read_mesh, read_plane, read_primitive
 from ssv_core.shapes import Shape
@@ -29,11 +31,15 @@ class Body:
 
     @cached_property
     def placed(self) -> tuple[Shape, ...]:
-        """The shapes, posed in the parent frame."""
-        return tuple(
-            replace(shape, pose=self.pose @ pose @ shape.pose)
-            for shape, pose in zip(self.shapes, self.shape_poses, strict=True)
-        )
+        """The shapes, posed in the parent frame. Raises `SceneError` if they lie too far out."""
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return tuple(
+                    replace(shape, pose=self.pose @ pose @ shape.pose)
+                    for shape, pose in zip(self.shapes, self.shape_poses, strict=True)
+                )
+        except InvalidArgumentError as error:
+            raise SceneError(str(error)) from None
 
     def seen_from(self, frame_from_parent: Array) -> "Body":
         """Return the same body with another parent frame."""
@@ -74,7 +80,7 @@ def read_body(message: Fields) -> Body:
         spare = len(message[shapes_name]) - len(message[poses_name])
         if spare < 0:
             raise message.error(f"has more {poses_name} than {shapes_name}")
-        shapes += [read(shape) for shape in message[shapes_name].items()]
+        shapes += [read(shape) for shape in message[shapes_name].items(input_limits.SHAPES)]
         poses += [pose.pose() for pose in message[poses_name].items()] + [np.eye(4)] * spare
     names, frames = message["subframe_names"].texts(), message["subframe_poses"].items()
     if len(names) != len(frames):

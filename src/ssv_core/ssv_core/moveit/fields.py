@@ -12,6 +12,8 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.errors import SceneError
+from ssv_core.input_limits import Limit
+from ssv_core.text import brief
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -50,13 +52,15 @@ class Fields:
                     valid = ", ".join(names.split())
                     raise self.error(f"has the unknown field '{key}'; it may have {valid}")
 
-    def items(self) -> list["Fields"]:
+    def items(self, limit: Limit | None = None) -> list["Fields"]:
         """Read a list."""
+        if limit:
+            limit.check(len(self), self.path)
         return [Fields(item, f"{self.path}[{i}]") for i, item in enumerate(self._sequence())]
 
     def text(self) -> str:
         """Read a string."""
-        if isinstance(self.value, dict | list):
+        if isinstance(self.value, dict | list | set | tuple):
             raise self.error("must be a single word")
         return "" if self.value is None else str(self.value).strip()
 
@@ -81,7 +85,7 @@ class Fields:
         value = self.value.decode("latin-1") if isinstance(self.value, bytes) else self.value
         if isinstance(value, str) and len(value) == 1 and value < " ":  # the type `byte`
             value = ord(value)
-        word = str(value or 0).strip().lower()
+        word = Fields(value or 0, self.path).text().lower()
         for number, known in enumerate(words, first):
             if word in (known, str(number)):
                 return known
@@ -96,18 +100,17 @@ class Fields:
             return default
         try:
             number = float(self.value)
-        except (TypeError, ValueError):
-            raise self.error(f"must be a number, not '{self.value}'") from None
+        except (OverflowError, TypeError, ValueError):
+            raise self.error(f"must be a number, not {brief(self.value)}") from None
         if not math.isfinite(number):
             raise self.error(f"is {'NaN' if math.isnan(number) else 'infinite'}")
         return number
 
     def numbers(self, count: int | None = None) -> list[float]:
         """Read a list of finite numbers."""
-        numbers = [item.number(None) for item in self.items()]
-        if count not in (None, len(numbers)):
-            raise self.error(f"must hold {count} numbers, not {len(numbers)}")
-        return numbers
+        if count not in (None, len(self)):
+            raise self.error(f"must hold {count} numbers, not {len(self)}")
+        return [item.number(None) for item in self.items()]
 
     def vector(self, axes: str = "xyz") -> list[float]:
         """Read `[1, 2, 3]` or `{x: 1, y: 2, z: 3}`."""
@@ -118,7 +121,8 @@ class Fields:
 
     def rotation(self) -> Array:
         """Read a quaternion as a matrix. As in MoveIt, all zeros mean no rotation."""
-        quaternion = self.vector("xyzw")
+        quaternion = np.array(self.vector("xyzw"))
+        quaternion /= np.abs(quaternion).max() or 1.0  # or its length could overflow
         x, y, z, w = np.divide(quaternion, math.hypot(*quaternion) or 1.0)
         cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
         return np.asarray(np.eye(3) + 2 * (w * cross + cross @ cross))

@@ -1,5 +1,6 @@
 """Where the frames that a MoveIt message names are, seen from the arm's base."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
 
@@ -165,7 +166,7 @@ class Frames:
 def joint_positions(joint_state: Fields) -> dict[str, float]:
     """Read a `JointState`."""
     names = joint_state["name"].texts()
-    for name in names:
-        if names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise joint_state.error(f"names '{name}' twice")
     return dict(zip(names, joint_state["position"].numbers(len(names)), strict=True))

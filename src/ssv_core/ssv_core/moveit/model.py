@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ssv_core.arrays import Array
+from ssv_core import input_limits
+from ssv_core.arrays import Array, as_lengths
 from ssv_core.errors import SceneError, SsvError
 from ssv_core.moveit.bodies import read_operation
 from ssv_core.moveit.combining import is_same
@@ -18,6 +19,7 @@ from ssv_core.moveit.world import World
 from ssv_core.objects import AllowedCollisions, KnownObjects, SceneObject
 from ssv_core.robot import Robot
 
+EVERY = "*"  # the name of the fault of a message with too many objects
 _OBJECT, _HELD, _OCTOMAP = "Object", "Attached object", "The octomap"
 _BACKLOG = 100  # changes to one object that wait for a frame; beyond it a MOVE replaces a MOVE
 
@@ -74,7 +76,6 @@ class SceneModel:
             refusal = FrameError if isinstance(error, FrameError) else SceneError
             raise refusal(f"{subject} cannot be used: {error}{others}")
         if self._changed or self._scene is None:
-            self._changed = False
             held = [grip.held for grip in self._world.grips.values()]
             scene = KnownObjects(
                 objects=tuple(
@@ -86,6 +87,7 @@ class SceneModel:
             )
             if self._scene is None or not is_same(scene, self._scene):
                 self._scene = scene  # MoveIt repeats itself, and planners index each new scene
+            self._changed = False
         return self._scene
 
     def snapshot(self) -> Snapshot:
@@ -140,7 +142,7 @@ class SceneModel:
         state.expect("joint_state multi_dof_joint_state attached_collision_objects is_diff")
         if len(state["joint_state"]["name"]) or len(state["multi_dof_joint_state"]["transforms"]):
             self._attempt(("The robot state", ""), partial(self._set_state, state))
-        for attached in state["attached_collision_objects"].items():
+        for attached in self._listed(_HELD, state["attached_collision_objects"]):
             self.apply_attached(attached)
 
     def apply_scene(self, message: Any) -> None:
@@ -180,13 +182,23 @@ class SceneModel:
 
     def _add_world(self, world: Fields) -> None:
         world.expect("collision_objects octomap")
-        for thing in world["collision_objects"].items():
+        for thing in self._listed(_OBJECT, world["collision_objects"]):
             self.apply_object(thing)
         placed = world["octomap"]
         placed.expect("header origin octomap")
         if placed["octomap"]["id"].text() or is_filled(placed["octomap"]):
             self._changed = True
             self._attempt((_OCTOMAP, ""), partial(self._world.apply_octomap, placed))
+
+    def _listed(self, kind: str, things: Fields) -> list[Fields]:
+        """Return a message's objects. If they are too many, that is a fault, and none is read."""
+        count = len(things)
+        try:
+            input_limits.SHAPES.check(count, things.path)
+        except SceneError as error:
+            self._faults[kind, EVERY] = _Fault(error, [])
+            return []
+        return things.items()
 
     def _apply_settings(self, scene: Fields) -> None:
         matrix = scene["allowed_collision_matrix"]
@@ -269,6 +281,7 @@ class SceneModel:
 
     def _set_padding(self, entry: Fields) -> None:
         link, padding = entry["link_name"].text(), max(entry["padding"].number(None), 0.0)
+        as_lengths("padding", padding, ())
         if padding != self._padding.get(link, 0.0):
             self._padding[link], self._changed = padding, True
 

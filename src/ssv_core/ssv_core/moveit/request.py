@@ -18,6 +18,7 @@ from ssv_core.constraints import (
     PositionConstraint,
 )
 from ssv_core.errors import SceneError, SsvError
+from ssv_core.input_limits import CONSTRAINTS
 from ssv_core.moveit.documents import read_documents
 from ssv_core.moveit.fields import Fields
 from ssv_core.moveit.files import apply_file, blaming
@@ -182,7 +183,7 @@ def read_request(
         if (planner := request["planner_id"]).text() in ("LIN", "CIRC"):  # Pilz's shapes of path
             raise planner.error(f"is {planner.text()}; for a line, ask for a Cartesian path")
         state = read_state(request["start_state"], robot, model, current)
-        goals = [read_constraints(goal, state) for goal in request["goal_constraints"].items()]
+        goals = [read_constraints(x, state) for x in request["goal_constraints"].items(CONSTRAINTS)]
         if not any(goals):
             raise request["goal_constraints"].error("is empty, or names no joint of the arm")
         if request["allowed_planning_time"].number() < 0:
@@ -261,13 +262,13 @@ def read_constraints(message: Any, state: RobotState, *, along_path: bool = Fals
         )
         if len(fields["visibility_constraints"]):
             raise fields["visibility_constraints"].error("is set, but SSV does not honour it")
-        positions = fields["position_constraints"].items()
-        orientations = fields["orientation_constraints"].items()
+        positions = fields["position_constraints"].items(CONSTRAINTS)
+        orientations = fields["orientation_constraints"].items(CONSTRAINTS)
         for item in positions + orientations:
             if along_path and state.moves_with_arm(item.frame()):
                 raise item.error(f"is in '{item.frame()}', which moves with the arm")
         return Constraints(
-            _read_joints(fields["joint_constraints"].items(), state),
+            _read_joints(fields["joint_constraints"].items(CONSTRAINTS), state),
             [_read_position(item, state) for item in positions],
             [_read_orientation(item, state) for item in orientations],
         )
@@ -292,7 +293,7 @@ def _read_position(item: Fields, state: RobotState) -> PositionConstraint:
     volume.expect("primitives primitive_poses meshes mesh_poses")
     if len(volume["meshes"]):
         raise volume["meshes"].error("is set, but a region must be a box, sphere or cylinder")
-    primitives, poses = volume["primitives"].items(), volume["primitive_poses"].items()
+    primitives, poses = volume["primitives"].items(), volume["primitive_poses"].items(CONSTRAINTS)
     if not poses or len(primitives) not in (0, len(poses)):
         raise volume.error(f"has {len(primitives)} primitives and {len(poses)} primitive_poses")
     base_from_header = state.base_from(item.frame())

@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Any
 
+from ssv_core import input_limits
 from ssv_core.errors import SceneError
 
 # For each primitive, where its numbers in the file go in `SolidPrimitive.dimensions`.
@@ -39,7 +40,7 @@ class _Words:
             raise self.error("a number") from None
 
     def count(self) -> int:
-        if not (word := self.word()).isdecimal():
+        if not (word := self.word()).isdecimal() or len(word) > 18:
             raise self.error("a count")
         return int(word)
 
@@ -58,12 +59,14 @@ class _Words:
 
 def read_objects(text: str) -> list[dict[str, Any]]:
     """Return `CollisionObject`s in the planning frame. Objects in old files have no poses."""
+    count = len(text.split(maxsplit=input_limits.VALUES.most))
+    input_limits.VALUES.check(max(count, text.count("\n")), "")
     words = _Words(text.splitlines())
-    objects: list[dict[str, Any]] = []
+    objects: dict[str, dict[str, Any]] = {}
     while (marker := words.word()) != ".":
         if marker != "*" or not (name := words.marked_line()):
             raise words.error("`* NAME`, or the final dot")
-        if any(thing["id"] == name for thing in objects):
+        if name in objects:
             raise words.error("a name that no other object has")
         thing: dict[str, Any] = {"id": name}
         if has_pose := not words.is_alone():
@@ -76,9 +79,9 @@ def read_objects(text: str) -> list[dict[str, Any]]:
         for _ in range(words.count() if has_pose else 0):
             thing.setdefault("subframe_names", []).append(words.word())
             thing.setdefault("subframe_poses", []).append(words.pose())
-        objects.append(thing)
+        objects[name] = thing
     words.end()
-    return objects
+    return list(objects.values())
 
 
 def _shape(words: _Words) -> tuple[str, str, dict[str, Any]]:

@@ -76,7 +76,7 @@ def from_json(text: str) -> Snapshot:
             ),
             faults=[(kind, name, reason) for kind, name, reason in document["faults"]],
         )
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         raise SceneError(f"The snapshot of the scene cannot be read: {error}") from None
 
 

@@ -1,8 +1,11 @@
 """The shapes of `shape_msgs`, as SSV's own."""
 
+import math
+
 import numpy as np
 
-from ssv_core.arrays import Array
+from ssv_core import input_limits
+from ssv_core.arrays import Array, as_lengths
 from ssv_core.moveit.fields import Fields
 from ssv_core.shapes import Box, Cylinder, Mesh, Plane, Shape, Sphere
 
@@ -22,6 +25,7 @@ def read_primitive(primitive: Fields) -> Shape:
     if min(size[:count]) < 0:
         length = "radius" if kind == "sphere" or (count == 2 and size[1] < 0) else "length"
         raise dimensions.error(f"has a negative {length}: {min(size):g}")
+    as_lengths(dimensions.path, size[:count], (count,))
     if kind == "box":
         return Box(np.array(size[:3]))
     if kind == "sphere":
@@ -35,12 +39,15 @@ def read_primitive(primitive: Fields) -> Shape:
     points = primitive["polygon"]["points"]
     if len(points) < 3:
         raise points.error("must hold at least 3 corners of the prism")
+    input_limits.TRIANGLES.check(4 * len(points), points.path)
     outline = np.array([point.vector()[:2] for point in points.items()])
     return _loft(outline, outline, size[0])
 
 
 def read_mesh(mesh: Fields) -> Shape:
     """Read a `Mesh`."""
+    count = max(len(mesh["triangles"]), len(mesh["vertices"]) // 3)
+    input_limits.TRIANGLES.check(count, mesh.path)
     if hasattr(mesh.value, "vertices"):  # a message, and perhaps a large one: skip the bookkeeping
         vertices = [(point.x, point.y, point.z) for point in mesh.value.vertices]
         return Mesh(np.array(vertices), np.array([x.vertex_indices for x in mesh.value.triangles]))
@@ -58,9 +65,10 @@ def read_mesh(mesh: Fields) -> Shape:
 def read_plane(plane: Fields) -> Shape:
     """Read a `Plane`: a x + b y + c z + d = 0."""
     *normal, offset = _listed(plane, "coef").numbers(4)
-    length = float(np.linalg.norm(normal))
-    if length == 0:
+    length = math.hypot(*normal)
+    if not 1e-300 < length < math.inf:
         raise plane.error("has no normal")
+    as_lengths(f"The offset of {plane.path}", offset / length, ())
     z = np.array(normal) / length
     x = np.cross(np.eye(3)[np.abs(z).argmin()], z)
     x /= np.linalg.norm(x)

@@ -73,13 +73,13 @@ class World:
         """Apply a `CollisionObject`."""
         name, operation = message["id"].text(), read_operation(message)
         if operation == "remove":
-            for known in [x for x in self.bodies if name in ("", x)]:
+            for known in self.bodies.keys() & {name} if name else list(self.bodies):
                 del self.bodies[known]
                 self._on_removal(known)
         elif operation == "move":
             if name not in self.bodies:
                 raise SceneError("it was moved, but its shapes never arrived")
-            self.bodies[name] = self.bodies[name].moved(message, self.base_from(message.frame()))
+            self._put(name, self.bodies[name].moved(message, self.base_from(message.frame())))
         else:
             old = self.bodies.get(name) if operation == "append" else None
             # First, since waiting must be cheap. An APPEND keeps the object's own pose.
@@ -87,7 +87,7 @@ class World:
             body = read_body(message)
             if not body.shapes:
                 raise SceneError("it has no shapes")
-            self.bodies[name] = old.extended(body) if old else body.seen_from(base_from_header)
+            self._put(name, old.extended(body) if old else body.seen_from(base_from_header))
 
     def apply_attached(self, message: Fields) -> None:
         """Apply an `AttachedCollisionObject`."""
@@ -104,6 +104,10 @@ class World:
             self.grips[name] = Grip(body, replace(grip.held, shapes=body.placed))
         else:
             self._attach(name, link, message, append=operation == "append")
+
+    def _put(self, name: str, body: Body) -> None:
+        _ = body.placed  # It raises now, while the fault can still be put down to this object.
+        self.bodies[name] = body
 
     def _attach(self, name: str, link: str, message: Fields, *, append: bool) -> None:
         if self._frames.is_foreign(link):

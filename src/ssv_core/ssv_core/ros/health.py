@@ -8,6 +8,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+from ssv_core.text import printable
+
 OK: bytes = DiagnosticStatus.OK
 WARN: bytes = DiagnosticStatus.WARN
 ERROR: bytes = DiagnosticStatus.ERROR
@@ -33,12 +35,12 @@ class Health:
 
     def report(self, level: bytes, message: str, **values: object) -> None:
         """Set the status, which stands until the next report. It is cheap enough for each step."""
-        self._level, self._message = level, message
+        self._level, self._message = level, printable(message)
         self._values = {**self._values, **values}
 
     def complain(self, message: str) -> None:
         """Warn for a short while, and log unless the same but for its numbers was just logged."""
-        now = time.monotonic()
+        now, message = time.monotonic(), printable(message)
         self._complaint, self._complained_at = message, now
         recent = {key: at for key, at in self._logged_at.items() if now - at < _COMPLAINT_LOGGED}
         key = re.sub(r"[-+\d.]+", "#", message)

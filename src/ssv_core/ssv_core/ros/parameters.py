@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ssv_core.errors import InvalidArgumentError
+from ssv_core.text import brief
 
 Value = TypeVar("Value")
 Settings = TypeVar("Settings")
@@ -44,25 +45,29 @@ class Spec:
         """Return `value` as this parameter's type, or raise `ParameterError`."""
         if not self.is_list:
             return self._element(value)
-        if isinstance(value, str) or not isinstance(value, Iterable):
+        if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
             value = [] if value is None else [value]
         # ROS has no way to write an empty list but [""].
         return tuple(self._element(element) for element in value if element != "")
 
     def _element(self, value: Any) -> Any:
         if self.kind is float and type(value) is int:
-            value = float(value)
+            value = float(value) if abs(value) < 1e308 else math.inf
         if not isinstance(value, self.kind) or isinstance(value, bool) != (self.kind is bool):
             expected = _KINDS[self.kind]
         elif isinstance(value, float) and not math.isfinite(value):
             expected = "finite"
+        elif type(value) is int and not self.range and not -(2**63) <= value < 2**63:
+            expected = "a whole number of 64 bits"
+        elif isinstance(value, str) and "\0" in value:
+            expected = "text without a null character"
         elif (self.choices and value not in self.choices) or (
             self.range and not self.range[0] <= typing.cast(float, value) <= self.range[1]
         ):
             expected = f"{self.constraint} {self.unit}".strip()
         else:
             return value
-        raise ParameterError(f"Parameter '{self.name}' is {value!r}; it must be {expected}")
+        raise ParameterError(f"Parameter '{self.name}' is {brief(value)}; it must be {expected}")
 
 
 def parameter(
@@ -128,5 +133,5 @@ def from_values(settings: type[Settings], values: Mapping[str, Any]) -> Settings
 def suggest(name: str, known: Iterable[str]) -> str:
     """Finish a sentence about a misspelt name."""
     names = sorted(set(known))
-    close = difflib.get_close_matches(name, names, n=1)
+    close = difflib.get_close_matches(name[:100], names, n=1)
     return f"did you mean '{close[0]}'?" if close else f"there are {', '.join(names)}"

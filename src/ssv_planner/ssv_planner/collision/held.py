@@ -1,9 +1,10 @@
 """The collision geometry of a held shape: spheres around it, and its convex pieces."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, QhullError, cKDTree
 
 from ssv_core.arrays import Array
 from ssv_core.robot_parts import Hulls
@@ -12,6 +13,7 @@ from ssv_core.shapes import Box, Cylinder, Mesh, Shape, Sphere, corners
 _MOST_SPHERES = 48
 _SMALLEST_CELL = 0.02  # m
 _FLAT = 1e-4  # m by which a triangle of a convex mesh may lie within its hull
+_MOST_DOUBTS = 200  # triangles that are measured against every face of the hull
 
 
 def pieces(shape: Shape) -> Hulls:
@@ -38,18 +40,31 @@ def cover(shape: Shape) -> Array:
     return np.column_stack([centers, np.full(len(centers), np.linalg.norm(half))])
 
 
+@lru_cache(maxsize=8)  # The arm is packed anew whenever a finger moves.
 def _is_convex(mesh: Mesh) -> bool:
-    """Tell whether the triangles are the whole surface of their hull."""
+    """Tell whether the triangles are the whole surface of their hull. In doubt they are not."""
     if len(mesh.vertices) < 4:
         return True
-    hull, (a, b, c) = ConvexHull(mesh.vertices, qhull_options="QJ"), mesh.vertices[mesh.triangles.T]
-    if not math.isclose(
-        np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2, hull.area, rel_tol=1e-3
-    ):
+    try:
+        hull = ConvexHull(mesh.vertices, qhull_options="QJ")
+    except QhullError:
         return False
-    middles = np.array_split((a + b + c) / 3, 1 + len(a) // 500)
-    normals, offsets = hull.equations[:, :3].T, hull.equations[:, 3]
-    return all((some @ normals + offsets).max(axis=1).min() > -_FLAT for some in middles)
+    a, b, c = mesh.vertices[mesh.triangles.T]
+    normals, middles = np.cross(b - a, c - a), (a + b + c) / 3
+    areas = np.linalg.norm(normals, axis=1) / 2
+    if not math.isclose(areas.sum(), hull.area, rel_tol=1e-3):
+        return False
+    # A triangle on the hull lies in the face that has its normal, so one look settles most.
+    faces = hull.equations[np.unique(hull.equations.round(6), axis=0, return_index=True)[1]]
+    normals, middles = normals[areas > 0] / (2 * areas[areas > 0, None]), middles[areas > 0]
+    tree = cKDTree(faces[:, :3])
+    for side in (1, -1):
+        nearest = tree.query(side * normals, distance_upper_bound=0.01)[1] % len(faces)
+        heights = np.einsum("ij,ij->i", faces[nearest, :3], middles) + faces[nearest, 3]
+        normals, middles = normals[heights <= -_FLAT], middles[heights <= -_FLAT]
+    return len(middles) <= _MOST_DOUBTS and all(
+        (faces[:, :3] @ middle + faces[:, 3]).max() > -_FLAT for middle in middles
+    )
 
 
 def _extent(shape: Shape) -> tuple[Array, Array]:
@@ -69,7 +84,7 @@ def _touched(shape: Shape, centers: Array, half: Array) -> Array:
         return np.asarray(np.linalg.norm(nearest, axis=1) <= shape.radius)
     if isinstance(shape, Mesh):  # drop the cells that a plane parts from all vertices
         directions = np.indices((5, 5, 5)).reshape(3, -1) - 2.0
-        farthest = (shape.vertices @ directions).max(axis=0)
+        farthest = np.array([(shape.vertices @ x).max() for x in directions.T])
         nearest = centers @ directions - half @ np.abs(directions)
         return np.asarray((nearest <= farthest + 1e-9).all(axis=1))
     return np.ones(len(centers), bool)

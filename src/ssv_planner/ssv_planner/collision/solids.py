@@ -15,7 +15,7 @@ from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.jit_helpers import by_reference
 from ssv_core.kinematics import Vector, rotate, rotate_back, to_base, to_body, vector
-from ssv_core.shapes import Box, Cylinder, Mesh, Shape, Sphere, corners
+from ssv_core.shapes import Box, Boxes, Cylinder, Mesh, Plane, Shape, Sphere, corners
 from ssv_core.vectors import between, dot, length, minus, nearest_on_triangle, scaled
 from ssv_planner.collision.tree import Tree
 
@@ -36,9 +36,13 @@ class Solids(NamedTuple):
 
 def pack_solids(objects: Sequence[SceneObject]) -> tuple[Array, Array]:
     """Return the objects' solids, and their owners. A mesh gives one for each triangle."""
-    shapes = [(owner, shape) for owner, thing in enumerate(objects) for shape in thing.shapes]
-    posed = [(owner, shape) for owner, shape in shapes if not isinstance(shape, Mesh)]
-    rows = [np.array([shape.pose for _, shape in posed]).reshape(-1, 4, 4)]
+    shapes = [
+        (owner, shape)
+        for owner, thing in enumerate(objects)
+        for shape in ([thing.shapes] if isinstance(thing.shapes, Boxes) else thing.shapes)
+    ]
+    posed = [(owner, shape) for owner, shape in shapes if not isinstance(shape, Mesh | Boxes)]
+    rows = [np.array([_pose(shape) for _, shape in posed]).reshape(-1, 4, 4)]
     rows[0][:, 3] = np.array([_last_row(shape) for _, shape in posed]).reshape(-1, 4)
     owners = [np.array([owner for owner, _ in posed], np.int64)]
     for owner, shape in shapes:
@@ -46,7 +50,21 @@ def pack_solids(objects: Sequence[SceneObject]) -> tuple[Array, Array]:
             rows.append(np.full((len(shape.triangles), 4, 4), float(TRIANGLE)))
             rows[-1][:, :3, :3] = corners(shape)[shape.triangles]
             owners.append(np.full(len(shape.triangles), owner))
+        elif isinstance(shape, Boxes):
+            rows.append(np.full((len(shape), 4, 4), float(BOX)))
+            rows[-1][:, :3, :3], rows[-1][:, :3, 3] = shape.rotation, shape.centers
+            rows[-1][:, 3, :3] = shape.sizes / 2
+            owners.append(np.full(len(shape), owner))
     return np.concatenate(rows), np.concatenate(owners)
+
+
+def _pose(shape: Shape) -> Array:
+    """A plane's box is centred on its nearest point to the base, wherever its own origin is."""
+    if not isinstance(shape, Plane):
+        return shape.pose
+    pose, normal = shape.pose.copy(), shape.pose[:3, 2]
+    pose[:3, 3] = normal * (normal @ pose[:3, 3]) / (normal @ normal)
+    return pose
 
 
 def _last_row(shape: Shape) -> tuple[float, ...]:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ssv_core.arrays import Array
+from ssv_core.text import printable
 from ssv_planner.collision.certificate import Certificate
 from ssv_planner.collision.chance import full_margins
 from ssv_planner.collision.survey import survey
@@ -32,6 +33,9 @@ class Command:
     horizon: Array  # (knots, joints) the states that the MPC has in mind, for display
     remaining: float  # rad of the given path, or of a detour, that lie ahead of the arm
     _certificate: Certificate | None = field(repr=False)  # None: the scene was not current
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "message", printable(self.message))
 
     @property
     def certified(self) -> bool:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ssv_core.text import printable
+
 if TYPE_CHECKING:
     from ssv_planner.planning.timing.trajectory import Trajectory
 
@@ -85,6 +87,9 @@ class Result:
     link: str | None = None
     obstacle: str | None = None
     fraction: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "message", printable(self.message))
 
     @property
     def ok(self) -> bool:

@@ -8,24 +8,21 @@ from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
-import lz4.frame
 import zstandard
 from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel, Schema
 
-from ssv_sim.bags.storage import Entry
+from ssv_core.input_limits import BAG_RECORD
+from ssv_sim.bags.storage import BagError, Entry
+from ssv_sim.bags.unpacking import unpack
 
 MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _CHUNK = struct.Struct("<24xII")  # checksum when unpacked, length of the packing method's name
 _MESSAGE = struct.Struct("<H4xQ8x")  # channel, time of recording
-_UNPACKERS = {
-    b"": lambda data: data,
-    b"lz4": lambda data: lz4.frame.LZ4FrameDecompressor().decompress(data),
-    b"zstd": lambda data: zstandard.ZstdDecompressor().decompressobj().decompress(data),
-}
+_TAKEN = Opcode.SCHEMA, Opcode.CHANNEL, Opcode.MESSAGE
 _DAMAGE = (
     struct.error,
     KeyError,
@@ -57,7 +54,7 @@ class McapFile:
                     return
                 if opcode == Opcode.CHUNK:
                     yield from self._scan_chunk(start, length)
-                elif start + length <= self._size:
+                elif opcode in _TAKEN and start + length <= self._size:
                     yield from self._take(opcode, self._bytes(start, length), (start, length))
         except _DAMAGE:
             return
@@ -98,14 +95,17 @@ class McapFile:
         record = self._bytes(start, length)
         checksum, letters = _CHUNK.unpack_from(record)
         method = record[_CHUNK.size : _CHUNK.size + letters]
-        content: bytes = _UNPACKERS[method](record[_CHUNK.size + letters + 8 :])
+        packed = record[_CHUNK.size + letters + 8 :]
+        content = unpack(method, packed, f"A chunk of {self._file.name}")
         if len(record) == length and checksum not in (0, zlib.crc32(content)):
             raise ValueError("wrong checksum")
         return content
 
     def _bytes(self, start: int, length: int) -> bytes:
+        if start + length <= self._size:  # or it is cut short, or its length is damaged
+            BAG_RECORD.check(length, f"A record of {self._file.name}", BagError)
         self._file.seek(start)
-        return self._file.read(min(length, self._size - start))
+        return self._file.read(min(length, self._size - start, BAG_RECORD.most))
 
 
 def _records(stream: BinaryIO, start: int, end: int) -> Iterator[tuple[int, int, int]]:

@@ -8,13 +8,13 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
-import yaml
 import zstandard
 
+from ssv_core.input_limits import BAG_MESSAGES
+from ssv_core.yaml_file import YamlError, read_yaml
 from ssv_sim.bags import mcap_file, sqlite_file
 from ssv_sim.bags.storage import BagError, Entry, Storage
-
-_ZSTD = b"\x28\xb5\x2f\xfd"
+from ssv_sim.bags.unpacking import ZSTD_MAGIC, unpack, unpack_file
 
 
 class Record(NamedTuple):
@@ -56,8 +56,12 @@ class Bag:
         entries = [entry for topic in topics for entry in self._index.get(topic, ())]
         for entry, storage in sorted(entries, key=lambda pair: pair[0].time):
             data = storage.read(entry)
-            if data.startswith(_ZSTD):  # rosbag2's compression mode "message"
-                data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+            if data.startswith(ZSTD_MAGIC):  # rosbag2's compression mode "message"
+                subject = f"A message on {entry.topic} in {self.path}"
+                try:
+                    data = unpack(b"zstd", data, subject)
+                except zstandard.ZstdError as error:
+                    raise BagError(f"{subject} is damaged: {error}") from None
             yield Record(entry.time * 1e-9, entry.topic, data)
 
     def _files(self) -> list[Path]:
@@ -70,17 +74,21 @@ class Bag:
         files = [f for f in files if f.suffix != ".zstd" or f.with_suffix("") not in files]
         if not files:
             raise BagError(f"{folder} is not a bag: it has no .mcap or .db3 file")
-        with suppress(OSError, yaml.YAMLError, KeyError, TypeError):  # A crash leaves no metadata.
-            metadata = yaml.safe_load((folder / "metadata.yaml").read_bytes())
+        with suppress(OSError, YamlError, KeyError, TypeError):  # A crash leaves no metadata.
+            metadata = read_yaml(folder / "metadata.yaml")
             for name in metadata["rosbag2_bagfile_information"]["relative_file_paths"]:
                 if not (folder / Path(name).name).exists():
                     self.damage.append(f"{name} is missing from the bag.")
         return sorted(files)
 
     def _add(self, file: Path) -> None:
-        storage, times = self._open(file), []
+        storage = self._open(file)
+        times: list[int] = []
         self._cleanup.callback(storage.close)
+        earlier = sum(map(len, self._index.values()))
         for entry in storage.scan():
+            if earlier + len(times) == BAG_MESSAGES.most:
+                raise BAG_MESSAGES.excess(str(self.path), BagError)
             self._index[entry.topic].append((entry, storage))
             self.types[entry.topic] = storage.types[entry.topic]
             times.append(entry.time)
@@ -91,14 +99,13 @@ class Bag:
                 f"({span:.1f} s) are whole."
             )
 
-    def _open(self, file: Path) -> Storage:
+    def _open(self, file: Path, *, is_unpacked: bool = False) -> Storage:
         with file.open("rb") as stream:
             start = stream.read(16)
-        if start.startswith(_ZSTD):  # rosbag2's compression mode "file"
+        if start.startswith(ZSTD_MAGIC) and not is_unpacked:  # rosbag2's compression mode "file"
             copy = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()), file.stem)
-            with file.open("rb") as packed, copy.open("wb") as out, suppress(zstandard.ZstdError):
-                zstandard.ZstdDecompressor().copy_stream(packed, out)
-            return self._open(copy)
+            unpack_file(file, copy)
+            return self._open(copy, is_unpacked=True)
         if start == sqlite_file.MAGIC:
             return sqlite_file.SqliteFile(file)
         if mcap_file.MAGIC.startswith(start[:8]):

@@ -5,7 +5,8 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
-from ssv_sim.bags.storage import Entry
+from ssv_core.input_limits import BAG_RECORD
+from ssv_sim.bags.storage import BagError, Entry
 
 MAGIC = b"SQLite format 3\0"
 
@@ -19,6 +20,8 @@ class SqliteFile:
             page_size, pages = struct.unpack(">16xH10xI", file.read(32).ljust(32, b"\xff"))
         self.whole = path.stat().st_size >= pages * (65536 if page_size == 1 else page_size)
         self._database = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+        self._database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, BAG_RECORD.most)
+        self._path = path
 
     def scan(self) -> Iterator[Entry]:
         """Yield every message before the first damage."""
@@ -26,13 +29,17 @@ class SqliteFile:
         try:
             execute("PRAGMA writable_schema = ON")  # or a file that is too short is refused whole
             for number, topic, kind in execute("SELECT id, name, type FROM topics"):
-                topics[number], self.types[topic] = topic, kind
+                topics[number], self.types[str(topic)] = str(topic), str(kind)
             # Selecting the data makes SQLite follow each message to its last page.
             query = "SELECT timestamp, topic_id, id, data FROM messages ORDER BY id"
-            for time, number, row, _ in execute(query):
+            for time, number, row, data in execute(query):
+                if not (isinstance(time, int) and isinstance(data, bytes)):
+                    raise sqlite3.DatabaseError
                 if last:
                     yield last
                 last = Entry(time, topics[number], (row,))
+        except sqlite3.DataError:
+            raise BAG_RECORD.excess(f"A message of {self._path}", BagError) from None
         except (sqlite3.DatabaseError, KeyError):
             self.whole = False
         if last and self.whole:  # SQLite fills half a page with zeros, and does not say so

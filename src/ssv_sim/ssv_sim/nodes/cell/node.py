@@ -16,6 +16,7 @@ from ssv_core import Robot, Scene, SsvError
 from ssv_core.ros.health import ERROR, OK
 from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_core.ros.stamps import to_time
+from ssv_core.text import printable
 from ssv_sim import TABLE_FILE
 from ssv_sim.arm import Mode
 from ssv_sim.controller import CYCLE, Point, Trajectory
@@ -153,7 +154,7 @@ class Cell(SsvNode[CellParameters]):
     def _report(self) -> None:
         world, arm = self._world, self._world.arm
         if world.contacts != self._logged[0]:
-            self.get_logger().warning(world.last_contact)
+            self.get_logger().warning(printable(world.last_contact))
         if arm.reflexes != self._logged[1]:
             self.get_logger().error(f"Reflex {arm.last_reflex}")
         self._logged = world.contacts, arm.reflexes
