@@ -1,11 +1,15 @@
 """`move_to` over real DDS, on the simulated cell."""
 
+import signal
+
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
 from moveit_msgs.msg import Constraints, JointConstraint, RobotTrajectory
 from moveit_msgs.msg import MoveItErrorCodes as Codes
+from rclpy.action import ActionClient
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus
@@ -150,6 +154,28 @@ def test_a_bad_goal_is_refused_by_name_and_moves_nothing(loop, goal, code, words
     before = loop.position
     expect(loop, send(loop, **goal), GoalStatus.STATUS_ABORTED, code, words)
     assert loop.position == pytest.approx(before, abs=SETTLED)
+
+
+def test_every_goal_of_a_burst_is_answered(loop):
+    deep = QoSProfile(depth=200)  # or the client itself would drop some
+    client = ActionClient(
+        loop.ros.node,
+        MoveTo,
+        "/ssv/move_to",
+        goal_service_qos_profile=deep,
+        result_service_qos_profile=deep,
+    )
+    loop.wait_until_ready()
+    loop.ros.wait(client.server_is_ready)
+    goal = MoveTo.Goal(joint_goal=joints(loop.position + 0.05))
+    loop.ros.graph.signal("mpc", signal.SIGSTOP)  # so that they all wait unread
+    sent = [client.send_goal_async(goal) for _ in range(60)]
+    loop.ros.graph.signal("mpc", signal.SIGCONT)
+    ends = [loop.ros.wait(x, "an answer").get_result_async() for x in sent]
+    codes = [loop.ros.wait(x, "a result").result.error_code.val for x in ends]
+    client.destroy()
+    assert codes[-1] == Codes.SUCCESS
+    assert set(codes) == {Codes.PREEMPTED, Codes.SUCCESS}
 
 
 def test_recovery_happens_when_asked_for(loop):

@@ -10,6 +10,7 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 
 from ssv_core.arrays import Array
 from ssv_core.errors import InvalidArgumentError, SceneError
+from ssv_core.input_limits import WAYPOINTS
 from ssv_core.moveit.fields import Fields
 from ssv_core.moveit.joints import arm_columns, unwound
 from ssv_core.moveit.side_joints import check_unmoved, without_fingers
@@ -56,6 +57,7 @@ def read_waypoints(robot: Robot, message: Any) -> Array:
         raise InvalidArgumentError("The trajectory moves multi-DOF joints; SSV has a fixed base")
     if not path.points:
         raise InvalidArgumentError("The trajectory is empty")
+    WAYPOINTS.check(len(path.points), "The trajectory", InvalidArgumentError)
     waypoints = _table(robot, path, "positions", np.ones(len(path.points), bool))
     if len(path.joint_names) > len(robot.joint_names):
         first = read_other_joints(robot, message)

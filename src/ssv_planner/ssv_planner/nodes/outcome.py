@@ -11,6 +11,7 @@ from rclpy.node import Node
 from ssv_core.errors import SceneError, SsvError
 from ssv_core.moveit.frames import FrameError
 from ssv_core.moveit.request import RequestError
+from ssv_core.text import printable
 from ssv_planner.planning.request import LimitError
 from ssv_planner.planning.result import Result, Status
 
@@ -65,7 +66,7 @@ async def attempted(node: Node, work: Callable[[], Awaitable[Value]]) -> Value |
     except RefusalError as refusal:
         return RefusalError(refusal.code, str(refusal))  # without the frames that hold the scene
     except Exception as error:
-        node.get_logger().error(traceback.format_exc())
+        node.get_logger().error("\n".join(map(printable, traceback.format_exc().split("\n"))))
         return RefusalError(Codes.CRASH, f"The planner failed: {error!r}")
 
 

@@ -13,6 +13,7 @@ from ssv_msgs.action import MoveTo
 from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.mpc.parameters import MpcParameters
 from ssv_planner.nodes.outcome import RefusalError
+from ssv_planner.nodes.serving import EVERY_REQUEST
 
 _SILENCE = 5.0  # s without a word from the MPC, which steps 15 times a second
 
@@ -22,7 +23,14 @@ class Execution:
 
     def __init__(self, host: Node, alarm: Alarm) -> None:
         self._alarm, self._name = alarm, host.resolve_service_name("move_to")
-        self._client = ActionClient(host, MoveTo, "move_to")
+        self._client = ActionClient(
+            host,
+            MoveTo,
+            "move_to",
+            goal_service_qos_profile=EVERY_REQUEST,
+            result_service_qos_profile=EVERY_REQUEST,
+            cancel_service_qos_profile=EVERY_REQUEST,
+        )
         self._parameters = host.create_client(GetParameters, "mpc/get_parameters")
 
     async def padding(self) -> float:

@@ -11,7 +11,6 @@ from moveit_msgs.action import ExecuteTrajectory, MoveGroup
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.msg import PlannerInterfaceDescription
 from rclpy.action import ActionServer, CancelResponse
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from ssv_msgs.action import MoveTo
@@ -22,6 +21,7 @@ from ssv_core.moveit.joints import wound
 from ssv_core.ros import stand_in
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.ros2_control import controller_of
+from ssv_core.text import brief, printable
 from ssv_planner.nodes.messages import read_times, read_waypoints
 from ssv_planner.nodes.move_group.execution import Execution
 from ssv_planner.nodes.move_group.kinematics import Kinematics
@@ -30,6 +30,7 @@ from ssv_planner.nodes.move_group.scene import SceneServer
 from ssv_planner.nodes.move_group.session import Session
 from ssv_planner.nodes.outcome import RefusalError, error_code, refusing
 from ssv_planner.nodes.planner.parameters import PlannerParameters
+from ssv_planner.nodes.serving import action_server, service
 
 Serve = Callable[[Any, Any, Callable[[], bool]], Awaitable[str]]
 
@@ -90,8 +91,8 @@ class MoveGroupNode(Node):
             self.executor.remove_node(self)
         for server in self._servers:
             server.destroy()
-        for service in reversed(list(self.services)):
-            self.destroy_service(service)
+        for offered in reversed(list(self.services)):
+            self.destroy_service(offered)
         super().destroy_node()
 
     def _offer_services(self, kinematics: Kinematics) -> None:
@@ -108,17 +109,14 @@ class MoveGroupNode(Node):
             (srv.GetPlannerParams, "get_planner_params", lambda _, answer: answer),
             (srv.SetPlannerParams, "set_planner_params", self._refuse_parameters),
         ]
-        group = ReentrantCallbackGroup()  # so that the node goes on while an answer is awaited
         for kind, name, serve in services:
-            self.create_service(kind, name, serve, callback_group=group)
+            service(self, kind, name, serve)
 
     def _offer(self, action: Any, name: str, serve: Serve) -> ActionServer:
         async def execute(handle: Any) -> Any:
             return await self._serve(action, serve, handle)
 
-        return ActionServer(
-            self, action, name, execute, cancel_callback=self._on_cancel, result_timeout=60
-        )
+        return action_server(self, action, name, execute, cancel_callback=self._on_cancel)
 
     def _on_cancel(self, _: Any) -> CancelResponse:
         self._alarm.ring()
@@ -129,10 +127,11 @@ class MoveGroupNode(Node):
             self._stops += 1
             self._alarm.ring()
         else:
-            self.get_logger().warning(f"Unknown execution event '{message.data}'; there is 'stop'")
+            event = brief(message.data)
+            self.get_logger().warning(f"Unknown execution event {event}; there is 'stop'")
 
     def _refuse_parameters(self, request: Any, answer: Any) -> Any:
-        if names := ", ".join(request.params.keys):
+        if names := printable(", ".join(request.params.keys)):
             self.get_logger().warning(f"SSV's planner has no parameters such as {names}")
         return answer
 

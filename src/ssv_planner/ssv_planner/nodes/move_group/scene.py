@@ -7,10 +7,12 @@ from moveit_msgs.msg import PlanningScene, PlanningSceneComponents
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
+from ssv_core.moveit.model import EVERY
 from ssv_core.moveit.snapshot import Snapshot
 from ssv_core.ros import stand_in
 from ssv_core.ros.scene_messages import to_scene
 from ssv_core.ros.stamps import to_time
+from ssv_core.text import printable
 from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.move_group.descriptions import Descriptions
 from ssv_planner.nodes.planner.world import LiveWorld
@@ -47,8 +49,11 @@ class SceneServer:
         draft.apply_scene(scene)
         faults = [fault for fault in draft.snapshot().faults if fault not in before]
         for kind, name, reason in faults:
-            self._node.get_logger().warning(f"{kind} '{name}' was not applied: {reason}")
+            self._node.get_logger().warning(printable(f"{kind} '{name}' was not applied: {reason}"))
         wrong, world, state = {name for _, name, _ in faults}, scene.world, scene.robot_state
+        if EVERY in wrong:
+            answer.success = False
+            return answer
         world.collision_objects = [x for x in world.collision_objects if x.id not in wrong]
         held = state.attached_collision_objects
         state.attached_collision_objects = [x for x in held if x.object.id not in wrong]

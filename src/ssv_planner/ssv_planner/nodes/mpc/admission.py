@@ -9,6 +9,7 @@ from moveit_msgs.msg import RobotState as StateMessage
 
 from ssv_core import Constraints, InvalidArgumentError
 from ssv_core.arrays import Array, as_number
+from ssv_core.input_limits import CONSTRAINTS
 from ssv_core.moveit import request as moveit
 from ssv_core.moveit.side_joints import check_unmoved, without_fingers
 from ssv_planner.collision.world import World
@@ -109,6 +110,7 @@ def _solve(
 ) -> Array:
     """Return (1, joints), the state to go to for a pose or for constraints."""
     robot, q = state.robot, state.q
+    CONSTRAINTS.check(len(request.goal_constraints), "goal_constraints", InvalidArgumentError)
     goals = [moveit.read_constraints(goal, state) for goal in request.goal_constraints]
     if not all(goals):
         raise InvalidArgumentError("One of the goal_constraints is empty")

@@ -9,7 +9,6 @@ from typing import Any
 from moveit_msgs.msg import DisplayTrajectory
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from ssv_msgs.action import PlanTrajectory, RefineTrajectory
 from ssv_msgs.srv import CheckTrajectory
@@ -24,12 +23,12 @@ from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.queue import Queue, Ticket
 from ssv_planner.nodes.planner.requests import Requests
 from ssv_planner.nodes.planner.world import LiveWorld
+from ssv_planner.nodes.serving import action_server, service
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.result import Result, Status
 
 Serve = Callable[[Any, Ticket], Awaitable[Result]]
 
-_RESULT_KEPT = 60  # s for which a client can still fetch a result
 _M_MMAP_THRESHOLD = -3  # from malloc.h
 
 
@@ -49,8 +48,7 @@ class PlannerNode(SsvNode[PlannerParameters]):
             self._offer(RefineTrajectory, "refine_trajectory", self._requests.refine),
             self._offer(PlanTrajectory, "plan_trajectory", self._requests.plan),
         ]
-        group = ReentrantCallbackGroup()  # so that the node goes on while a check is awaited
-        self.create_service(CheckTrajectory, "check_trajectory", self._check, callback_group=group)
+        service(self, CheckTrajectory, "check_trajectory", self._check)
         self._role = None if self.settings.move_group == "follow" else Role(self, self._requests)
         self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -66,14 +64,13 @@ class PlannerNode(SsvNode[PlannerParameters]):
         async def execute(handle: Any) -> Any:
             return await self._execute(action, serve, handle)
 
-        return ActionServer(
+        return action_server(
             self,
             action,
             name,
             execute,
             goal_callback=self._on_goal,
             cancel_callback=self._on_cancel,
-            result_timeout=_RESULT_KEPT,
         )
 
     def _on_goal(self, _: Any) -> GoalResponse:

@@ -1,0 +1,38 @@
+"""Servers that answer every request, also one that comes in a burst or while the node is busy."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.action import ActionServer
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+# By default a server keeps ten unread requests, and drops the older ones without a word. To keep
+# all of them would let a frozen client block the server's answers.
+EVERY_REQUEST = QoSProfile(depth=1000)
+
+_RESULT_KEPT = 60  # s for which a client can still fetch a result
+
+
+def service(node: Node, kind: Any, name: str, serve: Callable[[Any, Any], Any]) -> None:
+    """Offer a service. If `serve` is a coroutine, the node goes on while it waits."""
+    group = ReentrantCallbackGroup()
+    node.create_service(kind, name, serve, qos_profile=EVERY_REQUEST, callback_group=group)
+
+
+def action_server(
+    node: Node, action: Any, name: str, execute: Callable[[Any], Any], **callbacks: Any
+) -> ActionServer:
+    """Offer an action. `callbacks` are those of `ActionServer`."""
+    return ActionServer(
+        node,
+        action,
+        name,
+        execute,
+        goal_service_qos_profile=EVERY_REQUEST,
+        result_service_qos_profile=EVERY_REQUEST,
+        cancel_service_qos_profile=EVERY_REQUEST,
+        result_timeout=_RESULT_KEPT,
+        **callbacks,
+    )
