@@ -91,11 +91,18 @@ class Loop:
         self.ros.graph.stop("cell")
         self.ros.start(nodes({"cell": parameters})[0])
         self.watch(1.0)
+        self.wait_until_ready()
+
+    def wait_until_ready(self):
+        """Wait until the arm rests, and the MPC says anew that it could take a goal."""
         heard = len(self.statuses())
-        self.ros.wait(
-            lambda: any(not status.message for status in self.statuses()[heard:]),
-            "the MPC to find the new cell",
-        )
+
+        def is_ready():
+            last = self.statuses()[heard:][-2:]
+            is_idle = [(x.state, x.message) for x in last] == [(MpcStatus.IDLE, "")] * 2
+            return is_idle and self.speed < STILL
+
+        self.ros.wait(is_ready, "the MPC to be ready for a goal")
 
     def send(self, turn, **options):
         """Ask for the ready pose with joint 1 at `turn`; return the future of the result."""
@@ -107,16 +114,13 @@ class Loop:
         assert handle.accepted
         return handle.get_result_async()
 
-    def _until(self, turn, condition, **options):
-        """Send a goal again while it is refused: on a busy machine, data may really be late."""
-        for _ in range(20):
-            outcome = self.send(turn, **options)
-            self.ros.wait(lambda: outcome.done() or condition(), "the arm to move")  # noqa: B023
-            if not outcome.done() or succeeded(outcome):
-                return outcome
-            print("Trying again after:", outcome.result().result.error_code.message)
-            self.ros.spin(0.25)
-        raise AssertionError(outcome.result().result.error_code.message)
+    def _until(self, turn, condition):
+        """Send one goal, which must go on until `condition` holds, or succeed."""
+        self.wait_until_ready()
+        outcome = self.send(turn)
+        self.ros.wait(lambda: outcome.done() or condition(), "the arm to move")
+        assert not outcome.done() or succeeded(outcome), outcome.result().result.error_code.message
+        return outcome
 
     def cruise(self):
         """Get the arm under way on a long move; return the future of its result."""
