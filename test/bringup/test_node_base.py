@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
-from ssv_bringup import loopback
+from ssv_bringup import loopback, table
 from ssv_bringup.runner import NodeError
 from ssv_core.ros import health
 from ssv_core.ros.stamps import to_time
@@ -54,6 +54,11 @@ def test_parameters_are_described_and_read_only(ros):
 def test_a_wrong_parameter_stops_start_up(ros, parameters, words):
     with pytest.raises(NodeError, match=f"status 2: Cannot start: .*{words}"):
         ros.start(PROBE.with_parameters(**parameters))
+
+
+def test_a_topic_without_a_name_stops_start_up(ros):
+    with pytest.raises(NodeError, match=r"status 2: Cannot start: .*must not be empty"):
+        ros.start(table.node("relay", command_topic=""))
 
 
 def test_a_slow_publisher_is_heard_beside_a_fast_one_until_it_falls_silent(ros):

@@ -60,6 +60,7 @@ planner:
         ("mpc: {ros__parameters: {delta: 2026-02-03}}", "'delta' is .* must be a number"),
         ("mpc: {ros__parameters: {? [delta] : 1}}", "a key must be a name"),
         ("mpc: {ros__parameters: {delta: 1%s}}" % ("0" * 400), "must be finite"),
+        ("cell: {ros__parameters: {cloud_topics: [/my camera]}}", "must be a ROS name"),
         ("cell: {ros__parameters: {cloud_topics: {a: b}}}", "must be text"),
     ],
 )

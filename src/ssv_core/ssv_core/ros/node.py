@@ -11,6 +11,7 @@ import rclpy
 import threadpoolctl
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import NameValidationException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -78,6 +79,13 @@ def _built(build: Callable[[], SsvNode[Any]]) -> SsvNode[Any]:
     gc.set_threshold(200_000)
     try:
         return build()
+    except (NameValidationException, ValueError) as error:
+        if isinstance(error, ValueError) and not str(error).startswith("Failed to create action"):
+            raise
+        reason = " ".join(str(error).split())
+        raise ParameterError(
+            f"A topic or action that it needs has no valid name: {reason}"
+        ) from None
     finally:
         gc.set_threshold(*usual)
 

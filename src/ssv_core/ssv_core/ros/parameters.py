@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import re
 import typing
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ Value = TypeVar("Value")
 Settings = TypeVar("Settings")
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_NAMES_IN_ROS = "_topic", "_topics", "_action", "_namespace", "_manager"  # how such parameters end
+_ROS_NAME = re.compile(r"(~$|~?/)?((?!\d)[\w{}]+(/|$))*", re.ASCII)
 
 
 class ParameterError(InvalidArgumentError):
@@ -41,6 +44,10 @@ class Spec:
             return "one of " + ", ".join(map(str, self.choices))
         return "{:.10g} to {:.10g}".format(*self.range) if self.range else ""
 
+    @property
+    def _names_in_ros(self) -> bool:
+        return self.kind is str and self.name.endswith(_NAMES_IN_ROS)
+
     def checked(self, value: Any) -> Any:
         """Return `value` as this parameter's type, or raise `ParameterError`."""
         if not self.is_list:
@@ -61,6 +68,8 @@ class Spec:
             expected = "a whole number of 64 bits"
         elif isinstance(value, str) and "\0" in value:
             expected = "text without a null character"
+        elif self._names_in_ros and not (len(str(value)) < 200 and _ROS_NAME.fullmatch(str(value))):
+            expected = "a ROS name, of letters, digits and _, with / between its parts"
         elif (self.choices and value not in self.choices) or (
             self.range and not self.range[0] <= typing.cast(float, value) <= self.range[1]
         ):
