@@ -8,7 +8,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from ssv_underlay import stand_ins, steps
+from ssv_underlay import stand_ins, steps, wheels
 
 _HERE = Path(__file__).parent
 _SEARCH_PATH = os.pathsep.join([str(steps.PREFIX / "bin"), os.environ.get("PATH", os.defpath)])
@@ -17,13 +17,6 @@ _ENVIRONMENT = {
     "CMAKE_PREFIX_PATH": str(steps.PREFIX),
     "PATH": _SEARCH_PATH,
 }
-_CMAKE_OPTIONS = (
-    "-GNinja",
-    "-DBUILD_TESTING=OFF",
-    f"-DCMAKE_INSTALL_PREFIX={steps.PREFIX}",
-    f"-DCMAKE_PROJECT_INCLUDE={_HERE / 'cmake' / 'quick_build.cmake'}",
-    f"-DPython3_EXECUTABLE={sys.executable}",
-)
 
 
 def check_compiler() -> None:
@@ -75,7 +68,7 @@ def build() -> None:
     for name, files, fingerprint in pending:
         source, binary = root / name, root / name / "binary"
         commands = [
-            ["cmake", "-S", str(source), "-B", str(binary), *_CMAKE_OPTIONS],
+            ["cmake", "-S", str(source), "-B", str(binary), *_cmake_options()],
             ["cmake", "--build", str(binary), "--target", "install"],
             ["cp", str(source / "fingerprint"), str(steps.begin(name))],
         ]
@@ -96,6 +89,20 @@ def location(module: str) -> Path | None:
     """The file that importing `module` would load, or None."""
     spec = importlib.util.find_spec(module)
     return Path(spec.origin) if spec and spec.origin else None
+
+
+def _cmake_options() -> list[str]:
+    values = {
+        "BUILD_TESTING": "OFF",
+        "CMAKE_INSTALL_PREFIX": steps.PREFIX,
+        "CMAKE_PROJECT_INCLUDE": _HERE / "cmake" / "quick_build.cmake",
+        "Python3_EXECUTABLE": sys.executable,
+        "Python3_INCLUDE_DIRS": sysconfig.get_path("include"),
+        "Python3_NumPy_INCLUDE_DIRS": wheels.numpy_headers(),
+        "Python3_VERSION_MAJOR": sys.version_info.major,
+        "Python3_VERSION_MINOR": sys.version_info.minor,
+    }
+    return ["-GNinja", *(f"-D{name}={value}" for name, value in values.items())]
 
 
 def _own_sources() -> dict[str, str]:

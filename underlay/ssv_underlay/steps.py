@@ -15,7 +15,7 @@ PREFIX = Path(sys.prefix)
 STATE = PREFIX / "var" / "ssv"
 
 # Before a command, so that the longest job of a first start keeps a core to itself.
-SECOND_IN_LINE = "nice", "-n", "7"
+SECOND_IN_LINE = "nice", "-n", "4"
 
 
 class SetupError(Exception):

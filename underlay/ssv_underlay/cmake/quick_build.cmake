@@ -4,6 +4,14 @@ list(PREPEND CMAKE_MODULE_PATH "${CMAKE_CURRENT_LIST_DIR}")  # for FindPython3.c
 set_property(GLOBAL PROPERTY RULE_LAUNCH_CUSTOM
   "\"${Python3_EXECUTABLE}\" -P \"${CMAKE_CURRENT_LIST_DIR}/../generators.py\"")
 
+# ament's own is a loop in CMake's language, which each generator runs for every type that it sees.
+find_package(ament_cmake_core REQUIRED)
+function(normalize_path result path)
+  cmake_path(SET normal NORMALIZE "${path}")
+  string(REGEX REPLACE "(.)/$" "\\1" normal "${normal}")
+  set(${result} "${normal}" PARENT_SCOPE)
+endfunction()
+
 # Compiles each generated library as one file, so that ROS's headers are parsed once.
 function(ssv_unify_targets)
   get_directory_property(targets BUILDSYSTEM_TARGETS)
@@ -14,6 +22,4 @@ function(ssv_unify_targets)
   set_source_files_properties(${sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 endfunction()
 
-if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.19)
-  cmake_language(DEFER CALL ssv_unify_targets)
-endif()
+cmake_language(DEFER CALL ssv_unify_targets)
