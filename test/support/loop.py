@@ -94,13 +94,13 @@ class Loop:
         self.wait_until_ready()
 
     def wait_until_ready(self):
-        """Wait until the arm rests, and the MPC says anew that it could take a goal."""
+        """Wait until the MPC says twice that nothing is amiss, and it or nothing moves the arm."""
         heard = len(self.statuses())
 
         def is_ready():
             last = self.statuses()[heard:][-2:]
-            is_idle = [(x.state, x.message) for x in last] == [(MpcStatus.IDLE, "")] * 2
-            return is_idle and self.speed < STILL
+            is_sound = len(last) == 2 and not any(status.message for status in last)
+            return is_sound and (last[-1].state == MpcStatus.MOVING or self.speed < STILL)
 
         self.ros.wait(is_ready, "the MPC to be ready for a goal")
 
