@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import importlib.util
+import io
 import os
 import signal
 import sys
@@ -42,6 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Return the exit status: the command's own, 2 for bad input, 130 when interrupted."""
     if arguments is None:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # for the libraries' clean-up at exit
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the locale lacks
     with interrupts.exiting():
         try:
             return _run(list(sys.argv[1:] if arguments is None else arguments))
