@@ -35,6 +35,7 @@ nav:
       - docs/first-run-fr3.md
       - docs/calibration.md
       - docs/safety.md
+      - docs/limits.md
   - ROS:
       - docs/ros.md
       - docs/parameters.md

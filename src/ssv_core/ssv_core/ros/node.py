@@ -11,6 +11,7 @@ import rclpy
 import threadpoolctl
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import NameValidationException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -65,11 +66,28 @@ def run_node(build: Callable[[], SsvNode[Any]]) -> None:
     except RuntimeError as error:  # a wrong ROS argument, parameter file or ROS_DOMAIN_ID
         _quit(f"Cannot start: {' '.join(str(error).split())}")
     try:
-        _spin(build())
+        _spin(_built(build))
     except SsvError as error:
         _quit(f"Cannot start: {error}")
     finally:
         rclpy.try_shutdown()
+
+
+def _built(build: Callable[[], SsvNode[Any]]) -> SsvNode[Any]:
+    """Loading kernels makes many objects that stay, so collecting as usual would be in vain."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        return build()
+    except (NameValidationException, ValueError) as error:
+        if isinstance(error, ValueError) and not str(error).startswith("Failed to create action"):
+            raise
+        reason = " ".join(str(error).split())
+        raise ParameterError(
+            f"A topic or action that it needs has no valid name: {reason}"
+        ) from None
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _spin(node: SsvNode[Any]) -> None:

@@ -3,17 +3,21 @@
 import dataclasses
 import difflib
 import math
+import re
 import typing
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ssv_core.errors import InvalidArgumentError
+from ssv_core.text import brief
 
 Value = TypeVar("Value")
 Settings = TypeVar("Settings")
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_NAMES_IN_ROS = "_topic", "_topics", "_action", "_namespace", "_manager"  # how such parameters end
+_ROS_NAME = re.compile(r"(~$|~?/)?((?!\d)[\w{}]+(/|$))*", re.ASCII)
 
 
 class ParameterError(InvalidArgumentError):
@@ -40,29 +44,39 @@ class Spec:
             return "one of " + ", ".join(map(str, self.choices))
         return "{:.10g} to {:.10g}".format(*self.range) if self.range else ""
 
+    @property
+    def _names_in_ros(self) -> bool:
+        return self.kind is str and self.name.endswith(_NAMES_IN_ROS)
+
     def checked(self, value: Any) -> Any:
         """Return `value` as this parameter's type, or raise `ParameterError`."""
         if not self.is_list:
             return self._element(value)
-        if isinstance(value, str) or not isinstance(value, Iterable):
+        if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
             value = [] if value is None else [value]
         # ROS has no way to write an empty list but [""].
         return tuple(self._element(element) for element in value if element != "")
 
     def _element(self, value: Any) -> Any:
         if self.kind is float and type(value) is int:
-            value = float(value)
+            value = float(value) if abs(value) < 1e308 else math.inf
         if not isinstance(value, self.kind) or isinstance(value, bool) != (self.kind is bool):
             expected = _KINDS[self.kind]
         elif isinstance(value, float) and not math.isfinite(value):
             expected = "finite"
+        elif type(value) is int and not self.range and not -(2**63) <= value < 2**63:
+            expected = "a whole number of 64 bits"
+        elif isinstance(value, str) and "\0" in value:
+            expected = "text without a null character"
+        elif self._names_in_ros and not (len(str(value)) < 200 and _ROS_NAME.fullmatch(str(value))):
+            expected = "a ROS name, of letters, digits and _, with / between its parts"
         elif (self.choices and value not in self.choices) or (
             self.range and not self.range[0] <= typing.cast(float, value) <= self.range[1]
         ):
             expected = f"{self.constraint} {self.unit}".strip()
         else:
             return value
-        raise ParameterError(f"Parameter '{self.name}' is {value!r}; it must be {expected}")
+        raise ParameterError(f"Parameter '{self.name}' is {brief(value)}; it must be {expected}")
 
 
 def parameter(
@@ -128,5 +142,5 @@ def from_values(settings: type[Settings], values: Mapping[str, Any]) -> Settings
 def suggest(name: str, known: Iterable[str]) -> str:
     """Finish a sentence about a misspelt name."""
     names = sorted(set(known))
-    close = difflib.get_close_matches(name, names, n=1)
+    close = difflib.get_close_matches(name[:100], names, n=1)
     return f"did you mean '{close[0]}'?" if close else f"there are {', '.join(names)}"
