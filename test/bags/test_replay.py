@@ -14,6 +14,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from ssv_bringup import loopback, observers
+from ssv_core import SphereKind
 from ssv_core.ros import obstacles
 from ssv_core.ros.stamps import to_seconds
 from ssv_sim.bags.reader import Bag
@@ -61,10 +62,11 @@ def test_tracks_follow_the_true_ball(played):
     assert len(updates) >= bags.CLOUDS - 3
     for message in updates[15:]:
         scene, center = obstacles.from_message(message), bags.ball(to_seconds(message.header.stamp))
-        apart = np.linalg.norm(scene.centers - center, axis=1)
+        seen = scene.kinds != SphereKind.UNSEEN  # where the ball first was, it leaves a dark patch
+        apart = np.linalg.norm(scene.centers[seen] - center, axis=1)
         assert apart.max() < 2 * bags.RADIUS, "The arm was taken for an obstacle"
-        assert (apart - scene.radii).min() < 0
-        assert np.linalg.norm(scene.forecast.velocities - bags.VELOCITY, axis=1).max() < 0.12
+        assert (apart - scene.radii[seen]).min() < 0
+        assert np.linalg.norm(scene.forecast.velocities[seen] - bags.VELOCITY, axis=1).max() < 0.12
 
 
 def test_commands_head_for_the_goal_within_the_limits(played):

@@ -134,6 +134,7 @@ def outer_gaps(robot, scene, motion, times):
         distances = (
             np.linalg.norm(centers[:, :, None] - others[:, None], axis=-1) - scene.radii
         ).min(axis=2)
+        distances[:, robot.spheres.bodies == 0] = np.inf  # nothing sensed counts at the base
     return (distances - robot.spheres.radii).min(axis=1)
 
 
@@ -248,7 +249,7 @@ def test_the_scan_finds_every_near_sphere_once(count):
     sweep, q, now = make_sweep(world.arm, count), np.zeros(len(robot.joint_names)), (0, 0, 0.0)
     stand(robot.chain, sweep, q)  # Helpers of kernels run as plain Python here.
     gaps = np.linalg.norm(points[:, None] - robot.sphere_centers(q), axis=2) - robot.spheres.radii
-    for part in range(len(world.part_names)):
+    for part in range(1, len(world.part_names)):  # nothing sensed counts at the base
         listed = sweep.found[
             : gather_spheres(world.arm, world.obstacles, sweep, (now, now), part, 0.3, 0.0)
         ].tolist()

@@ -29,7 +29,8 @@ before = loaded()
 ball = np.random.default_rng(0).normal(0, 0.02, (400_000, 3))
 known = Scene().with_objects(SceneObject("mesh", [Mesh(np.eye(3), [[0, 1, 2]])]))
 for step in range(14):
-    points = np.vstack([ball[: 300 + 400_000 * (step == 0)] + (0.5, 0.2, 1), ball[:300] + (0.5, step / 20, 0.5)])
+    still = ball[: 300 + 400_000 * (step == 0)] + (0.5, 0.2, 1)
+    points = np.vstack([still, ball[:300] + (0.5, step / 20, 0.5)])
     q = robot.named_states["ready"] + step / 100
     seen = clusterer.fit(points, base_from_camera=np.eye(4), q=q, scene=known if step else None)
     scene = surfaces.update(step / 15, seen.centers, seen.radii, seen.covariances, view=seen.view)

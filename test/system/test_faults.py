@@ -13,10 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from sensor_msgs.msg import JointState
 from ssv_msgs.msg import MpcStatus
 from std_srvs.srv import Trigger
 
+from ssv_core import Robot
 from ssv_core.ros.polling import Poller
 from support.loop import Loop, nodes, stamp, succeeded
 
@@ -204,7 +206,9 @@ def test_joint_states_in_any_arrangement_do_not_disturb_a_goal(loop, fault):
     loop.watch(1.0)
     assert not outcome.done(), outcome.result().result.error_code.message
     loop.reach(loop.position[0])
-    assert not loop.obstacles.newest().radii, "The arm was taken for an obstacle"
+    seen = np.reshape(loop.obstacles.newest().centers, (-1, 3))  # the table's edges trail veils
+    gaps = cdist(seen, Robot.load("fr3").sphere_centers(loop.position))
+    assert gaps.min(initial=1) > 0.25, "The arm was taken for an obstacle"
     loop.fault(fault, False)
 
 

@@ -231,6 +231,8 @@ class Clusterer:
         scan = self.scan(points, base_from_camera=np.eye(4), q=q, scene=scene)
         self._room.warm_up(scan)
         self.fuse([scan, scan])
+        if q is not None:  # an arm that has moved
+            self.scan(points, base_from_camera=np.eye(4), q=q + 0.1, scene=scene)
 
 
 def _as_points(points: ArrayLike) -> Array:

@@ -51,7 +51,7 @@ def likeliest(points: Array, moments: Sequence[Moment], arm: ArmModel, known: So
     points = points[abs(np.einsum("ni,ni->n", points, points) - 50) < 50]  # valid, and within 10 m
     seen, is_carried = _to_base(points, poses[0]), (poses != poses[0]).any()
     if not is_carried:
-        points = points[_gaps(seen, spheres[::3, ::4].reshape(-1, 4)) < _NEAR]
+        points = points[_gaps(seen, spheres[::3, ::4].reshape(-1, 4).copy()) < _NEAR]
     points, found = points[:: len(points) // _USED + 1], []
     for placed, pose in zip(spheres, poses, strict=True):
         seen = _to_base(points, pose)

@@ -61,7 +61,8 @@ def remember(
     places, replaced = _places(moved, still, new, frame)
 
     bare = (places == Place.EMPTY) | (places <= Place.DARK)
-    lost = np.flatnonzero(bare & known & alone & (old.ages < _PURSUIT) & ~old.specks)
+    is_pursued = (old.ages < _PURSUIT) | (np.isfinite(old.lulls) & ~old.resting)  # until it rests
+    lost = np.flatnonzero(bare & known & alone & is_pursued & ~old.specks)
     rows, steps = _into_shadows(moved, lost, new, frame, min(_WALK * elapsed, _FARTHEST_STEP))
     twins = rows[still[rows] & (places[rows] == Place.DARK)]  # it may also just have turned dark
     stayed = old._replace(resting=still, ids=np.full_like(old.ids, -1)).take(twins)
@@ -122,7 +123,7 @@ def _places(old: Patches, still: Array, new: Patches, frame: Frame) -> tuple[Arr
 def _into_shadows(
     old: Patches, rows: Array, new: Patches, frame: Frame, reach: float
 ) -> tuple[Array, Array]:
-    """Return those of `rows` that a step of at most `reach` hides, and the shortest steps into hiding."""
+    """Return those of `rows` that a step of at most `reach` hides, and the shortest such steps."""
     fresh = ~new.specks & (new.tenures <= old.ages[rows].max(initial=0.0))
     apart = nearest(old.centroids[rows], 1 + 0 * rows, new.centroids, fresh.astype(np.int64))[1]
     rows = rows[apart > _CAME_OUT]

@@ -103,7 +103,8 @@ class SurfaceTracks:
         if not len(rows := np.flatnonzero(~old.movable)) or not len(room.radii):
             return
         slacks = old.radii[rows] / 2
-        inside = greatest_holding(old.centroids[rows], slacks, room.centers, room.radii, room.radii)
+        centers, radii = room.centers.copy(), room.radii.copy()  # read-only is another signature
+        inside = greatest_holding(old.centroids[rows], slacks, centers, radii, radii)
         if (inside >= 0).any():
             kept = np.delete(np.arange(len(old.radii)), rows[inside >= 0])
             self.patches, self.filters = old.take(kept), self.filters.take(kept)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ssv_core import Robot, Scene
+from ssv_core import Robot, Scene, SphereKind
 from ssv_core.arrays import Array
 from ssv_sim.bags.arm_track import ArmTrack
 
@@ -38,7 +38,8 @@ class Outcome:
             return
         self.most_spheres = max(self.most_spheres, len(scene.radii))
         if (names := scene.ids if scene.groups is None else scene.groups) is not None:
-            self.track_ids.update(names.tolist())
+            is_thing = slice(None) if scene.kinds is None else scene.kinds < SphereKind.STILL
+            self.track_ids.update(names[is_thing].tolist())
         if scene.forecast is not None:
             speed = np.linalg.norm(scene.forecast.velocities, axis=1).max()
             self.fastest_track = max(self.fastest_track, float(speed))
