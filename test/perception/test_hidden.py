@@ -295,5 +295,4 @@ def test_the_veil_behind_a_moving_edge_is_an_obstacle_without_motion():
         scene = watch.film(0.1, body, spoil=trail)
     speeds, heights = np.linalg.norm(scene.forecast.velocities, axis=1), scene.centers[:, 2]
     assert np.median(speeds[heights > 0.7]) > 0.5
-    assert (heights < 0.5).sum() > 2  # most of it goes as flying pixels
-    assert np.mean(speeds[heights < 0.5] == 0) > 0.9
+    assert (speeds[heights < 0.5] > 0).sum() <= 1 < (speeds[heights < 0.5] == 0).sum()

@@ -19,8 +19,9 @@ def as_array(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Arra
         raise InvalidArgumentError(f"{name} must be an array of numbers: {error}") from None
     if array.shape == (0,) and len(shape) > 1 and not shape[0]:
         array = array.reshape([length or 0 for length in shape])
-    if array.ndim != len(shape) or any(
-        wanted not in (None, length) for wanted, length in zip(shape, array.shape, strict=True)
+    if array.shape != shape and (
+        array.ndim != len(shape)
+        or any(x not in (None, length) for x, length in zip(shape, array.shape, strict=True))
     ):
         wanted_shape = str(shape).replace("None", "n")
         raise InvalidArgumentError(f"{name} must have shape {wanted_shape}, not {array.shape}")
@@ -69,7 +70,8 @@ def as_covariances(name: str, value: ArrayLike | None, count: int) -> Array:
     matrices = as_array(name, value, (count, 3, 3))
     rows = np.ascontiguousarray(matrices.reshape(count, 9).T)
     largest = np.abs(rows).max(axis=0)
-    as_lengths(f"The standard deviation of {name}", np.sqrt(largest.max(initial=0.0)), ())
+    if (widest := largest.max(initial=0.0) ** 0.5) > LENGTH:
+        as_lengths(f"The standard deviation of {name}", widest, ())
     rounding = 1e-6 * largest + 1e-18  # what float32 storage may have cost
     xx, xy, xz, yx, yy, yz, zx, zy, zz = rows
     symmetric = abs(xy - yx) + abs(xz - zx) + abs(yz - zy) <= 3 * rounding

@@ -16,6 +16,9 @@ _COARSEST = 0.1  # m, of voxels that grow to a sparse cloud's spacing
 _LONE = 0.25  # of the usual company, the most that a flying pixel has
 _OFFSETS = sorted(np.mgrid[-2:3, -2:3, -2:3].reshape(3, -1).T.tolist(), key=np.linalg.norm)
 _AROUND = np.array([pack(*x) for x in _OFFSETS if np.linalg.norm(x) <= 2])  # itself first
+_FEW = (
+    0.02  # of a cloud in the workspace may be all flying pixels, which tell nothing of its density
+)
 
 
 class Sampling(NamedTuple):
@@ -67,7 +70,7 @@ def sample(points: Array, base_from_camera: Array, sampling: Sampling) -> Sample
     voxels, size = voxelize(points, base_from_camera, sampling.workspace, sampling.voxel_size)
     wanted = sampling.min_neighbors + 1.0
     enough, spacing = _density(voxels, size, _AROUND, wanted)
-    if enough < wanted and len(voxels.counts):  # or the workspace holds only flying pixels
+    if enough < wanted and 0 < voxels.counts.sum() < _FEW * len(points):
         whole = _density(*voxelize(points, base_from_camera, EVERYWHERE, size), _AROUND, wanted)
         enough, spacing = max(enough, whole[0]), min(spacing, whole[1])
     offsets = voxels.centroids - base_from_camera[:3, 3]

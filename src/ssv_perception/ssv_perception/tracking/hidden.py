@@ -48,10 +48,12 @@ def remember(
     frame: Frame,
     elapsed: float,
     lifetime: Lifetime,
+    horizon: float,
 ) -> tuple[Array, Patches]:
     """Return the rows of the old spheres that must stay, and those spheres as they now are.
 
     They are thought to have moved by `shifts`. Of those that are `alone`, no sphere is in sight.
+    Nothing has ever been seen farther from the base than the `horizon`, so what passes it has left.
     """
     known = old.tenures >= KNOWN
     speeds = np.linalg.norm([old.velocities, shifts / max(2 * elapsed, 1e-9)], axis=2).max(axis=0)
@@ -77,6 +79,7 @@ def remember(
     points = moved.centroids[parts]
     behind_things = frame.shadows.own_gaps(old.cameras[parts], points) < 0
     known[parts[behind_things & (frame.shadows.arm_gaps(points) >= 0)]] = False
+    known &= np.linalg.norm(moved.centroids, axis=1) < horizon + _CAME_OUT
     lifetimes = {
         Place.EMPTY: GRACE * still,
         Place.SEEN: GRACE * (still & ~replaced),

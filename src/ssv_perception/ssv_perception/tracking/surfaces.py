@@ -52,7 +52,7 @@ class SurfaceTracks:
 
     def __init__(self, lifetime: Lifetime, names: Names) -> None:
         self._lifetime, self._names, self._objects = lifetime, names, Names()
-        self.patches = Patches.none()
+        self.patches, self._horizon = Patches.none(), 0.0
         self.filters = Filters.start(np.zeros((0, 3)), np.zeros(0))
         self._frame = Frame(View.empty(), np.zeros(0))
 
@@ -191,7 +191,9 @@ class SurfaceTracks:
         carried = distances < np.where(shaded, np.inf, _CARRY)
         carried[carried] = np.linalg.norm(new.velocities[carriers[carried]], axis=1) > MOVING
         old.velocities[carried] = new.velocities[carriers[carried]]
-        rows, kept = remember(old, shifts, np.isinf(distances), new, frame, elapsed, self._lifetime)
+        self._horizon = np.linalg.norm(new.centroids, axis=1).max(initial=self._horizon)
+        limits = self._lifetime, self._horizon
+        rows, kept = remember(old, shifts, np.isinf(distances), new, frame, elapsed, *limits)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
         shares[kept.lulls == 0] = 1.0
         kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
