@@ -59,7 +59,7 @@ class SurfaceTracks:
     def update(self, elapsed: float, seen: Detections, sights: Sequence[Sight]) -> Tracks:
         """Take the detections of one instant, `elapsed` seconds after the last."""
         old, new, view = self.patches, Patches.of(seen), seen.view
-        frame = Frame(view, seen.radii, sights)
+        frame, is_mapped = Frame(view, seen.radii, sights), len(view.kinds) > 0
         if not len(old.radii) + len(new.radii):
             self._frame = frame
             return Tracks.none()
@@ -70,7 +70,7 @@ class SurfaceTracks:
         calms = greatest_holding(new.centroids, slacks, old.centers, radii, self.filters.calms)
         new.specks[:] = frame.specks(new, self._frame)
 
-        shifts, doubts = self._flow(new, frame.shadows, elapsed)
+        shifts, doubts = self._flow(new, frame.shadows, elapsed, is_mapped=is_mapped)
         moved, rows = old.moved(shifts), np.flatnonzero(~old.resting)
         self.filters.predict(rows, elapsed)
         self.filters.correct(rows, moved.centroids[rows], _noises(old)[rows], doubts[rows])
@@ -95,7 +95,7 @@ class SurfaceTracks:
             self.filters.means[driven, model, 1] = self.patches.velocities[driven]
         count = len(calms)  # Rest belongs to the place, whichever filters a sphere has taken over.
         self.filters.calms[:count] = np.maximum(self.filters.calms[:count], calms)
-        return self._tracks(elapsed, count, is_mapped=len(view.kinds) > 0)
+        return self._tracks(elapsed, count, is_mapped=is_mapped)
 
     def give_up(self, room: Scene) -> None:
         """End the tracks of what has not moved, and has become part of the room."""
@@ -115,7 +115,9 @@ class SurfaceTracks:
         filters = Filters(*(array[:count] for array in self.filters))
         return gather(filters, self.patches.centroids[:count], stirs[:count])
 
-    def _flow(self, new: Patches, shadows: Shadows, elapsed: float) -> tuple[Array, Array]:
+    def _flow(
+        self, new: Patches, shadows: Shadows, elapsed: float, *, is_mapped: bool
+    ) -> tuple[Array, Array]:
         """Return how each old sphere has moved, and the doubt. Those not seen last time coast."""
         old, filters = self.patches, self.filters
         quick = filters.means[:, QUICK, 1]
@@ -146,6 +148,7 @@ class SurfaceTracks:
             )
             places = self._frame.places(after, 0.0)
             came = (after.areas > 0) & (places != Place.SEEN) & (places != Place.HIDDEN)
+            came &= after.movable | (not is_mapped)  # pixels that only flicker have not moved
             news = after.centroids[came], np.sqrt(after.variances()[came])
             shifts[rows] = catch_up(
                 before.centroids, shifts[rows], *news, _FASTEST * min(elapsed, 0.1)
