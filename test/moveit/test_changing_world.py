@@ -11,10 +11,10 @@ from ssv_msgs.msg import ObstacleArray
 
 from ssv_core import Robot, Scene
 from ssv_planner import Planner
-from ssv_planner.nodes.outcome import RefusalError
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.queue import Ticket
 from ssv_planner.nodes.planner.requests import Requests
+from ssv_planner.refusal import RefusalError
 from support.moveit import GOAL, START, path
 
 EMPTY, BALL = ObstacleArray(), ObstacleArray(centers=[0.55, 0.0, 0.35], radii=[0.05])

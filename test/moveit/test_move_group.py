@@ -428,7 +428,7 @@ def test_what_is_not_honoured_is_accepted_and_then_refused_by_name(cell):
         (move(READY, group_name="legs"), Codes.INVALID_GROUP_NAME, "legs"),
         (move(READY, goal_constraints=[Constraints(joint_constraints=fingers)]), bad, "finger"),
         (move(READY, path_constraints=sight), bad, "visibility_constraints"),
-        (move(READY, max_cartesian_speed=0.1), bad, "max_cartesian_speed"),
+        (move(READY, max_cartesian_speed=-0.1), bad, "max_cartesian_speed"),
         (move(READY, planner_id="LIN"), bad, "LIN"),
         (move(READY, allowed_planning_time=float("nan")), bad, "allowed_planning_time"),
         (move(np.zeros(7)), Codes.GOAL_STATE_INVALID, "fr3_joint4"),
@@ -466,3 +466,16 @@ def test_ssv_steps_aside_for_move_group_and_returns_after_it(cell):
     real.destroy_node()
     ros.wait(lambda: ros.node.count_services("/apply_planning_scene"), "SSV to return")
     assert cell.objects() == {"table", "shelf"}
+
+
+def test_max_cartesian_speed_slows_the_plan_and_the_arm(cell):
+    def top_speed(states):
+        return max(np.linalg.norm(ROBOT.jacobian(q, FLANGE)[:3] @ dq) for q, dq in states)
+
+    limit = {"max_cartesian_speed": 0.1, "cartesian_speed_limited_link": FLANGE}
+    cell.go(READY)
+    with cell.recording() as states:
+        result = cell.expect(cell.start(move(turned(0.4), **limit)))
+    points = result.planned_trajectory.joint_trajectory.points
+    assert top_speed((x.positions, x.velocities) for x in points) == pytest.approx(0.1, abs=0.001)
+    assert 0.07 < top_speed((x.position, x.velocity) for x in states) < 0.115

@@ -14,10 +14,11 @@ from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
 from ssv_planner.mpc import safety_filter
 from ssv_planner.mpc.horizon import envelope_of
-from ssv_planner.mpc.outlook import Surroundings
 from ssv_planner.mpc.padding import padded_world, tracking_fault
 from ssv_planner.mpc.ramps import State, brake, follow
-from ssv_planner.mpc.search import NEVER
+from ssv_planner.mpc.roll_out import NEVER
+from ssv_planner.mpc.settings import Preferences
+from ssv_planner.mpc.surroundings import Surroundings
 from support.mpc import (
     LEFT,
     MIDWAY,
@@ -71,14 +72,11 @@ def test_a_goal_that_only_just_keeps_its_margin_is_reached(sigma):
 
 
 def test_a_plan_that_keeps_the_constraints_beats_any_that_does_not():
-    surroundings = Surroundings(ROBOT, 0.0)
     start, goal = READY, READY + 1.5 * np.eye(7)[1]
     grazed = beside_the_tool(READY + 0.25 * np.eye(7)[1], 0.05, 0.01)
-    surroundings.update(Scene.from_spheres([grazed], [0.01], [0.03**2 * np.eye(3)]))
-    outlook = surroundings.outlook(0.0, start, goal, ALPHA)
-    outlook = outlook._replace(weights=0 * outlook.weights)
-    task = task_from_rest(start, goal, ENVELOPE, outlook)
-    assert not task.straight().feasible
+    scene = Scene.from_spheres([grazed], [0.01], [0.03**2 * np.eye(3)])
+    task = task_from_rest(start, goal, scene, comfort=0.0)
+    assert not task.best_of(np.zeros((1, NEVER, 7)), 1).feasible
     best = task.best_of(np.zeros((2, NEVER, 7)), np.array([1, NEVER]))
     assert best.feasible and not best.plan.any()
 
@@ -90,10 +88,10 @@ def test_a_stop_that_is_certified_is_preferred_to_a_quicker_one():
     backs = ROBOT.sphere_centers(halt.positions[-1]) + np.outer(ROBOT.spheres.radii, (0, 1, 0))
     centers = backs[backs[:, 1].argmax()] + np.outer([0.5, 0.005, 3.0], (0, 1, 0))
     scene = moving_ball([0.0, halt.times[-1], 2.0], centers, 0.01)
-    surroundings = Surroundings(replace(ROBOT, hulls={}), 0.0)
+    surroundings = Surroundings(replace(ROBOT, hulls={}), 0.0, Preferences())
     surroundings.update(scene)
-    assert safety_filter.stop(start, ENVELOPE, surroundings, None, "").certificate.clearance < 0
-    verdict = safety_filter.stop(start, ENVELOPE, surroundings, last, "")
+    assert safety_filter.safest_stop([halt], surroundings).certificate.clearance < 0
+    verdict = safety_filter.safest_stop([halt, last], surroundings)
     assert verdict.certificate.clearance > 0
     assert verdict.trajectory.positions[-1] == pytest.approx(last.positions[-1])
 

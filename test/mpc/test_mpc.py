@@ -1,7 +1,6 @@
 """The MPC in closed loop with the simulated FR3, whose reflexes judge every millisecond."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,13 +10,14 @@ from ssv_perception import Tracker
 from ssv_planner import Mode, Mpc, load_field
 from ssv_planner.collision.certificate import certify
 from ssv_planner.collision.world import World
+from ssv_planner.control.step_clock import StepClock
 from ssv_planner.motion import Motion
-from ssv_planner.mpc.constraints import CollisionTerms
-from ssv_planner.mpc.horizon import CONTROL_TIMES, envelope_of
-from ssv_planner.mpc.outlook import Surroundings
-from ssv_planner.mpc.pace import Pace
+from ssv_planner.mpc.costs import Rollouts
+from ssv_planner.mpc.field_clearance import FieldClearance
+from ssv_planner.mpc.horizon import CONTROL_TIMES
 from ssv_planner.mpc.program import solve
-from ssv_planner.mpc.search import NEVER
+from ssv_planner.mpc.roll_out import NEVER
+from ssv_sim.lockstep import Delays
 from support.mpc import (
     LEFT,
     MIDWAY,
@@ -27,6 +27,7 @@ from support.mpc import (
     ROBOT,
     Loop,
     at,
+    cell,
     gap_to_ball,
     patient,
     task_from_rest,
@@ -177,46 +178,51 @@ def test_a_late_solve_still_gives_a_certified_command():
     assert "late" in command.message
 
 
-def crowded_task(alpha):
+def crowded_task(**options):
     """Sensed, solid, held and self terms, all near the straight way."""
     rod = HeldObject("rod", ROBOT.tip_link, [Cylinder(0.015, 0.2, pose=at(0, 0, 0.12))])
     start = (LEFT + RIGHT) / 2
     floor = SceneObject("floor", [Box([2, 2, 0.02], pose=at(1.3, 0, MIDWAY[2] - 0.265))])
     balls = MIDWAY + np.array([(0, -0.26, 0.08), (0, -0.2, -0.15)])
     scene = Scene.from_spheres(balls, [0.05, 0.02], [np.diag([1, 4, 2]) * 1e-4] * 2)
-    surroundings = Surroundings(ROBOT, 0.0)
-    surroundings.update(scene.with_objects(rod, floor))
-    outlook = surroundings.outlook(0.0, start, READY, alpha)
-    return task_from_rest(start, RIGHT, envelope_of(ROBOT.limits, 1.0, np.inf), outlook)
+    return task_from_rest(start, RIGHT, scene.with_objects(rod, floor), **options)
 
 
-def test_the_constraints_gradients_match_finite_differences():
-    task, rng = crowded_task(2.0), np.random.default_rng(0)
+def test_the_gaps_gradients_match_finite_differences():
+    task, rng = crowded_task(), np.random.default_rng(0)
     plan = np.outer(CONTROL_TIMES > 0, (-0.1, 0, 0, 0, 0, 0, 0)) + rng.normal(0, 0.01, (NEVER, 7))
-    rows, nudge = (
-        CollisionTerms(task, load_field(ROBOT, "exact"), plan),
-        5e-4 * rng.normal(size=plan.shape),
-    )
-    nudge[0] = 0
-    measured = (rows.at(plan + nudge).gaps - rows.at(plan - nudge).gaps) / 2
-    errors = np.abs(rows.at(plan).jacobian @ nudge[1:].ravel() - measured)
+    rows = FieldClearance(task, load_field(ROBOT, "exact"), plan)
+    nudge = 5e-4 * rng.normal(size=plan.shape) * (CONTROL_TIMES > 0)[:, None]
+    after, before, here = (rows.at(task.states(x)) for x in (plan + nudge, plan - nudge, plan))
+    measured = (after.gaps - before.gaps) / 2
+    errors = np.abs(here.jacobian @ nudge[1:].ravel() - measured)
     assert len(errors) > 10
     assert np.quantile(errors, 0.8) < 0.01 * np.abs(measured).mean()
     assert errors.max() < 0.1 * np.abs(measured).mean()  # a hull may touch with both its ends
 
 
+def test_each_costs_gradient_matches_finite_differences():
+    task, rng = crowded_task(max_deviation=0.15), np.random.default_rng(0)
+    plan = np.outer(CONTROL_TIMES > 0.5, (0, -0.8, 0, 0, 0, 0, 0)) + rng.normal(0, 0.01, (NEVER, 7))
+    plan[1:, 0] -= 0.3
+    nudge = 1e-5 * rng.normal(size=plan.shape) * (CONTROL_TIMES > 0)[:, None]
+    plans = np.array([plan + nudge, plan - nudge])
+    for cost in (*task.costs, FieldClearance(task, load_field(ROBOT, "exact"), plan)):
+        after, before = cost.values(Rollouts(plans, task.states(plans)))
+        gradient, hessian = cost.model(plan, task.states(plan))
+        assert after != before
+        assert gradient @ nudge[1:].ravel() == pytest.approx((after - before) / 2, rel=0.03), cost
+        assert np.linalg.eigvalsh(hessian).min() > -1e-9
+
+
 def test_ipopt_turns_a_plan_that_breaks_the_chance_constraints_into_one_that_holds():
-    task, field = crowded_task(2.0), load_field(ROBOT, "neural")
-    task = replace(task, outlook=task.outlook._replace(weights=1e-6 * task.outlook.weights))
-    candidate = task.best_of(np.zeros((1, NEVER, 7)), np.ones(1, np.int64))
+    task, field = crowded_task(comfort=1e-6), load_field(ROBOT, "neural")
+    candidate = task.best_of(np.zeros((1, NEVER, 7)), 1)
     assert not candidate.feasible
     for _ in range(5):
-        candidate = task.best_of(
-            solve(task, field, candidate.plan, np.inf)[0][None], np.full(1, NEVER)
-        )
-    rows = CollisionTerms(task, field, candidate.plan)
-    gaps = rows.at(candidate.plan)
-    assert -2e-3 < (gaps.gaps - rows.needed(gaps))[rows.hard].min() < 5e-3
+        candidate = task.best_of(solve(task, field, candidate.plan, np.inf)[0][None])
+    rows = FieldClearance(task, field, candidate.plan)
+    assert -2e-3 < rows.spare(task.states(candidate.plan))[rows.hard].min() < 5e-3
 
 
 @pytest.mark.parametrize(
@@ -246,11 +252,20 @@ def test_bad_options_are_named(options):
 
 @pytest.mark.parametrize("camera_rate", [10, 15, 30])
 @pytest.mark.parametrize("phase", [0.0, 0.02, 0.045])
-def test_the_pace_holds_its_rate_and_locks_on_to_the_camera(camera_rate, phase):
+def test_the_clock_holds_its_rate_and_locks_on_to_the_camera(camera_rate, phase):
     frames = [(phase + k / camera_rate, True) for k in range(10 * camera_rate)]
-    pace, ticks = Pace(), [(k * 0.0125, False) for k in range(800)]
+    pace, ticks = StepClock(), [(k * 0.0125, False) for k in range(800)]
     steps = [
         news for time, news in sorted(frames + ticks) if pace.is_due(50 + time, news) and time >= 5
     ]
     assert 72 <= len(steps) <= 76
     assert all(steps) == (camera_rate != 10)
+
+
+@pytest.mark.parametrize(("every_frame", "rate"), [(False, 15), (True, 30)])
+def test_it_may_step_on_every_frame_of_a_quick_camera(every_frame, rate):
+    loop = cell(LEFT, delays=Delays(frames=1 / 30), step_on_every_frame=every_frame)
+    outcome = loop.send(RIGHT)
+    assert loop.run(3, lambda: outcome.code) and outcome.code == 1
+    assert len(outcome.statuses) / (loop.now() - 0.3) == pytest.approx(rate, rel=0.1)
+    assert loop.world.arm.reflexes == 0

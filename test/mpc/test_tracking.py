@@ -5,12 +5,12 @@ import pytest
 
 from ssv_core import Scene
 from ssv_core.ros.joint_history import JointSample
+from ssv_planner.control.goals import Goal
+from ssv_planner.control.sender import Sender
+from ssv_planner.control.tracking import BlockedError, Tracking, UnsettledError
 from ssv_planner.mpc.ramps import State, glide
-from ssv_planner.mpc.stream import Stream
-from ssv_planner.nodes.mpc.goals import Goal
 from ssv_planner.nodes.mpc.parameters import MpcParameters
-from ssv_planner.nodes.mpc.tracking import BlockedError, Tracking, UnsettledError
-from ssv_planner.nodes.outcome import RefusalError
+from ssv_planner.refusal import RefusalError
 from support.mpc import READY, REST, ROBOT
 
 JOINT = np.eye(7)[1]
@@ -21,9 +21,9 @@ GOAL = Goal(None, TARGET[None], False, 0.005, 1.0, np.inf, 0.0, Scene())
 @pytest.fixture
 def tracking():
     """The commands go from READY to TARGET, and end at about 0.65 s."""
-    stream = Stream()
-    stream.commit(0.0, glide(State(0.0, READY, REST, REST), TARGET))
-    return Tracking(ROBOT, MpcParameters(), stream)
+    sender = Sender(None, None, 0.02)
+    sender.stream.commit(0.0, glide(State(0.0, READY, REST, REST), TARGET))
+    return Tracking(ROBOT, MpcParameters(), sender)
 
 
 def test_the_arms_own_settling_refuses_no_goal(tracking):

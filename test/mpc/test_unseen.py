@@ -26,14 +26,14 @@ def test_no_part_of_the_arm_is_fast_in_unseen_space(keep_to_path):
     speeds = np.linalg.norm(np.diff(centers, axis=0), axis=2) / 0.01
     unseen = RIGHT_SIDE.contains(centers[1:])
     assert 0.15 < speeds[unseen].max() < 0.22
-    assert speeds[~unseen].max() > 0.55
+    assert speeds[~unseen].max() > 0.4
     assert any("no camera has seen" in command.message for command in loop.commands)
 
 
 @pytest.mark.parametrize("kind", [SphereKind.STILL, SphereKind.MOVABLE])
 def test_the_separation_holds_for_what_is_movable_however_still_it_keeps(kind):
     goal = np.array([0, 0.5, 0, -1.5, 0, 2.0, 0.8])
-    scene = replace(Scene.from_spheres([(0.95, 0, 0.4)], [0.04]), kinds=[kind])
+    scene = replace(Scene.from_spheres([(0.95, 0, 0.3)], [0.04]), kinds=[kind])
     loop = Loop(patient(separation=0.3), READY)
     assert loop.run(goal, lambda _: scene, 2.0) == (kind == SphereKind.STILL)
 

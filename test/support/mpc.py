@@ -1,17 +1,23 @@
 """The MPC in lockstep with an arm that follows exactly, and whose reflexes judge it."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ssv_core import Robot
+from ssv_core import Robot, Scene
+from ssv_core.forecast import Forecast
 from ssv_planner import Mpc
-from ssv_planner.mpc.dampers import Dampers
-from ssv_planner.mpc.horizon import KNOTS, PERIOD
+from ssv_planner.control.stream import Stream
+from ssv_planner.mpc.horizon import PERIOD
 from ssv_planner.mpc.ramps import State
-from ssv_planner.mpc.route import Route
-from ssv_planner.mpc.search import NEVER, Task
-from ssv_planner.mpc.stream import Stream
+from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_sim import TABLE_FILE
 from ssv_sim.arm import Arm
 from ssv_sim.controller import Point, Trajectory
+from ssv_sim.lockstep import Delays, Lockstep
+from ssv_sim.physics import Physics
+from ssv_sim.pid import read_gains
+from ssv_sim.world import World
 
 ROBOT = Robot.load("fr3")
 READY = ROBOT.named_states["ready"]
@@ -31,10 +37,45 @@ def patient(robot=ROBOT, **options):
     return Mpc(robot, deadline=10.0, **options)
 
 
-def task_from_rest(start, goal, envelope, outlook):
-    reference, targets = (np.tile(goal, (count, 1)) for count in (len(KNOTS), NEVER))
-    free = Dampers(np.zeros((0, 7)), np.zeros(0)), Route(ROBOT, np.array([start, goal]), 10.0)
-    return Task(State(0.0, start, REST, REST), envelope, outlook, reference, targets, *free)
+def task_from_rest(start, goal, scene, comfort=1.0, **options):
+    """Return the problem that an MPC would set itself, with a share of its cost of clearance."""
+    mpc, state = patient(**options), State(0.0, start, REST, REST)
+    mpc._surroundings.update(scene)
+    journey = mpc._journey_to(state, goal[None], False, False)
+    task = mpc._task(journey, state, mpc._envelope(start, 1.0), ())
+    task.clearance.ahead.weights[:] *= comfort
+    return task
+
+
+def tracked(now, centers, doubt=0.0, radius=0.04, drift=(0, 0, 0), sigma=0.0):
+    """One thing. Each sphere's standard deviation grows from `sigma` by its `doubt` in m/s."""
+    count, times = len(centers), np.linspace(0.0, 2.0, 21)
+    sigmas = sigma + np.outer(times, np.broadcast_to(doubt, count))
+    velocities = np.broadcast_to(drift, (count, 3))
+    forecast = Forecast(
+        now,
+        times,
+        centers + np.multiply.outer(times, velocities),
+        np.multiply.outer(sigmas**2, np.eye(3)),
+        velocities,
+        np.zeros((count, 6, 6)),
+    )
+    scene = Scene.from_spheres(centers, np.full(count, radius), forecast.covariances[0])
+    return replace(scene, forecast=forecast, groups=np.zeros(count, int))
+
+
+def cell(start=READY, perceive=None, *, has_mass=False, delays=None, **settings):
+    """Return the node's control loop in lockstep with the simulated arm, which rests at `start`."""
+    gains = read_gains(TABLE_FILE.with_name("fr3_controllers.yaml"), ROBOT.joint_names)
+    world = World(ROBOT, Scene(), Physics(ROBOT, gains) if has_mass else None)
+    world.arm.place(start)
+    settings = MpcParameters(field="exact", **settings)
+    perceive = perceive or (lambda _: Scene())
+    lockstep = Lockstep(world, Scene(), settings, perceive, delays or Delays())
+    lockstep.states = []
+    lockstep.every(0.01, lambda: lockstep.states.append(world.arm.state[:2].copy()))
+    lockstep.run(0.3)
+    return lockstep
 
 
 class Loop:

@@ -108,8 +108,12 @@
     feed_forward: "auto"
     # The swept-volume field [one of neural, exact]
     field: "neural"
-    # Cap on each joint's speed [0.01 to 2; rad/s]
+    # Cap on each joint's speed; it never rises above its value at the start [0.01 to 2; rad/s]
     max_velocity: 1.0
+    # Cap on the speed of the tip link; 0: none [0 to 10; m/s]
+    max_tool_speed: 0.0
+    # Share of every speed that is used; 0 holds the arm [0 to 100; %]
+    speed_override: 100.0
     # Cap on each joint's acceleration, within its own and its torque's [1 to 100; rad/s^2]
     max_acceleration: 10.0
     # The chance that a sensed sphere is off towards a link by more than the margin kept from it
@@ -121,6 +125,8 @@
     # Within this of a person or another movable thing, the arm only creeps towards it; 0: off [0 to
     # 3; m]
     separation: 0.12
+    # How much faster than was measured a movable thing may come; ISO 13855 takes 1.6 [0 to 5; m/s]
+    human_speed: 0.3
     # How far the tool may leave its route to give way; 0: any [0 to 10; m]
     max_deviation: 0.5
     # How fast any link may enter space that no camera has seen [0.01 to 5; m/s]
@@ -140,7 +146,9 @@
     max_gap: 1.0
     # How far ahead a command takes over, at least; it covers computing and delivery [0.02 to 0.1;
     # s]
-    lead_time: 0.045
+    lead_time: 0.02
+    # Step on each frame of a camera that is faster than 15 Hz; it needs more CPU
+    step_on_every_frame: false
     # FrankaRobotState, or none for other arms
     robot_state_topic: "/franka_robot_state_broadcaster/robot_state"
     # Franka's ErrorRecovery, which the service `recover` calls

@@ -34,7 +34,8 @@ _PAGE = """\
 
 [ssv.yaml](../src/ssv_bringup/config/ssv.yaml) holds all of these at their defaults, and
 [ros.md](ros.md#parameters) says how to set them. `python -m ssv_bringup.parameter_file` writes
-that file and this page from the nodes' own declarations.
+that file and this page from the nodes' own declarations. Those that are marked **Live** may
+change while the node runs.
 """
 
 
@@ -111,7 +112,7 @@ def manual_page() -> str:
         lines += ["| Name | Default | Unit | Valid | Meaning |", "|---|---|---|---|---|"]
         lines += [
             f"| `{spec.name}` | `{_default(spec)}` | {spec.unit} | {spec.constraint} "
-            f"| {spec.description} |"
+            f"| {spec.description}{'. **Live**' * spec.live} |"
             for spec in section
         ]
     return "\n".join(lines) + "\n"

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -89,10 +90,17 @@ class Robot:
     def sphere_centers(self, states: ArrayLike) -> Array:
         """Return (..., spheres, 3) in the base's frame, for `states`: (..., joints)."""
         batch = as_array("states", states, (*np.shape(states)[:-1], len(self.joint_names)))
-        poses = body_poses(self.chain, batch.reshape(-1, batch.shape[-1]))[:, self.spheres.bodies]
-        centers = np.einsum("nsij,sj->nsi", poses[..., :3, :3], self.spheres.centers)
-        shape = (*batch.shape[:-1], *self.spheres.centers.shape)
-        return np.asarray(centers + poses[..., :3, 3]).reshape(shape)
+        poses = body_poses(self.chain, batch.reshape(-1, batch.shape[-1]))
+        axes = poses[:, :, :3].swapaxes(2, 3).reshape(len(poses), self._sphere_weights.shape[1], 3)
+        return (self._sphere_weights @ axes).reshape(*batch.shape[:-1], *self.spheres.centers.shape)
+
+    @cached_property
+    def _sphere_weights(self) -> Array:
+        """(spheres, 4 bodies): each centre as a sum of the columns of the bodies' poses."""
+        bodies, centers = self.spheres.bodies, self.spheres.centers
+        weights = np.zeros((len(bodies), len(self.chain.parents) + 1, 4))
+        weights[np.arange(len(bodies)), bodies] = np.column_stack([centers, np.ones(len(bodies))])
+        return weights.reshape(len(bodies), 4 * weights.shape[1])
 
     def link(self, name: str) -> Link:
         """Look a link up by name."""

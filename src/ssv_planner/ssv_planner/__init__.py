@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from ssv_planner.field.base import Field, FieldAnswer, Linearization
     from ssv_planner.field.loading import load_field
     from ssv_planner.motion import Motion
-    from ssv_planner.mpc.command import Command, Mode
+    from ssv_planner.mpc.command import Command, Limit, Mode
     from ssv_planner.mpc.controller import Mpc
     from ssv_planner.mpc.ramps import Knots, State
     from ssv_planner.planning.goals import Goal
@@ -24,6 +24,7 @@ __all__ = [
     "FieldAnswer",
     "Goal",
     "Knots",
+    "Limit",
     "Linearization",
     "Mode",
     "Motion",

@@ -56,14 +56,9 @@ def usable_limits(robot: Robot, states: Array) -> JointLimits:
             stacklevel=1,
         )
         return replace(limits, acceleration=_WITHOUT_INERTIAS * limits.acceleration)
-    count, joints = states.shape
-    pushes = np.tile(np.diag(limits.acceleration), (count, 1))
-    columns = _efforts(robot, dynamics, np.repeat(states, joints, axis=0), 0 * pushes, pushes, 0.0)
-    inertial = np.abs(columns).reshape(count, joints, joints).sum(axis=1) + 1e-12
-    spare = (_USABLE - _FOR_VELOCITY) * dynamics.effort - np.abs(_weights(robot, dynamics, states))
-    spare = np.maximum(spare - dynamics.friction, 1e-9)
-    velocity = np.minimum(limits.velocity, spare.min(axis=0) / 2 / (dynamics.damping + 1e-12))
-    share = np.clip(((spare - dynamics.damping * velocity) / inertial).min(), _LEAST_SHARE, 1.0)
+    inertias, spare, velocity = _budget(robot, dynamics, states)
+    inertial = np.abs(inertias) @ limits.acceleration + 1e-12
+    share = np.clip((spare / inertial).min(), _LEAST_SHARE, 1.0)
     rise_time = (inertial / (_USABLE * dynamics.effort_rate)).max() + 1e-12
     return replace(
         limits,
@@ -71,6 +66,21 @@ def usable_limits(robot: Robot, states: Array) -> JointLimits:
         acceleration=share * limits.acceleration,
         jerk=np.minimum(limits.jerk, limits.acceleration / rise_time),
     )
+
+
+def acceleration_loads(robot: Robot, q: Array, reversal: float) -> Array:
+    """Return A, (joints, joints), such that any acceleration with |A a| <= 1 keeps the efforts.
+
+    It keeps their rates too, if it changes into another over `reversal` seconds. The arm must
+    have inertias.
+    """
+    assert robot.dynamics is not None
+    [inertia], [spare], _ = _budget(robot, robot.dynamics, q[None])
+    usable = np.minimum(
+        spare, (_USABLE - _FOR_VELOCITY) * robot.dynamics.effort_rate * reversal / 2
+    )
+    least = _LEAST_SHARE * np.abs(inertia) @ robot.limits.acceleration
+    return np.asarray(inertia / np.maximum(usable, least + 1e-12)[:, None])
 
 
 def overloads(robot: Robot, points: Points) -> Array:
@@ -96,6 +106,17 @@ def too_heavy(robot: Robot, q: Array) -> str:
     spare = dynamics.effort - np.abs(_weights(robot, dynamics, q[None])[0])
     joint = robot.joint_names[spare.argmin()]
     return f"{joint} cannot hold the weight of the arm and its payload" if spare.min() <= 0 else ""
+
+
+def _budget(robot: Robot, dynamics: Dynamics, states: Array) -> tuple[Array, Array, Array]:
+    """Return each state's mass matrix and the efforts left for it, and the usable velocities."""
+    count, joints = states.shape
+    pushes = np.tile(np.eye(joints), (count, 1))
+    columns = _efforts(robot, dynamics, np.repeat(states, joints, axis=0), 0 * pushes, pushes, 0.0)
+    spare = (_USABLE - _FOR_VELOCITY) * dynamics.effort - np.abs(_weights(robot, dynamics, states))
+    spare = np.maximum(spare - dynamics.friction, 1e-9)
+    velocity = np.minimum(robot.limits.velocity, spare.min(axis=0) / 2 / (dynamics.damping + 1e-12))
+    return columns.reshape(count, joints, joints), spare - dynamics.damping * velocity, velocity
 
 
 def _weights(robot: Robot, dynamics: Dynamics, states: Array) -> Array:

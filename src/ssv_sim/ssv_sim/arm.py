@@ -105,6 +105,13 @@ class Arm:
         """Whether the robot has taken the arm from the controllers, and it still moves."""
         return self.mode is not Mode.MOVE and bool(self.state[1].any())
 
+    def place(self, position: Array) -> None:
+        """Put the arm somewhere at rest, as its controller has just done."""
+        self._state[:] = 0.0
+        self.state[0] = position
+        self._reference = hold(self.state[0])
+        self._past.clear()
+
     def follow(self, trajectory: Trajectory) -> None:
         """Replace the trajectory, as with `interpolate_from_desired_state`."""
         self._require_active()

@@ -49,6 +49,10 @@ class Stage:
         for actor, delay in scenario.cast:
             self._roles.append(_Role(f"{actor.kind} {next(self._numbers)}", actor, -delay))
 
+    def clear(self) -> None:
+        """Take everything off at once."""
+        self._roles = []
+
     def advance(self, steps: int, step: float) -> Array:
         """Move on by a few short steps; return the ends after each: (steps, capsules, 2, 3)."""
         self._roles = [role for role in self._roles if not _gone(role, steps * step)]

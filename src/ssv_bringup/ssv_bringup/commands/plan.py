@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from ssv_core import InvalidArgumentError, Robot
     from ssv_core.moveit.request import read_problem
     from ssv_planner import Planner
+    from ssv_planner.planning.timing.link_speed import slowed
 
     robot = Robot.load(args.robot)
     problem = read_problem(args.scene, args.request, robot)
@@ -53,15 +54,16 @@ def run(args: argparse.Namespace) -> int:
     print(f"{result.status.name}: {result.message}")
     if not result.ok or result.waypoints is None or result.trajectory is None:
         return 1
+    trajectory = slowed(robot, result.trajectory, problem.max_link_speeds)
     length = np.linalg.norm(np.diff(result.waypoints, axis=0), axis=1).sum()
     print(f"Planned in {1e3 * (time.perf_counter() - began):.0f} ms")
-    print(f"Length {length:.2f} rad, duration {result.trajectory.duration:.2f} s")
+    print(f"Length {length:.2f} rad, duration {trajectory.duration:.2f} s")
     print(f"Waypoints of {', '.join(map(printable, robot.joint_names))}:")
     for waypoint in result.waypoints:
         print("".join(f"{position:9.4f}" for position in waypoint))
     if args.out:
-        _save(robot, result.trajectory, args.out)
-        print(f"Wrote {len(result.trajectory.times)} timed points to {args.out}")
+        _save(robot, trajectory, args.out)
+        print(f"Wrote {len(trajectory.times)} timed points to {args.out}")
     return 0
 
 

@@ -1,5 +1,6 @@
 """A `MotionPlanRequest` and its parts, from messages or from YAML."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Collection, Iterator, Mapping
@@ -127,6 +128,7 @@ class Problem:
     velocity_scaling: float
     acceleration_scaling: float
     scene: Scene  # the model's objects; for any other scene see `RobotState.applied_to`
+    max_link_speeds: Mapping[str, float] = dataclasses.field(default_factory=dict)  # m/s
 
     @property
     def start(self) -> Array:
@@ -178,8 +180,6 @@ def read_request(
         ):
             if len(field):
                 raise field.error("is set, but SSV does not honour it")
-        if request["max_cartesian_speed"].number() > 0:
-            raise request["max_cartesian_speed"].error("is set, but SSV limits joint speeds only")
         if (planner := request["planner_id"]).text() in ("LIN", "CIRC"):  # Pilz's shapes of path
             raise planner.error(f"is {planner.text()}; for a line, ask for a Cartesian path")
         state = read_state(request["start_state"], robot, model, current)
@@ -189,12 +189,18 @@ def read_request(
         if request["allowed_planning_time"].number() < 0:
             raise request["allowed_planning_time"].error("is negative")
         path_constraints = read_constraints(request["path_constraints"], state, along_path=True)
-        scalings = read_scalings(request)
+        scalings, link_speeds = read_scalings(request), read_link_speeds(request, robot)
     with _coded("COLLISION_CHECKING_UNAVAILABLE"):
         scene = state.applied_to(Scene().with_known(state.model.scene()))
     time_limit = request["allowed_planning_time"].number() or None
     return Problem(
-        state, tuple(filter(None, goals)), path_constraints, time_limit, *scalings, scene
+        state,
+        tuple(filter(None, goals)),
+        path_constraints,
+        time_limit,
+        *scalings,
+        scene,
+        link_speeds,
     )
 
 
@@ -208,6 +214,19 @@ def read_scalings(message: Any) -> tuple[float, float]:
                 raise field.error(f"must lie from 0 to 1, not at {field.number():g}")
         factors.append(field.number() or 1.0)
     return factors[0], factors[1]
+
+
+def read_link_speeds(message: Any, robot: Robot) -> dict[str, float]:
+    """Read a request's `max_cartesian_speed`, by the link that it limits. Zero means no limit."""
+    request = _as_fields(message)
+    with _coded("INVALID_GOAL_CONSTRAINTS"):
+        if (speed := request["max_cartesian_speed"].number()) < 0:
+            raise request["max_cartesian_speed"].error("is negative")
+        names = "cartesian_speed_limited_link", "cartesian_speed_end_effector_link"  # Humble's
+        link = request[names[0]].text() or request[names[1]].text() or robot.tip_link
+    if speed and link not in robot.links:
+        raise RequestError(f"{names[0]} '{link}' is no link of {robot.name}", "INVALID_LINK_NAME")
+    return {link: speed} if speed else {}
 
 
 def check_group(name: str, robot: Robot, groups: Collection[str] = ()) -> None:

@@ -5,15 +5,22 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import rclpy
 import threadpoolctl
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from ssv_core.errors import SsvError
@@ -25,7 +32,7 @@ Settings = TypeVar("Settings")
 
 
 class SsvNode(Node, Generic[Settings]):
-    """A node whose checked, read-only parameters are `settings`, and that reports `health`."""
+    """A node whose checked parameters are `settings`, and that reports `health`."""
 
     def __init__(self, name: str, settings: type[Settings], *, namespace: str = "/ssv") -> None:
         super().__init__(name, namespace=namespace)
@@ -36,10 +43,27 @@ class SsvNode(Node, Generic[Settings]):
             value = (list(value) or [""]) if spec.is_list else value
             self.declare_parameter(spec.name, value, _descriptor(spec), ignore_override=True)
         self.health = Health(self)
+        self.add_on_set_parameters_callback(self._set)
 
     def now(self) -> float:
         """ROS time in seconds."""
         return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def retune(self, settings: Settings) -> None:
+        """Take new values of the `live` parameters, or raise `SsvError` and change nothing."""
+
+    def _set(self, parameters: list[Parameter]) -> SetParametersResult:
+        known: dict[str, Spec] = specs(type(self.settings))
+        try:
+            values = {x.name: known[x.name].checked(x.value) for x in parameters if x.name in known}
+            settings = replace(self.settings, **values)  # type: ignore[type-var]
+            self.retune(settings)
+        except SsvError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.settings = settings
+        for name, value in values.items():
+            self.get_logger().info(f"Parameter '{name}' is now {value}")
+        return SetParametersResult(successful=True)
 
     def close(self) -> None:
         """Called once before the process ends, while publishing still works."""
@@ -138,7 +162,8 @@ def _descriptor(spec: Spec) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(
         description=f"{spec.description} [{spec.unit}]" if spec.unit else spec.description,
         additional_constraints=spec.constraint,
-        read_only=True,
+        read_only=not spec.live,
+        dynamic_typing=spec.live,
     )
     if spec.range and not spec.is_list:
         low, high = map(spec.kind, spec.range)

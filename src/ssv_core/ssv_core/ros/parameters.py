@@ -36,6 +36,7 @@ class Spec:
     unit: str
     range: tuple[float, float] | None
     choices: tuple[Any, ...] | None
+    live: bool  # whether it may change while the node runs
 
     @property
     def constraint(self) -> str:
@@ -86,10 +87,11 @@ def parameter(
     unit: str = "",
     range: tuple[float, float] | None = None,
     choices: tuple[Any, ...] | None = None,
+    live: bool = False,
 ) -> Value:
     """Declare a field: bool, int, float, str, or a tuple of one of them. `range` is inclusive."""
     metadata = {"description": description, "unit": unit, "range": range, "choices": choices}
-    return dataclasses.field(default=default, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata | {"live": live})
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ margin climbs back by `SLOPE`.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,15 @@ class Margins(NamedTuple):
     eased: Array  # (2, obstacles) m, what the start and the goal allow; infinite if not eased
     anchors: Array  # (2, bodies, 4, 4) the arm at the start and at the goal
     times: Array  # (2,) when it is there
+
+
+@leaf
+def chance_margin(alpha: float, sigma: Any) -> Any:
+    """Return the gap that the chance constraint asks for, for one `sigma` or an array of them.
+
+    On exact geometry, sigma is sqrt(n'Pn). A learned field adds its own variance under the root.
+    """
+    return alpha * sigma
 
 
 def margins_between(
@@ -142,7 +151,9 @@ def slack_of(
     contact = touch(arm, obstacles, sweep, during, part, obstacle, below, below)
     if contact.gap >= below:
         return Slack(math.inf, 0.0, False)
-    margin = alpha * spread_during(obstacles, obstacle, during, contact.normal) + extra
+    margin = (
+        chance_margin(alpha, spread_during(obstacles, obstacle, during, contact.normal)) + extra
+    )
     asked, is_eased = min(margin, ceiling), contact.gap < margin
     spare = contact.gap - asked
     if obstacle < len(obstacles.radii) and alpha > 0 and margin < below - 1e-9:
@@ -156,7 +167,8 @@ def slack_of(
             gap = max(
                 length(offset) - radius - obstacles.radii[obstacle] - arm.padding[part], contact.gap
             )
-            margin = alpha * spread_during(obstacles, obstacle, during, unit(offset)) + extra
+            sigma = spread_during(obstacles, obstacle, during, unit(offset))
+            margin = chance_margin(alpha, sigma) + extra
             is_eased |= gap < margin
             if gap - min(margin, ceiling) < spare:
                 spare, asked = gap - min(margin, ceiling), min(margin, ceiling)
@@ -203,7 +215,7 @@ def _ease_ends(arm: Arm, obstacles: Obstacles, margins: Margins, sweep: Sweep, e
                     arm, obstacles, sweep, during, part, obstacle, below, below
                 )
                 spread = spread_during(obstacles, obstacle, during, normal)
-                if gap < margins.alpha * (widest if sigmas else spread) + extra:
+                if gap < chance_margin(margins.alpha, widest if sigmas else spread) + extra:
                     allowed = (
                         max(gap - max(GIVE, GIVE_SPREADS * spread), 0.0) if gap > 0 else gap - GIVE
                     )

@@ -58,7 +58,7 @@ def survey(
     if world.obstacles.widest == 0:
         return Survey(_no_chances(0), np.zeros(0, np.int64), 0.0)
     arm, obstacles = world.arm, world.obstacles
-    times, pieces, strays = _chords(world, motion, stray)
+    times, pieces, strays = chords_of(world, motion, stray)
     states, chances = motion.at(times), _no_chances(len(pieces))
     aways = _aways(arm, margins, body_poses(arm.chain, states))
     # Easing never returns: what counts is the farthest that a part has been from each end.
@@ -91,7 +91,7 @@ def _no_chances(count: int) -> Chances:
     return Chances(np.zeros(count), np.zeros(count), culprits, np.zeros(count, np.bool_))
 
 
-def _chords(world: World, motion: Motion, stray: float) -> tuple[Array, Array, Array]:
+def chords_of(world: World, motion: Motion, stray: float) -> tuple[Array, Array, Array]:
     """Return the times that cut a motion into chords, their pieces, and (chords, parts) strays."""
     bends, spans = bends_of(world.arm, motion.controls), np.diff(motion.times)
     pieces, shares = fractions(np.sqrt(bends.max(axis=1) / stray).astype(np.int64) + 1)

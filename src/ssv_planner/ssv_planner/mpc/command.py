@@ -1,16 +1,13 @@
 """What one MPC step returns."""
 
-from dataclasses import dataclass, field, replace
-from enum import Enum
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum
 from functools import cached_property
-
-import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.text import printable
 from ssv_planner.collision.certificate import Certificate
-from ssv_planner.collision.chance import full_margins
-from ssv_planner.collision.survey import survey
+from ssv_planner.collision.quick_risk import quick_risk
 from ssv_planner.mpc.ramps import Knots
 
 
@@ -20,6 +17,19 @@ class Mode(Enum):
     MOVING = "moving"  # it meets the chance constraints, and is certified
     EVADING = "evading"  # nothing did: this has the most room, and is certified for solids and self
     BRAKING = "braking"  # there is no goal, or no motion could be certified
+
+
+class Limit(IntEnum):
+    """What keeps the arm from going straight on at full speed. `MpcStatus` has the same numbers."""
+
+    NONE = 0
+    OBSTACLE = 1  # it waits, gives way or evades, to keep clear of something
+    SEPARATION = 2  # it is slow towards something that may move
+    UNSEEN_SPACE = 3  # it is slow where no camera has seen
+    TOOL_SPEED = 4
+    OVERRIDE = 5  # the operator has slowed it
+    PAUSE = 6
+    FAULT = 7  # data are missing, or the goal cannot be followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +43,13 @@ class Command:
     horizon: Array  # (knots, joints) the states that the MPC has in mind, for display
     remaining: float  # rad of the given path, or of a detour, that lie ahead of the arm
     _certificate: Certificate | None = field(repr=False)  # None: the scene was not current
+    limit: Limit = Limit.NONE
+    obstacle: str = ""  # the one behind that limit, by its name in `message`
+    _is_on_last_leg: bool = field(default=True, repr=False)  # the path turns back no more
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "message", printable(self.message))
+        object.__setattr__(self, "obstacle", printable(self.obstacle))
 
     @property
     def certified(self) -> bool:
@@ -54,8 +68,4 @@ class Command:
         """An upper bound on the chance that `trajectory` collides, worked out when first read."""
         if self._certificate is None or not self.certified:
             return 1.0
-        world = self._certificate.world
-        # Like the margins, it is taken on the spheres that contain the arm, in half the time.
-        world = replace(world, arm=world.arm._replace(round=np.ones_like(world.arm.round)))
-        margins, motion = full_margins(world, 0.0), self.trajectory.motion
-        return survey(world, margins, motion, floor=1e-4, stray=3e-3).risk
+        return quick_risk(self._certificate.world, self.trajectory.motion)

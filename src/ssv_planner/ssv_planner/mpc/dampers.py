@@ -1,96 +1,139 @@
-"""Velocity dampers (Faverjon and Tournassoud, 1987): the less room is left, the slower the arm may
-use it up. They are linear in the joint velocities, and hold near the state that they are made at.
+"""Velocity dampers (Faverjon and Tournassoud, 1987): the speed limits, linear in the joints'
+velocities. They hold near the state that they are made at, and shape the plans that are tried.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_core.jit import borrowing, kernel
-from ssv_core.kinematics import Vector, add_point_gradient, body_poses, to_base, vector
-from ssv_core.vectors import length, minus, scaled
-from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.sweep import bound_of
+from ssv_core.jit import borrowing, kernel, leaf
+from ssv_core.jit_helpers import by_reference
+from ssv_planner.mpc.horizon import CRUISE, PERIOD
+from ssv_planner.mpc.separation import allowed_speed, braking_time
+from ssv_planner.mpc.settings import CREEP
 
-GAIN = 2.5  # m/s of speed for each metre of room
-CREEP = 0.02  # m/s towards a person that is always allowed, or no move away could be exact enough
-_LEAST = 0.3  # of the separation, which counts however near someone has come
-_REACH = 0.6  # m of room beyond which a damper cannot bind
+LATEST = CRUISE * PERIOD  # s by which the data age at most; later commands will have newer ones
+_HEADROOM = 0.9  # of the allowed speed, for the error of the linear model
+_SLIDES = 4  # times that a velocity is projected onto the damper which it breaks most
 
 
+@by_reference
 class Dampers(NamedTuple):
-    """For each row, gradient . dq <= max(GAIN (room - gradient . (q - q0)), CREEP)."""
+    """`separation.Approaches` at the state q0, and the tools' limits."""
 
-    gradients: Array  # (rows, joints) m of room that a unit of each joint uses up
-    rooms: Array  # (rows,) m at q0
+    pairs: Array  # (rows, 3)
+    rooms: Array  # (rows,)
+    human_speeds: Array  # (rows,)
+    gradients: Array  # (joints, rows)
+    braking: Array  # see `braking_time`
+    tools: Array  # (tools, 3, joints): Jacobians, each over its limit
+
+    def thinned(self) -> "Dampers":
+        """Keep each part's tightest row in each sector: nearly the same, and far quicker."""
+        order = np.argsort(self.rooms - self.human_speeds * (2 * LATEST))
+        rows = order[np.unique(self.pairs[order, 2], return_index=True)[1]]
+        rooms, speeds, gradients = self.rooms[rows], self.human_speeds[rows], self.gradients
+        return Dampers(self.pairs[rows], rooms, speeds, gradients.take(rows, 1), *self[4:])
 
 
 @borrowing
-def allowed_share(dampers: Dampers, q0: Array, q: Array, dq: Array) -> float:
-    """Return the largest share of a velocity that the dampers allow at `q`."""
-    share = 1.0
-    for row in range(len(dampers.rooms)):
-        speed = used = 0.0
-        for j in range(len(q)):
-            speed += dampers.gradients[row, j] * dq[j]
-            used += dampers.gradients[row, j] * (q[j] - q0[j])
-        limit = max(GAIN * (dampers.rooms[row] - used), CREEP)
-        if share * speed > limit:
-            share = limit / speed
-    return share
+def closing_speeds(dampers: Dampers, dq: Array, out: Array) -> None:
+    """Write how fast `dq` uses up each row's room."""
+    for row in range(len(out)):
+        out[row] = 0.0
+    for joint in range(len(dq)):
+        gradients, rate = dampers.gradients[joint], dq[joint]
+        for row in range(len(out)):
+            out[row] += gradients[row] * rate
 
 
-def towards(arm: Arm, q: Array, places: Array, separation: float) -> Dampers:
-    """Damp each part's approach to `places`, (places, 4), down to a creep at `separation`.
+@borrowing
+def set_limits(dampers: Dampers, moved: Array, time: float, dq: Array, out: Array) -> None:
+    """Write each row's allowed speed, for an arm that has `moved` from q0 after some `time`."""
+    closing_speeds(dampers, moved, out)
+    stopping, waited = braking_time(dq, dampers.braking), min(time, LATEST)
+    for row in range(len(out)):
+        speed = dampers.human_speeds[row]
+        room = dampers.rooms[row] - out[row] - speed * waited
+        out[row] = max(_HEADROOM * allowed_speed(room, speed, stopping), CREEP / 2)
 
-    Once a place is nearer than that, its distance counts instead, so that a way out stays open.
-    """
-    gradients, gaps = _nearest_places(arm, q, places, separation + _REACH)
-    return Dampers(
-        gradients, gaps - np.clip(gaps.min(initial=np.inf), _LEAST * separation, separation)
-    )
+
+@leaf
+def worst_row(limits: Array, speeds: Array) -> int:
+    """Return the row whose limit is broken most, or -1."""
+    worst, excess = -1, 1e-6
+    for row in range(len(limits)):
+        if speeds[row] - limits[row] > excess:
+            worst, excess = row, speeds[row] - limits[row]
+    return worst
+
+
+@borrowing
+def slide(dampers: Dampers, limits: Array, dq: Array, speeds: Array) -> int:
+    """Turn `dq` along the limits that it breaks. Return the first such row, or -1."""
+    first = -1
+    for _ in range(_SLIDES):
+        closing_speeds(dampers, dq, speeds)
+        row = worst_row(limits, speeds)
+        if row < 0:
+            break
+        first, squared = row if first < 0 else first, 1e-12
+        for joint in range(len(dq)):
+            squared += dampers.gradients[joint, row] ** 2
+        for joint in range(len(dq)):
+            dq[joint] -= (speeds[row] - limits[row]) / squared * dampers.gradients[joint, row]
+    return first
+
+
+@borrowing
+def hold_back(dampers: Dampers, limits: Array, braked: Array, dq: Array, scratch: Array) -> None:
+    """Draw `dq` towards `braked` until it keeps each limit, or breaks it no more than that does."""
+    speeds, least, share = scratch[0], scratch[1], 1.0
+    closing_speeds(dampers, dq, speeds)
+    closing_speeds(dampers, braked, least)
+    for row in range(len(limits)):
+        spare = max(limits[row] - least[row], 0.0)
+        if share * (speeds[row] - least[row]) > spare:
+            share = spare / (speeds[row] - least[row])
+    for joint in range(len(dq)):
+        dq[joint] = braked[joint] + share * (dq[joint] - braked[joint])
+
+
+@leaf
+def tool_share(dampers: Dampers, dq: Array) -> float:
+    """Return the largest share of a velocity, up to 1, that the tools' limits allow."""
+    largest = 1.0
+    for tool in range(len(dampers.tools)):
+        squared = 0.0
+        for axis in range(3):
+            speed = 0.0
+            for joint in range(len(dq)):
+                speed += dampers.tools[tool, axis, joint] * dq[joint]
+            squared += speed**2
+        largest = max(largest, squared)
+    return 1 / math.sqrt(largest)
 
 
 @kernel
-def _nearest_places(arm: Arm, q: Array, places: Array, below: float) -> tuple[Array, Array]:
-    """Return gradients and gaps: for both ends of each part, the nearest place in 27 sectors."""
-    poses = body_poses(arm.chain, q.reshape(1, len(q)))[0]
-    most = len(arm.bodies) * 2 * 27
-    gradients, gaps, rows = np.zeros((most, len(q))), np.empty(most), 0
-    least, nearest = np.empty(27), np.empty(27, np.int64)
-    for part in range(len(arm.bodies)):
-        body = arm.bodies[part]
-        if body == 0:
-            continue
-        first = _farthest(arm, part, vector(arm.spheres[bound_of(arm, part)]))
-        for end in (first, _farthest(arm, part, vector(arm.spheres[first]))):
-            sphere = arm.spheres[end]
-            center = to_base(poses[body], vector(sphere))
-            for sector in range(27):
-                least[sector] = below
-            for place in range(len(places)):
-                offset = minus(vector(places[place]), center)
-                x, y, z = scaled(offset, 1.3 / (length(offset) + 1e-9))
-                sector = 9 * int(x + 1.5) + 3 * int(y + 1.5) + int(z + 1.5)
-                gap = length(offset) - sphere[3] - places[place, 3]
-                if gap < least[sector]:
-                    least[sector], nearest[sector] = gap, place
-            for sector in range(27):
-                if least[sector] < below:
-                    offset = minus(vector(places[nearest[sector]]), center)
-                    normal = scaled(offset, 1 / (length(offset) + 1e-9))
-                    add_point_gradient(arm.chain, poses, body, center, normal, gradients[rows])
-                    gaps[rows] = least[sector]
-                    rows += 1
-    return gradients[:rows], gaps[:rows]
+def fastest(dampers: Dampers, moved: Array, velocities: Array) -> tuple[Array, int]:
+    """Return the largest share of each of `velocities` that the rows allow, and one that binds.
 
-
-@borrowing
-def _farthest(arm: Arm, part: int, point: Vector) -> int:
-    chosen, farthest = 0, -1.0
-    for sphere in range(arm.firsts[part], arm.firsts[part + 1]):
-        distance = length(minus(vector(arm.spheres[sphere]), point))
-        if distance > farthest:
-            chosen, farthest = sphere, distance
-    return chosen
+    Both are (places, joints): at each place the arm has `moved` so far from q0.
+    """
+    (limits, speeds), shares = np.empty((2, len(dampers.rooms))), np.ones(len(moved))
+    binding = -1
+    for place in range(len(moved)):
+        low, share = 0.0, 1.0
+        for step in range(1, 10):
+            dq = share * velocities[place]
+            set_limits(dampers, moved[place], LATEST, dq, limits)
+            closing_speeds(dampers, dq, speeds)
+            row = worst_row(limits, speeds)
+            low, binding = share if row < 0 else low, row if binding < 0 else binding
+            if low == 1:
+                break
+            share = low + 0.5**step
+        shares[place] = low
+    return shares, binding

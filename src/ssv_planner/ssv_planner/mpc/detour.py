@@ -12,11 +12,13 @@ from ssv_planner.collision.certificate import Certificate, certify
 from ssv_planner.field.base import Field
 from ssv_planner.motion import Motion
 from ssv_planner.mpc.padding import padded_scene, padded_world
+from ssv_planner.mpc.ramps import State
 from ssv_planner.planning.planner import Planner
 
 _STILL = 0.1  # m: a sphere that will move less in a second, as a root mean square, stands still
-_BERTH = 0.06  # m: the MPC likes room, so the way round keeps this much if both its ends do
-_ATTEMPTS = (0.8, 0.3), (0.0, 2.0)  # the share of that berth, and the time limit in s
+_ROOM = 0.06  # m: the MPC likes room, so the way round keeps this much if both its ends do
+_REST = 0.5  # s between the starts of two jobs
+_ATTEMPTS = (0.8, 0.3), (0.0, 2.0)  # the share of that room, and the time limit in s
 
 
 class Detour(NamedTuple):
@@ -26,16 +28,17 @@ class Detour(NamedTuple):
     before_goal: float  # rad along the path from its end to the goal
 
 
-Ends = tuple[Array, Array]  # see `Guide.rejoining`
+Ends = tuple[Array, Array]  # see `ReferencePath.rejoining`
 
 
 class Detours:
     """At most one planning job, on a thread of its own."""
 
     def __init__(self, robot: Robot, field: Field, delta: float, padding: float) -> None:
-        self._robot, self._delta, self._padding = robot, delta, padding
+        self._robot, self.delta, self._padding = robot, delta, padding
         self._planner = Planner(robot, field=field)
         self._job: tuple[Future[Detour | None], threading.Event] | None = None
+        self.asked = -np.inf  # when the last job began
         self.failure = ""  # why the last job found no way
 
     @property
@@ -43,13 +46,12 @@ class Detours:
         """Whether a job's result is yet to be taken."""
         return self._job is not None
 
-    def ask(
-        self, q: Array, ends: Ends, scene: Scene, erratic: Array, constraints: Constraints | None
-    ) -> None:
-        """Start a job, unless one is under way. `erratic` marks spheres that only seem still."""
-        if self._job is None:
+    def ask(self, start: State, ends: Ends, scene: Scene, constraints: Constraints | None) -> None:
+        """Start a job, unless one is under way or has only just been: goals may change often."""
+        if self._job is None and abs(start.time - self.asked) > _REST:
+            self.asked = start.time
             self._job = Future(), threading.Event()
-            arguments = q, ends, _still_part(scene, erratic), constraints, *self._job
+            arguments = start.q, ends, scene, constraints, *self._job
             threading.Thread(target=self._work, args=arguments).start()
 
     def take(self) -> Detour | None:
@@ -90,10 +92,11 @@ class Detours:
         constraints: Constraints | None,
         dropped: threading.Event,
     ) -> Detour | None:
+        scene = _still_part(scene)
         world = padded_world(self._robot, scene, self._padding)
 
         def check(*states: Array) -> Certificate:
-            return certify(world, Motion.through(np.array(states)), reach=_BERTH, own_reach=1e-3)
+            return certify(world, Motion.through(np.array(states)), reach=_ROOM, own_reach=1e-3)
 
         first_free = int(np.argmax([check(end, end).clearance > 0 for end in ends[1]]))
         goal = ends[1][first_free]
@@ -116,7 +119,7 @@ class Detours:
                 goal,
                 padded,
                 path_constraints=constraints,
-                delta=self._delta,
+                delta=self.delta,
                 time_limit=time_limit,
                 cancelled=dropped.is_set,
             )
@@ -128,13 +131,15 @@ class Detours:
         return None
 
 
-def _still_part(scene: Scene, erratic: Array) -> Scene:
+def _still_part(scene: Scene) -> Scene:
     """Return what is worth going round: for all that moves, the arm waits."""
     if scene.forecast is None:
         return scene
     later, covariances = scene.forecast.at(scene.forecast.stamp + 1.0)
     squares = np.square(later - scene.centers).sum(axis=1) + np.einsum("nii->n", covariances)
-    still = (squares < _STILL**2) & ~erratic
+    still = squares < _STILL**2
+    if scene.groups is not None:  # a person's torso is no wall while their hands move
+        still &= ~(np.isin(scene.groups, scene.groups[~still]) & scene.movable)
     spheres = Scene(
         centers=scene.centers[still],
         radii=scene.radii[still],

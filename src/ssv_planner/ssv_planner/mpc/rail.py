@@ -5,12 +5,18 @@ controls q + dq PERIOD / 2. Here those are put on the path, so the arm leaves it
 a sixth of their second difference. It slows down wherever that would be too much.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_planner.mpc.dampers import CREEP, GAIN, Dampers
+from ssv_planner.mpc.corridor import link_points
+from ssv_planner.mpc.dampers import fastest
 from ssv_planner.mpc.horizon import COMMITTED, KNOTS, PERIOD, Envelope
+from ssv_planner.mpc.path import lengths_along
 from ssv_planner.mpc.ramps import State
+from ssv_planner.mpc.speed_limits import HEADROOM
+from ssv_planner.mpc.task import Hindrance, Task
 from ssv_planner.planning.polyline import divide, step_lengths, thin
 
 NEAR = 0.01  # rad from a path, within which an arm is on it
@@ -38,6 +44,14 @@ def joined(path: Array, q: Array) -> Array:
     return np.vstack([q, path])
 
 
+class Steps(NamedTuple):
+    """How far the arm may go in one period, at places ahead of it. The first is its own."""
+
+    marks: Array
+    longest: Array  # that may pass each mark
+    caps: Array  # that also hold between the marks
+
+
 class Rail:
     """A *place* on it is the time that it takes to get there at the joints' top `speeds`."""
 
@@ -48,9 +62,15 @@ class Rail:
         steps = np.diff(self._points, axis=0)
         spans = np.maximum((np.abs(steps) / speeds).max(axis=1), 1e-9)
         self._marks, self._rates = np.append(0.0, np.cumsum(spans)), steps / spans[:, None]
+        self._lengths = lengths_along(self._points)
         self.place = self._step = 0.0  # of the spline's current control, and since the last one
         self.offset = np.zeros_like(speeds)  # of that control from the path
         self._expected = np.zeros(1), np.zeros(1)  # times and places
+
+    @property
+    def ahead(self) -> float:
+        """How much of the path lies ahead of the arm, by the joint that moves most."""
+        return float(self._lengths[-1] - np.interp(self.place, self._marks, self._lengths))
 
     @property
     def stretch(self) -> Array:
@@ -80,10 +100,12 @@ class Rail:
         """Take note of the places, a period apart, of the command that is sent."""
         self._expected = now + PERIOD * np.arange(len(places)), places
 
-    def limits(
-        self, start: State, envelope: Envelope, dampers: Dampers | None
-    ) -> tuple[Array, Array]:
-        """Return places ahead, and the longest step that may pass each. The first is the arm's."""
+    def deceleration(self, envelope: Envelope) -> Array:
+        """Return how hard each joint brakes on it, at most."""
+        return np.asarray(_BRAKING * self._change(envelope) / PERIOD**2 * self._speeds)
+
+    def limits(self, envelope: Envelope) -> Steps:
+        """Return the steps that the path's bends, its end and the joints' limits allow."""
         top = (envelope.velocity / self._speeds).min() * PERIOD
         reach = KNOTS[-1] + top**2 / (2 * self._change(envelope) * _ALONG)
         marks = np.append(self.place, self._marks[self._window(self.place, self.place + reach)])
@@ -93,26 +115,35 @@ class Rail:
         fits = (np.abs(bends) <= _ACROSS * envelope.acceleration * PERIOD**2).all(axis=2)
         fits &= np.linalg.norm(bends, axis=2) <= _BEND
         longest = steps[np.maximum(np.cumprod(fits, axis=1).sum(axis=1) - 1, 0)]
-        rates = (points - behind[:, 0]) / steps[0]
-        rates[0] = (ahead[0, 0] - points[0]) / steps[0]
+        rates = self._rates_at(marks)
         rooms = np.where(rates > 0, envelope.upper - points, points - envelope.lower)
         speeds = (envelope.gain * np.maximum(rooms, 0.002) / (np.abs(rates) + 1e-9)).min(axis=1)
-        if dampers is not None and len(dampers.rooms):
-            left = dampers.rooms - (points - start.unsmoothed[0]) @ dampers.gradients.T
-            closing = np.maximum(rates @ dampers.gradients.T, 1e-9)
-            damped = (np.maximum(GAIN * left, CREEP) / closing).min(axis=1)
-            speeds = np.where(
-                marks < self.place + KNOTS[COMMITTED], np.minimum(speeds, damped), speeds
-            )
         longest = np.minimum(longest, speeds * PERIOD)
-        return np.append(marks, self._marks[-1]), np.append(longest, 0.0)
+        marks = np.append(marks, self._marks[-1])
+        return Steps(marks, np.append(longest, 0.0), np.full(len(marks), top))
 
-    def run(self, wishes: Array, envelope: Envelope, limits: tuple[Array, Array]) -> Array:
+    def limited_by(self, task: Task, steps: Steps) -> tuple[Steps, Hindrance]:
+        """Shorten `steps` to a task's speed limits, and say which of those slow the arm soon."""
+        marks, caps, robot = steps.marks, steps.caps, task.speed_limits.robot
+        points, rates = self.at(marks), self._rates_at(marks)
+        soon = np.flatnonzero(marks < self.place + KNOTS[COMMITTED])
+        for link, limit in task.speed_limits.tools:
+            here, next_ = (link_points(robot, points + x * rates, link) for x in (0, 1e-4))
+            speeds = np.linalg.norm(next_ - here, axis=1) / 1e-4 + 1e-9
+            caps = np.minimum(caps, HEADROOM * limit * PERIOD / speeds)
+        by_tool, caps = bool((caps < steps.caps)[soon].any()), caps.copy()
+        moved, dampers = points[soon] - task.start.unsmoothed[0], task.all_dampers
+        shares, row = fastest(dampers, moved, rates[soon] * caps[soon, None] / PERIOD)
+        caps[soon] *= shares
+        hindrance = Hindrance(None, dampers.pairs[row] if row >= 0 else None, by_tool)
+        return Steps(marks, np.minimum(steps.longest, caps), caps), hindrance
+
+    def run(self, wishes: Array, envelope: Envelope, limits: Steps) -> Array:
         """Return the places, (runs, periods + 1), for shares of the top speed: (runs, periods).
 
         More periods follow, until all runs that end on a wish of zero have come to rest.
         """
-        (marks, longest), change = limits, self._change(envelope)
+        (marks, longest, caps), change = limits, self._change(envelope)
         gain, top = _ALONG * change, (envelope.velocity / self._speeds).min() * PERIOD
         places, step = [np.full(len(wishes), self.place)], np.full(len(wishes), self._step)
         while len(places) <= wishes.shape[1] or (step.any() and not wishes[:, -1].any()):
@@ -121,11 +152,17 @@ class Rail:
             roots = np.sqrt((longest - gain / 2) ** 2 + 2 * gain * np.maximum(gaps, 0)) - gain / 2
             allowed = np.maximum(longest, np.minimum(roots, gaps))
             allowed = np.where(gaps < -longest / 2, top, allowed).min(axis=1)
+            allowed = np.minimum(allowed, np.interp(places[-1], marks, caps))
             wish = np.minimum(top * wishes[:, min(len(places), wishes.shape[1]) - 1], allowed)
             step = np.clip(wish, step - _BRAKING * change, step + gain)
             step = np.minimum(step, np.maximum(gaps[:, -1], 0.0))
             places.append(places[-1] + step)
         return np.array(places).T
+
+    def _rates_at(self, marks: Array) -> Array:
+        """Return how the joints move on the way out of the first place, and into each other."""
+        sides = np.where(np.arange(len(marks)), -1e-9, 1e-9)
+        return np.asarray(self._rates[np.searchsorted(self._marks[1:-1], marks + sides)])
 
     def _change(self, envelope: Envelope) -> float:
         """Return by how much one step may differ from the last, with all of the acceleration."""

@@ -88,26 +88,26 @@ class Knots(NamedTuple):
 def follow(start: State, plan: Array, envelope: Envelope, periods: int = CRUISE) -> Knots:
     """Follow a plan for some periods, then brake."""
     velocities = velocities_at(PERIOD * np.arange(1, periods + 1), plan)
-    return smoothed(start, velocities, envelope.acceleration)
+    return smoothed(start, velocities, envelope.loads)
 
 
 def brake(start: State, envelope: Envelope) -> Knots:
     """Come to rest as soon as the envelope allows."""
-    return smoothed(start, np.empty((0, len(start.q))), envelope.acceleration)
+    return smoothed(start, np.empty((0, len(start.q))), envelope.loads)
 
 
 def glide(start: State, q: Array) -> Knots:
     """Go a short way from rest to rest at `q`, at an even speed."""
     velocity = (q - start.q) / (_GLIDE * PERIOD)
-    return smoothed(start, np.tile(velocity, (_GLIDE, 1)), np.inf)
+    return smoothed(start, np.tile(velocity, (_GLIDE, 1)), np.zeros((1, len(q))))
 
 
-def smoothed(start: State, velocities: Array, deceleration: Array | float) -> Knots:
+def smoothed(start: State, velocities: Array, loads: Array) -> Knots:
     """Reach `velocities` a period apart and then rest, with each change of acceleration a ramp."""
     rest = np.zeros_like(start.q)
     velocities = np.vstack([start.unsmoothed[1], velocities, rest])
     spans = np.full(len(velocities) - 1, PERIOD)
-    spans[-1] = max((np.abs(velocities[-2]) / deceleration).max(), PERIOD)
+    spans[-1] = max(np.abs(loads @ velocities[-2]).max(), PERIOD)
     slopes = np.vstack([start.ddq, np.diff(velocities, axis=0) / spans[:, None], rest])
 
     t = np.add.outer(np.append(0.0, np.cumsum(spans)), [0.0, RAMP]).ravel()

@@ -1,24 +1,31 @@
-"""The last word on what is sent: the certificate decides among the MPC's proposals."""
+"""The last word on what is sent. Every command, with its braking tail, is held to two rules:
 
-from collections.abc import Iterable
+1. The chance constraint, against the forecast, and the certificate on exact geometry.
+2. The speed limits: separation from movable things, unseen space, and the tool's speed.
+
+The second is never given up. If no command keeps the first, the arm evades.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ssv_core import Robot
+from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Certificate, certify
-from ssv_planner.collision.world import World
+from ssv_planner.mpc.clearance import slots_of
 from ssv_planner.mpc.command import Mode
-from ssv_planner.mpc.hazards import judge
-from ssv_planner.mpc.horizon import COMMITTED, KNOTS, PERIOD, Envelope
-from ssv_planner.mpc.outlook import Surroundings
-from ssv_planner.mpc.ramps import Knots, State, brake, follow
-from ssv_planner.mpc.search import Candidate, Task
+from ssv_planner.mpc.horizon import COMMITTED, KNOTS, PERIOD, TIMES
+from ssv_planner.mpc.ramps import Knots, follow
+from ssv_planner.mpc.surroundings import Surroundings
+from ssv_planner.mpc.task import Candidate, Task
 from ssv_planner.torque import overloads
 
-LATE = "The solver was late; this is the best checked plan"
 REACH = 0.25  # m: clearances above this are reported as this
 _CROSSING = round(KNOTS[COMMITTED] / PERIOD)  # periods, as long as the constraints are hard
+_SAMPLING = PERIOD / 3  # s between the instants at which speeds are checked
+_TOLERANCE = 1e-3  # m or m/s, by which a command may differ from its plan
 
 
 class Verdict(NamedTuple):
@@ -27,83 +34,95 @@ class Verdict(NamedTuple):
     trajectory: Knots
     certificate: Certificate
     mode: Mode
-    message: str
     candidate: Candidate | None = None
 
 
-def choose(
-    task: Task, candidates: Iterable[Candidate], surroundings: Surroundings
-) -> Verdict | None:
-    """Return the first candidate that is feasible and certified, or else the best evasion.
+class SafetyFilter:
+    """Judges one step's candidates. `stop` returns the trajectory that brakes at once."""
 
-    That is the first that is certified, or failing that the first that is at least shown clear
-    of all but the sensed spheres.
-    """
-    evasions: list[Verdict] = []
-    robot = surroundings.whole.robot
-    for candidate in candidates:
-        if not candidate.feasible and any(x.certificate.clearance > 0 for x in evasions):
-            continue
-        trajectory = candidate.trajectory or follow(task.start, candidate.plan, task.envelope)
-        if not _is_within_limits(trajectory, robot):
-            continue
-        certificate = _certify(trajectory, surroundings)
-        if certificate.clearance <= 0 and candidate.feasible and not candidate.trajectory:
+    def __init__(self, task: Task, surroundings: Surroundings, stop: Callable[[], Knots]) -> None:
+        self._task, self._surroundings, self._make_stop = task, surroundings, stop
+
+    def choose(self, candidates: Iterable[Candidate]) -> Verdict | None:
+        """Return the first candidate that keeps both rules, or else the best evasion.
+
+        That is the first that is certified, or failing that the first that is at least shown clear
+        of all but the sensed spheres.
+        """
+        evasion: Verdict | None = None
+        for candidate in candidates:
+            has_evasion = evasion is not None and evasion.certificate.clearance > 0
+            if has_evasion and not candidate.feasible:
+                continue
+            for trajectory in self._commands(candidate):
+                if not self._may_be_sent(trajectory):
+                    break
+                certificate = _certify(trajectory, self._surroundings)
+                is_certified = certificate.clearance > 0
+                if is_certified and candidate.feasible and self._keeps_margins(trajectory):
+                    return Verdict(trajectory, certificate, Mode.MOVING, candidate)
+                if is_certified and not has_evasion:
+                    evasion = Verdict(trajectory, certificate, Mode.EVADING, candidate)
+                    has_evasion = True
+                elif evasion is None and _is_clear_of_fixed(trajectory, self._surroundings):
+                    evasion = Verdict(trajectory, certificate, Mode.EVADING, candidate)
+        return evasion
+
+    def _commands(self, candidate: Candidate) -> Iterator[Knots]:
+        start, envelope = self._task.start, self._task.envelope
+        yield candidate.trajectory or follow(start, candidate.plan, envelope)
+        if candidate.feasible and not candidate.trajectory:
             # It may be crossing the way of something, where it must not stop: let it finish that.
-            longer = follow(task.start, candidate.plan, task.envelope, _CROSSING)
-            proof = _certify(longer, surroundings)
-            if proof.clearance > 0 and _is_within_limits(longer, robot):
-                trajectory, certificate = longer, proof
-        if certificate.clearance > 0 and candidate.feasible:
-            return Verdict(trajectory, certificate, Mode.MOVING, "", candidate)
-        if certificate.clearance > 0:
-            message = f"No motion keeps the margin {_tightest(task, candidate, surroundings.whole)}"
-            evasions.append(Verdict(trajectory, certificate, Mode.EVADING, message, candidate))
-        elif not evasions and _is_clear_of_fixed(trajectory, surroundings):
-            message = f"No motion can be certified; at best {certificate.contact()}"
-            evasions.append(Verdict(trajectory, certificate, Mode.EVADING, message, candidate))
-    return evasions[-1] if evasions else None
+            yield follow(start, candidate.plan, envelope, _CROSSING)
+
+    def _keeps_margins(self, trajectory: Knots) -> bool:
+        """The first rule."""
+        start, ahead = self._task.start, self._task.clearance.ahead
+        if not len(ahead.obstacles.radii):
+            return True
+        pieces = min(int(np.searchsorted(TIMES, trajectory.times[-1] - start.time)), len(TIMES) - 1)
+        sensed = ahead._replace(rooms=ahead.rooms[:0], tolerance=_TOLERANCE)
+        states = trajectory.motion.at(start.time + TIMES[: pieces + 1])
+        return bool(slots_of(sensed, states, 0.0).scores.min() >= 0)
+
+    def _may_be_sent(self, trajectory: Knots) -> bool:
+        """The second rule, the corridor, and the arm's own limits.
+
+        The arm may be too fast already, if someone came sooner than was assumed or a limit was
+        lowered. A command may then be as much too fast as a full stop would be, and no more.
+        """
+        robot, corridor = self._surroundings.whole.robot, self._task.corridor
+        if not trajectory.respects(robot.limits) or overloads(robot, trajectory)[1:].max() > 1:
+            return False
+        if (outside := corridor.excess(trajectory.positions).max()) > 0 and (
+            outside > corridor.excess(self._stop.positions).max() + _TOLERANCE
+        ):
+            return False
+        times: Array = np.arange(trajectory.times[0] + _SAMPLING, trajectory.times[-1], _SAMPLING)
+        excess = self._task.speed_limits.excess(trajectory, times)
+        if not (is_over := excess > _TOLERANCE).any():
+            return True
+        least = self._task.speed_limits.excess(self._stop, times[is_over])
+        return bool((excess[is_over] <= least + _TOLERANCE).all())
+
+    @cached_property
+    def _stop(self) -> Knots:
+        return self._make_stop()
 
 
-def stop(
-    start: State, envelope: Envelope, surroundings: Surroundings, last: Knots | None, why: str
-) -> Verdict:
-    """Brake at once, or along the rest of the `last` trajectory: whichever is shown safer."""
-    options = [brake(start, envelope), *([last.after(start)] if last and last.holds(start) else [])]
-    return safest_stop(options, surroundings, why)
-
-
-def safest_stop(options: list[Knots], surroundings: Surroundings, why: str) -> Verdict:
+def safest_stop(options: list[Knots], surroundings: Surroundings) -> Verdict:
     """Return the first of some ways to rest that is certified, or else the least bad."""
     verdicts = []
     for trajectory in options:
-        certificate = _certify(trajectory, surroundings)
-        if certificate.clearance > 0:
-            return Verdict(trajectory, certificate, Mode.BRAKING, why)
-        message = f"{why}; {certificate.contact()}"
-        verdicts.append(Verdict(trajectory, certificate, Mode.BRAKING, message))
+        verdicts.append(Verdict(trajectory, _certify(trajectory, surroundings), Mode.BRAKING))
+        if verdicts[-1].certificate.clearance > 0:
+            return verdicts[-1]
     clear_of_fixed = (x for x in verdicts if _is_clear_of_fixed(x.trajectory, surroundings))
     return next(clear_of_fixed, max(verdicts, key=lambda x: x.certificate.clearance))
 
 
-def _is_within_limits(trajectory: Knots, robot: Robot) -> bool:
-    return trajectory.respects(robot.limits) and bool(overloads(robot, trajectory)[1:].max() <= 1)
-
-
 def _certify(trajectory: Knots, surroundings: Surroundings) -> Certificate:
     return certify(surroundings.whole, trajectory.motion, reach=REACH, own_reach=1e-3)
-
-
-def _tightest(task: Task, candidate: Candidate, world: World) -> str:
-    """Name the two things that a plan's committed pieces bring nearest, for their margin."""
-    outlook, findings, names = task.outlook, task.findings, world.part_names
-    judge(outlook, findings, task.states(candidate.plan[None]), np.zeros(1), np.inf, 4.0)
-    scores = np.where(findings.others >= 0, findings.scores, np.inf)[: outlook.committed]
-    piece, slot = np.unravel_index(scores.argmin(), scores.shape)
-    other = int(findings.others[piece, slot])
-    if slot >= 2 * len(names):
-        return f"between {names[world.arm.pairs[slot - 2 * len(names), 0]]} and {names[other]}"
-    return f"between {names[slot % len(names)]} and '{world.obstacle_name(other)}'"
 
 
 def _is_clear_of_fixed(trajectory: Knots, surroundings: Surroundings) -> bool:

@@ -26,12 +26,19 @@ class FeedForward:
                 f"Parameter 'feed_forward' is 'always', but {robot.name} has no inertias"
             )
         self._question: Any = None
+        self._commands_positions = False
         controller = node.settings.trajectory_topic.rpartition("/")[0]
         is_likely = bool(controller) and is_torque_driven(robot)
         self.is_on = is_likely if choice == "auto" else choice == "always"
-        if choice == "auto" and controller and robot.dynamics is not None:
+        self._is_open = choice == "auto" and robot.dynamics is not None
+        if controller:
             self._client = node.create_client(GetParameters, f"{controller}/get_parameters")
             node.create_timer(_POLL, self._ask, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    @property
+    def interface(self) -> str:
+        """What the controller is taken to command: "effort", "position" or "velocity"."""
+        return "effort" if self.is_on else "position" if self._commands_positions else "velocity"
 
     def _ask(self) -> None:
         if self._client.service_is_ready():
@@ -43,5 +50,6 @@ class FeedForward:
 
     def _hear(self, question: Any) -> None:
         for value in question.result().values:
-            if value.string_array_value:
-                self.is_on = "effort" in value.string_array_value
+            if interfaces := value.string_array_value:
+                self.is_on = "effort" in interfaces if self._is_open else self.is_on
+                self._commands_positions = "position" in interfaces

@@ -14,6 +14,7 @@ from ssv_core.moveit.request import RequestError
 from ssv_core.text import printable
 from ssv_planner.planning.request import LimitError
 from ssv_planner.planning.result import Result, Status
+from ssv_planner.refusal import RefusalError
 
 Value = TypeVar("Value")
 
@@ -30,14 +31,6 @@ _CODES = {
     Status.CANCELLED: Codes.PREEMPTED,
 }
 _LIMIT_CODES = {"start": Codes.START_STATE_INVALID, "goal": Codes.GOAL_STATE_INVALID}
-
-
-class RefusalError(SsvError):
-    """A request ends without a result from the planner. `code` is one of MoveIt's."""
-
-    def __init__(self, code: int, message: str) -> None:
-        super().__init__(message)
-        self.code = code
 
 
 @contextmanager

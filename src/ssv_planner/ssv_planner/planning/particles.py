@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssv_core.arrays import Array
-from ssv_planner.collision.chance import GIVE_SPREADS, Margins
+from ssv_planner.collision.chance import GIVE_SPREADS, Margins, chance_margin
 from ssv_planner.collision.sweep import make_sweep
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import MAX_PIECE, Field
@@ -109,7 +109,7 @@ class Optimiser:
                 break
             rows, firsts = self._rows(live)
             self._ask_field(live, rows, firsts)
-            margins, gaps = self.margins.alpha * rows.spreads, rows.gaps
+            margins, gaps = chance_margin(self.margins.alpha, rows.spreads), rows.gaps
             ceilings = rows.ceilings + np.maximum(stage.reserve * rows.spreads, stage.buffer)
             needs = np.minimum(margins + stage.buffer, ceilings) - gaps
             wants = margins + rows.spreads + rows.rooms - gaps

@@ -9,13 +9,15 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionClient
 from rclpy.node import Node
 from ssv_msgs.action import MoveTo
+from unique_identifier_msgs.msg import UUID
 
 from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.mpc.parameters import MpcParameters
-from ssv_planner.nodes.outcome import RefusalError
 from ssv_planner.nodes.serving import EVERY_REQUEST
+from ssv_planner.refusal import RefusalError
 
 _SILENCE = 5.0  # s without a word from the MPC, which steps 15 times a second
+_HEARTBEAT, _HEARTBEAT_TIMEOUT = 0.1, 0.6  # s. If this process freezes, nobody could stop the arm.
 
 
 class Execution:
@@ -31,6 +33,7 @@ class Execution:
             result_service_qos_profile=EVERY_REQUEST,
             cancel_service_qos_profile=EVERY_REQUEST,
         )
+        self._heart = host.create_publisher(UUID, "heartbeat", 1)
         self._parameters = host.create_client(GetParameters, "mpc/get_parameters")
 
     async def padding(self) -> float:
@@ -59,6 +62,7 @@ class Execution:
             return time.monotonic() - heard[0] > _SILENCE
 
         silence = RefusalError(Codes.CONTROL_FAILED, f"The MPC on {self._name} has fallen silent")
+        goal.heartbeat_timeout = _HEARTBEAT_TIMEOUT
         sent = self._client.send_goal_async(goal, hear)
         sent.add_done_callback(self._alarm.ring)
         if not await self._alarm.until(sent.done, _SILENCE):
@@ -66,7 +70,10 @@ class Execution:
             raise silence
         ended = sent.result().get_result_async()
         ended.add_done_callback(self._alarm.ring)
-        await self._alarm.until(lambda: ended.done() or is_stopped() or is_silent(), float("inf"))
+        while not await self._alarm.until(
+            lambda: ended.done() or is_stopped() or is_silent(), _HEARTBEAT
+        ):
+            self._heart.publish(sent.result().goal_id)
         if not ended.done():
             was_stopped = is_stopped()
             sent.result().cancel_goal_async()

@@ -15,9 +15,10 @@ from ssv_core.ros.scene_messages import to_pose
 from ssv_core.ros.stamps import to_time
 from ssv_planner.nodes.messages import read_pose
 from ssv_planner.nodes.move_group.session import Session
-from ssv_planner.nodes.outcome import RefusalError, error_code, refusing
+from ssv_planner.nodes.outcome import error_code, refusing
 from ssv_planner.planning.constraints import ConstraintSet
 from ssv_planner.planning.result import Result
+from ssv_planner.refusal import RefusalError
 
 
 class Kinematics:

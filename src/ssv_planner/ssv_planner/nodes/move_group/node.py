@@ -26,11 +26,13 @@ from ssv_planner.nodes.messages import read_times, read_waypoints
 from ssv_planner.nodes.move_group.execution import Execution
 from ssv_planner.nodes.move_group.kinematics import Kinematics
 from ssv_planner.nodes.move_group.planning import PLANNER_ID, Planning
+from ssv_planner.nodes.move_group.plans import Terms
 from ssv_planner.nodes.move_group.scene import SceneServer
 from ssv_planner.nodes.move_group.session import Session
-from ssv_planner.nodes.outcome import RefusalError, error_code, refusing
+from ssv_planner.nodes.outcome import error_code, refusing
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.serving import action_server, service
+from ssv_planner.refusal import RefusalError
 
 Serve = Callable[[Any, Any, Callable[[], bool]], Awaitable[str]]
 
@@ -165,7 +167,7 @@ class MoveGroupNode(Node):
         if options.plan_only or not plan.trajectory.joint_trajectory.points:
             return plan.message
         handle.publish_feedback(MoveGroup.Feedback(state="MONITOR"))
-        message = await self._follow(plan.trajectory, plan.is_free, is_stopped)
+        message = await self._follow(plan.trajectory, plan.terms, is_stopped)
         answer.executed_trajectory = plan.trajectory
         return message
 
@@ -187,11 +189,13 @@ class MoveGroupNode(Node):
                 f"{robot.joint_names[away.argmax()]} is; {_START_TOLERANCE:g} is allowed",
             )
         handle.publish_feedback(ExecuteTrajectory.Feedback(state="MONITOR"))
-        is_free = len(waypoints) == 1 or self._planning.plans.is_free(waypoints)
-        return await self._follow(goal.trajectory, is_free, is_stopped)
+        terms = self._planning.plans.terms_of(waypoints)
+        return await self._follow(goal.trajectory, terms, is_stopped)
 
-    async def _follow(self, trajectory: Any, is_free: bool, is_stopped: Callable[[], bool]) -> str:
-        goal = MoveTo.Goal(trajectory=trajectory, keep_to_path=not is_free, keep_speed=True)
+    async def _follow(self, trajectory: Any, terms: Terms, is_stopped: Callable[[], bool]) -> str:
+        goal = MoveTo.Goal(trajectory=trajectory, keep_to_path=not terms.is_free, keep_speed=True)
+        for link, speed in terms.max_link_speeds.items():
+            goal.cartesian_speed_limited_link, goal.max_cartesian_speed = link, speed
         return await self._execution.run(goal, is_stopped)
 
 

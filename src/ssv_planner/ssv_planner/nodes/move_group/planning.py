@@ -24,20 +24,23 @@ from ssv_core.moveit.request import (
     Problem,
     RobotState,
     read_constraints,
+    read_link_speeds,
     read_request,
     read_scalings,
 )
 from ssv_planner.mpc.padding import padded_scene
 from ssv_planner.nodes.messages import to_message
 from ssv_planner.nodes.move_group.execution import Execution
-from ssv_planner.nodes.move_group.plans import Plans
+from ssv_planner.nodes.move_group.plans import Plans, Terms
 from ssv_planner.nodes.move_group.session import Session
-from ssv_planner.nodes.outcome import RefusalError, error_code, refusal_of, refusing
+from ssv_planner.nodes.outcome import error_code, refusal_of, refusing
 from ssv_planner.nodes.planner.queue import Ticket
 from ssv_planner.nodes.planner.requests import Solve
 from ssv_planner.nodes.planner.world import RequestWorld
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.result import Result, Status
+from ssv_planner.planning.timing.link_speed import slowed
+from ssv_planner.refusal import RefusalError
 
 PLANNER_ID = "ssv"
 
@@ -60,7 +63,7 @@ class Plan(NamedTuple):
     trajectory: Any  # RobotTrajectory
     message: str
     planning_time: float
-    is_free: bool  # whether the arm may leave it to dodge
+    terms: Terms
 
 
 class Planning:
@@ -108,7 +111,7 @@ class Planning:
                 result = await self._search(request, problem, changes, ticket, options.plan_only)
         has_own_scene = changes is not None or self._session.adds_objects(problem.state)
         is_free = not problem.path_constraints and not has_own_scene
-        plan = self._answer(problem.state, result, began, is_free=is_free)
+        plan = self._answer(problem.state, result, began, Terms(is_free, problem.max_link_speeds))
         if options.plan_only or np.ptp(np.asarray(result.waypoints), axis=0).any():
             return plan
         return plan._replace(trajectory=RobotTrajectory(), message="The goal is met already")
@@ -133,14 +136,12 @@ class Planning:
 
     async def _line(self, request: Any, answer: Any) -> str:
         began, tip = time.monotonic(), self._session.tip(request.group_name)
-        if request.max_cartesian_speed > 0:
-            message = "max_cartesian_speed is set, but SSV limits joint speeds only"
-            raise RefusalError(Codes.INVALID_GOAL_CONSTRAINTS, message)
         async with self._session.turn(is_blind=not request.avoid_collisions) as ticket:
             with refusing(Codes.INVALID_GOAL_CONSTRAINTS):
                 state = self._around.robot_state(request.start_state)
+                terms = Terms(False, read_link_speeds(request, state.robot))
                 result = await self._trace(request, state, request.link_name or tip, ticket)
-        plan = self._answer(state, result, began, is_free=False)
+        plan = self._answer(state, result, began, terms)
         answer.start_state, answer.solution = plan.start, plan.trajectory
         answer.fraction = float(result.fraction)
         return plan.message
@@ -190,18 +191,16 @@ class Planning:
 
         return padded
 
-    def _answer(self, state: RobotState, result: Result, began: float, *, is_free: bool) -> Plan:
+    def _answer(self, state: RobotState, result: Result, began: float, terms: Terms) -> Plan:
         assert result.trajectory is not None
-        start, trajectory = (
-            self._session.to_message(state),
-            to_message(state.robot, result.trajectory),
-        )
-        self.plans.add(result.trajectory.positions, is_free=is_free)
+        start, timed = self._session.to_message(state), result.trajectory
+        trajectory = to_message(state.robot, slowed(state.robot, timed, terms.max_link_speeds))
+        self.plans.add(timed.positions, terms)
         name = self._session.descriptions.model_name
         self._display.publish(
             DisplayTrajectory(model_id=name, trajectory=[trajectory], trajectory_start=start)
         )
-        return Plan(start, trajectory, result.message, time.monotonic() - began, is_free)
+        return Plan(start, trajectory, result.message, time.monotonic() - began, terms)
 
 
 def _changes(scene: Any) -> Any:

@@ -1,6 +1,8 @@
 """Recognising a trajectory that comes back to be executed, which says nothing of its rules."""
 
 from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,13 @@ _NEAR = 0.02  # rad by which retiming may move a point off its path
 _SAMPLES = 200  # of a trajectory's points that are compared, at most
 
 
+class Terms(NamedTuple):
+    """How a trajectory is to be executed."""
+
+    is_free: bool  # whether the arm may leave it to dodge
+    max_link_speeds: Mapping[str, float]  # for one link at most
+
+
 class Plans:
     """The arm may leave only a path that SSV planned with no rule but to avoid collisions.
 
@@ -19,16 +28,17 @@ class Plans:
     """
 
     def __init__(self) -> None:
-        self._plans: deque[tuple[Array, bool]] = deque(maxlen=_KEPT)
+        self._plans: deque[tuple[Array, Terms]] = deque(maxlen=_KEPT)
 
-    def add(self, positions: Array, *, is_free: bool) -> None:
+    def add(self, positions: Array, terms: Terms) -> None:
         """Remember (points, joints) that a client was given."""
-        self._plans.append((positions, is_free))
+        self._plans.append((positions, terms))
 
-    def is_free(self, positions: Array) -> bool:
-        """Tell whether these are the points of a free plan, however timed, and of no other."""
-        matches = [is_free for plan, is_free in self._plans if _follows(positions, plan)]
-        return bool(matches) and all(matches)
+    def terms_of(self, positions: Array) -> Terms:
+        """Recognise a plan's points, however timed. They are free if they are of no other kind."""
+        matches = [terms for plan, terms in self._plans if _follows(positions, plan)]
+        is_free = len(positions) == 1 or (bool(matches) and all(x.is_free for x in matches))
+        return Terms(is_free, matches[-1].max_link_speeds if matches else {})
 
 
 def _follows(positions: Array, plan: Array) -> bool:

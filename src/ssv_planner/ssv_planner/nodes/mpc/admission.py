@@ -13,35 +13,39 @@ from ssv_core.input_limits import CONSTRAINTS
 from ssv_core.moveit import request as moveit
 from ssv_core.moveit.side_joints import check_unmoved, without_fingers
 from ssv_planner.collision.world import World
+from ssv_planner.control.goals import PATH_START, Goal, require_free
+from ssv_planner.control.schedule import Schedule
 from ssv_planner.mpc.controller import Mpc
 from ssv_planner.mpc.padding import padded_world
 from ssv_planner.nodes import messages
-from ssv_planner.nodes.mpc.goals import PATH_START, Goal, require_free
+from ssv_planner.nodes.mpc.clients import GoalClient
 from ssv_planner.nodes.mpc.inputs import Inputs
 from ssv_planner.nodes.mpc.parameters import MpcParameters
-from ssv_planner.nodes.mpc.schedule import Schedule
-from ssv_planner.nodes.outcome import RefusalError, refusal_of, refusing
+from ssv_planner.nodes.outcome import refusal_of, refusing
 from ssv_planner.planning.constraints import ConstraintSet
 from ssv_planner.planning.goals import goal_states
 from ssv_planner.planning.ik import solve_ik
 from ssv_planner.planning.request import Request, limits_around
 from ssv_planner.planning.result import Result
 from ssv_planner.planning.verdict import Judge
+from ssv_planner.refusal import RefusalError
 
 _KEPT_START = 0.05  # rad between the arm and the first point of a path that it may not leave
 
 
 def read_goal(
-    handle: Any, settings: MpcParameters, mpc: Mpc, inputs: Inputs, now: float, q: Array
+    client: GoalClient, settings: MpcParameters, mpc: Mpc, inputs: Inputs, now: float, q: Array
 ) -> Goal:
     """Check a goal against the arm at `q` and the known objects, or raise `RefusalError`."""
-    request, robot, padding = handle.request, mpc.robot, settings.padding
+    request, robot, padding = client.request, mpc.robot, settings.padding
     with refusing(Codes.INVALID_GOAL_CONSTRAINTS):
         limit = _option("time_limit", request.time_limit, settings.time_limit)
         tolerance = _option("tolerance", request.tolerance, settings.tolerance)
         scaling = _option("velocity_scaling", request.velocity_scaling, 1.0, most=1.0)
         current = inputs.follower.other_joints() | dict(zip(robot.joint_names, q, strict=True))
         state = moveit.read_state(StateMessage(), robot, inputs.follower.model(), current)
+        _option("heartbeat_timeout", request.heartbeat_timeout, 0.0)
+        link_speeds = moveit.read_link_speeds(request, robot)
         path = _given_path(request, state)
         times = messages.read_times(request.trajectory) if request.keep_speed else None
         rules = moveit.read_constraints(request.path_constraints, state, along_path=True) or None
@@ -72,8 +76,8 @@ def read_goal(
         schedule = Schedule(waypoints, times)
         limit += 0.0 if request.time_limit else 2 * schedule.duration
     return Goal(
-        handle, waypoints, request.hold, tolerance, scaling, now + limit, now, inputs.objects,
-        rules, request.keep_to_path and moves, schedule,
+        client, waypoints, request.hold, tolerance, scaling, now + limit, now, inputs.objects,
+        rules, request.keep_to_path and moves, schedule, link_speeds,
     )  # fmt: skip
 
 

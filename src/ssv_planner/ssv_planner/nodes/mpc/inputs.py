@@ -17,7 +17,8 @@ from ssv_core.ros.polling import Poller
 from ssv_core.ros.scene import LateSceneError, SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_planner.nodes.mpc.parameters import MpcParameters
-from ssv_planner.nodes.outcome import RefusalError, refusing
+from ssv_planner.nodes.outcome import refusing
+from ssv_planner.refusal import GapError, RefusalError
 
 _SILENT = (
     "Franka's driver falls silent after a reflex and after a user stop: remove the cause, then "
@@ -30,10 +31,6 @@ _HALTED = {
     FrankaRobotState.ROBOT_MODE_USER_STOPPED: "is held by the user stop",
     FrankaRobotState.ROBOT_MODE_AUTOMATIC_ERROR_RECOVERY: "is recovering from an error",
 }
-
-
-class GapError(RefusalError):
-    """Data are missing that may yet come."""
 
 
 class Inputs:
@@ -58,6 +55,10 @@ class Inputs:
         self.sensed = 0.0  # the stamp of the newest good obstacles
         self.last_scene = Scene()  # the last that was whole; enough to brake by
         self.objects = Scene()  # its known objects: the same Scene until they change
+
+    def now(self) -> float:
+        """Return ROS time."""
+        return self._node.now()
 
     def joints(self) -> JointSample:
         """Return the arm's state, if the arm is fit to move."""

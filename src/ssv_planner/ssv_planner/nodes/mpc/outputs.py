@@ -13,76 +13,76 @@ from ssv_core.ros import health
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.obstacles import packed
 from ssv_core.ros.stamps import to_duration, to_time
-from ssv_planner.mpc.command import Command
+from ssv_planner.control.ports import Status
 from ssv_planner.mpc.horizon import TIMES
-from ssv_planner.mpc.ramps import Knots, glide
-from ssv_planner.mpc.stream import Stream
+from ssv_planner.mpc.ramps import Knots
 from ssv_planner.nodes.feed_forward import FeedForward
+from ssv_planner.nodes.mpc.inputs import Inputs
 from ssv_planner.nodes.mpc.parameters import MpcParameters
 from ssv_planner.torque import feed_forward
 
 _FIELDS = "positions", "velocities", "accelerations", "effort"
-_DELIVERY = 0.003  # s that a command needs to reach the controller
+_KEPT = 10  # trajectories; with only one, DDS could not send again what the next has replaced
 
 
 class Outputs:
-    """`stream` is what the controller has been told."""
+    """The control loop's `Controller`."""
 
-    def __init__(self, node: SsvNode[MpcParameters], robot: Robot) -> None:
-        self._node, self._robot = node, robot
+    def __init__(self, node: SsvNode[MpcParameters], robot: Robot, inputs: Inputs) -> None:
+        self._node, self._robot, self._inputs = node, robot, inputs
         topic = node.settings.trajectory_topic
-        self._controller = node.create_publisher(JointTrajectory, topic, 1) if topic else None
+        self._controller = node.create_publisher(JointTrajectory, topic, _KEPT) if topic else None
         self._velocities = node.create_publisher(JointState, "joint_velocity_command", 10)
         self._status = node.create_publisher(MpcStatus, "mpc_status", 10)
-        self._feed_forward = FeedForward(node, robot)
-        self._has_efforts, self._dropped = False, 0
-        self.stream = Stream()
+        self._feed_forward, self._dropped = FeedForward(node, robot), 0
 
-    def relieve(self, earliest: float, q: Array) -> None:
-        """Take the reference back to `q`. Only under torque control does that move no joint."""
-        if self._feed_forward.is_on:
-            self.send(glide(self.stream.handover(earliest, q), q))
+    def interface(self) -> str:
+        """Return what the controller commands."""
+        return self._feed_forward.interface
 
-    def send(self, trajectory: Knots) -> bool:
-        """Send a command, unless it is too late to take over smoothly; tell which."""
-        if self._controller is None:
-            return True
-        if not self.stream.is_moving(self._node.now()):  # a controller that refused would jump
-            self._has_efforts = self._feed_forward.is_on
-        knots = self.stream.spliced(self._node.now(), trajectory)
-        efforts = feed_forward(self._robot, knots) if self._has_efforts else None
+    def publish(self, knots: Knots, *, with_efforts: bool, by: float) -> bool:
+        """Send a trajectory, unless the time `by` has passed when it is ready; tell which."""
+        assert self._controller is not None
+        efforts = feed_forward(self._robot, knots) if with_efforts else None
         message = self._message(*knots) if efforts is None else self._message(*knots, efforts)
-        now = self._node.now()
-        if now > trajectory.times[0] - _DELIVERY:
+        if self._node.now() > by:
             self._dropped += 1
             self._node.health.complain("A command was ready too late; the one before it runs on")
             return False
         self._controller.publish(message)
-        self.stream.commit(now, trajectory)
         return True
 
-    def report(self, status: Any, command: Command | None, is_fault: bool) -> None:
-        """Fill in and publish an `MpcStatus`, with the velocities and the node's health."""
-        status.header.stamp = to_time(self._node.now())
-        status.header.frame_id = self._robot.base_link
+    def report(self, status: Status) -> None:
+        """Publish an `MpcStatus`, with the velocities and the node's health."""
+        message = MpcStatus(
+            sensed=to_time(self._inputs.sensed),
+            state=status.state,
+            message=status.message,
+            step_time=status.step_time,
+            limit=int(status.limit),
+            obstacle=status.obstacle,
+            speed_reduction=100 * (1 - status.speed_share),
+        )
+        message.header.stamp = to_time(status.sent or self._node.now())
+        message.header.frame_id = self._robot.base_link
         velocity = np.zeros(len(self._robot.joint_names))
-        if command:
+        if command := status.command:
             velocity, start = command.velocity, command.trajectory.times[0]
-            status.clearance, status.risk = command.clearance, command.risk
-            status.plan = self._message(start + TIMES, command.horizon)
+            message.clearance, message.risk = command.clearance, command.risk
+            message.plan = self._message(start + TIMES, command.horizon)
         self._velocities.publish(
             JointState(
-                header=status.header, name=self._robot.joint_names, velocity=packed("d", velocity)
+                header=message.header, name=self._robot.joint_names, velocity=packed("d", velocity)
             )
         )
-        self._status.publish(status)
+        self._status.publish(message)
         level = health.WARN if status.state == MpcStatus.EVADING else health.OK
         self._node.health.report(
-            health.ERROR if is_fault else level,
+            health.ERROR if status.is_fault else level,
             status.message or ("Idle" if status.state == MpcStatus.IDLE else "Moving"),
             step_ms=1e3 * status.step_time,
-            clearance=status.clearance,
-            risk=status.risk,
+            clearance=message.clearance,
+            risk=message.risk,
             dropped_commands=self._dropped,
         )
 

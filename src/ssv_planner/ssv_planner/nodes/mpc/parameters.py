@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ssv_core.ros.parameters import parameter
+from ssv_planner.mpc.settings import HUMAN_SPEED
 from ssv_planner.nodes.controller_parameters import DELTA, ControllerParameters
 
 
@@ -11,14 +12,30 @@ class MpcParameters(ControllerParameters):
     """See `nodes.mpc`."""
 
     field: str = parameter("neural", "The swept-volume field", choices=("neural", "exact"))
-    max_velocity: float = parameter(1.0, "Cap on each joint's speed", unit="rad/s", range=(0.01, 2))
+    max_velocity: float = parameter(
+        1.0,
+        "Cap on each joint's speed; it never rises above its value at the start",
+        unit="rad/s",
+        range=(0.01, 2),
+        live=True,
+    )
+    max_tool_speed: float = parameter(
+        0.0, "Cap on the speed of the tip link; 0: none", unit="m/s", range=(0, 10), live=True
+    )
+    speed_override: float = parameter(
+        100.0,
+        "Share of every speed that is used; 0 holds the arm",
+        unit="%",
+        range=(0, 100),
+        live=True,
+    )
     max_acceleration: float = parameter(
         10.0,
         "Cap on each joint's acceleration, within its own and its torque's",
         unit="rad/s^2",
         range=(1, 100),
     )
-    delta: float = parameter(0.02, DELTA, range=(1e-6, 0.5))
+    delta: float = parameter(0.02, DELTA, range=(1e-6, 0.5), live=True)
     padding: float = parameter(
         0.01,
         "How far the arm may stray from its commands: kept clear, and a fault if exceeded",
@@ -30,6 +47,14 @@ class MpcParameters(ControllerParameters):
         "Within this of a person or another movable thing, the arm only creeps towards it; 0: off",
         unit="m",
         range=(0, 3),
+        live=True,
+    )
+    human_speed: float = parameter(
+        HUMAN_SPEED,
+        "How much faster than was measured a movable thing may come; ISO 13855 takes 1.6",
+        unit="m/s",
+        range=(0, 5),
+        live=True,
     )
     max_deviation: float = parameter(
         0.5, "How far the tool may leave its route to give way; 0: any", unit="m", range=(0, 10)
@@ -39,6 +64,7 @@ class MpcParameters(ControllerParameters):
         "How fast any link may enter space that no camera has seen",
         unit="m/s",
         range=(0.01, 5),
+        live=True,
     )
     give_way_when_idle: bool = parameter(
         False, "Without a goal, dodge what comes and then return, unless the arm was stopped"
@@ -65,10 +91,13 @@ class MpcParameters(ControllerParameters):
         range=(0.2, 60),
     )
     lead_time: float = parameter(
-        0.045,
+        0.02,
         "How far ahead a command takes over, at least; it covers computing and delivery",
         unit="s",
         range=(0.02, 0.1),
+    )
+    step_on_every_frame: bool = parameter(
+        False, "Step on each frame of a camera that is faster than 15 Hz; it needs more CPU"
     )
     robot_state_topic: str = parameter(
         "/franka_robot_state_broadcaster/robot_state", "FrankaRobotState, or none for other arms"

@@ -18,7 +18,7 @@ from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_planner.nodes.feed_forward import FeedForward
 from ssv_planner.nodes.messages import to_display, to_message
 from ssv_planner.nodes.move_group.role import Role
-from ssv_planner.nodes.outcome import RefusalError, attempted, report
+from ssv_planner.nodes.outcome import attempted, report
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.queue import Queue, Ticket
 from ssv_planner.nodes.planner.requests import Requests
@@ -26,6 +26,7 @@ from ssv_planner.nodes.planner.world import LiveWorld
 from ssv_planner.nodes.serving import action_server, service
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.result import Result, Status
+from ssv_planner.refusal import RefusalError
 
 Serve = Callable[[Any, Ticket], Awaitable[Result]]
 

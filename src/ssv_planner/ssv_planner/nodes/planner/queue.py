@@ -16,7 +16,7 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.node import Node
 
 from ssv_planner.nodes.alarm import TICK, Alarm
-from ssv_planner.nodes.outcome import RefusalError
+from ssv_planner.refusal import RefusalError
 
 Value = TypeVar("Value")
 

@@ -22,13 +22,14 @@ from ssv_planner.nodes.messages import (
     read_state,
     read_waypoints,
 )
-from ssv_planner.nodes.outcome import RefusalError, refusing
+from ssv_planner.nodes.outcome import refusing
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.queue import Queue, Ticket
 from ssv_planner.nodes.planner.world import LiveWorld, RequestWorld
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.request import Request, require_within_limits
 from ssv_planner.planning.result import Result
+from ssv_planner.refusal import RefusalError
 
 Solve = Callable[..., Result]  # takes a planner, then a scene and the options of `Planner.plan`
 

@@ -26,8 +26,9 @@ from ssv_core.ros.stamps import to_seconds
 from ssv_core.scene import Scene
 from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.messages import drop_unknown
-from ssv_planner.nodes.outcome import RefusalError, refusing
+from ssv_planner.nodes.outcome import refusing
 from ssv_planner.nodes.planner.parameters import PlannerParameters
+from ssv_planner.refusal import RefusalError
 
 _FEW = 2000  # spheres that are checked on arrival; more would hold up the executor
 _CATCHING_UP = 1.0  # s

@@ -35,7 +35,7 @@ class RelayNode(SsvNode[RelayParameters]):
         self._velocity = np.zeros(len(self._robot.joint_names))
         self._ticked = 0.0
         self._publisher = self.create_publisher(Float64MultiArray, settings.command_topic, 1)
-        self.create_subscription(JointTrajectory, settings.trajectory_topic, self._take, 1)
+        self.create_subscription(JointTrajectory, settings.trajectory_topic, self._take, 10)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1 / settings.rate, self._send, clock=steady)
 

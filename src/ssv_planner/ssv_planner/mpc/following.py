@@ -1,4 +1,4 @@
-"""The MPC's choice on a rail: go, slow down or wait. All that it offers keeps the constraints."""
+"""Following a path: go, slow down or wait. All that it offers keeps the constraints."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,17 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.motion import Motion
+from ssv_planner.mpc.clearance import Lookahead
+from ssv_planner.mpc.costs import DISTANCE_WEIGHTS
 from ssv_planner.mpc.horizon import CONTROL_TIMES, CRUISE, KNOTS, PERIOD, Envelope
-from ssv_planner.mpc.rail import NEAR, Rail, nearest_on
+from ssv_planner.mpc.rail import NEAR, Rail, Steps, nearest_on
 from ssv_planner.mpc.ramps import Knots, State, brake, smoothed
-from ssv_planner.mpc.search import DISTANCE_WEIGHTS, Candidate, Task
+from ssv_planner.mpc.task import Candidate, Hindrance, Task
 from ssv_planner.planning.constraints import ConstraintSet, breaches
 
 TUBE = 0.003  # rad: what is sent is proved to stay so near the path, once the arm has joined it
 _RETURN = 0.3  # of the arm's offset from the path, which each period of a command takes back
+_ROOM, _COMFORT = 0.005, 0.3  # m that are wanted from solids; the share of the cost of lacking room
 _TRIES = 4  # candidates that are offered before the wait
 
 # Shares of the top speed in each period: go, go and stop, wait and go, and wait.
@@ -28,12 +31,19 @@ _AT_KNOTS = np.column_stack(  # the spline's controls lie half a period after it
 )
 
 
-class Pacer:
-    """Offers trajectories along a path. `fault` says why it may not be followed, if so."""
+class PathFollower:
+    """Offers trajectories along a path. All that it chooses is their speed.
+
+    Attributes:
+        fault: Why the path may not be followed, or "".
+        hindrance: What kept the last step from going at full speed.
+    """
+
+    is_late = False
 
     def __init__(self, waypoints: Array, speeds: Array) -> None:
         self.waypoints, self.rail = waypoints, Rail(waypoints, speeds)
-        self.fault, self.is_hindered = "", False
+        self.fault, self.hindrance = "", Hindrance()
         self._constraints: ConstraintSet | None = None
         self._speed = float(np.median(speeds))
         self._offered: list[tuple[Knots, Array]] = []
@@ -54,10 +64,19 @@ class Pacer:
             faults = [constraints.fault(path.at(x)) for x in times[~np.isnan(times)][:1]]
             self.fault = "".join(f"On the way, {x or 'a constraint may break'}" for x in faults)
 
-    def candidates(self, task: Task) -> Iterator[Candidate]:
+    def content_with(self, ahead: Lookahead) -> Lookahead:
+        """Want less room than an arm that can steer: no wait gains any from what stands still."""
+        weights = ahead.weights * (_COMFORT, 1.0)
+        return ahead._replace(rooms=np.minimum(ahead.rooms, _ROOM), weights=weights)
+
+    def braking(self, envelope: Envelope) -> Array:
+        """Return the loads that limit how hard the arm brakes."""
+        return np.diag(1 / self.rail.deceleration(envelope))
+
+    def candidates(self, task: Task, deadline: float) -> Iterator[Candidate]:
         """Yield the best few ways to go on, each with its trajectory, and then the wait."""
         rail, start, envelope = self.rail, task.start, task.envelope
-        limits = rail.limits(start, envelope, task.dampers)
+        limits, slowed = rail.limited_by(task, rail.limits(envelope))
         places = rail.run(_WISHES, envelope, limits)
         controls = rail.at(places)
         plans = np.diff(controls, axis=1, prepend=controls[:, :1]) / PERIOD
@@ -70,26 +89,27 @@ class Pacer:
         left = np.arange(len(_WISHES))
         for attempt in range(_TRIES + 1):
             left = left if attempt < _TRIES else np.array([len(_WISHES) - 1])
-            costs, violations = task.judged(states[left], lags[left])
+            costs = lags[left]
+            task.clearance.add_to(costs, states[left])
             if attempt == 0:
-                self.is_hindered = bool(costs[0] > lags[0])
+                self.hindrance = slowed._replace(states=states[0] if costs.argmin() else None)
             best = int(costs.argmin())
             index, wishes = left[best], _WISHES[left[best], :CRUISE]
             if trajectory := self._trajectory(start, envelope, wishes, limits):
-                cost, is_feasible = float(costs[best]), bool(violations[best] <= 0)
-                yield Candidate(plans[index], cost, cost - lags[index], is_feasible, trajectory)
+                cost = float(costs[best])
+                yield Candidate(plans[index], cost, cost - lags[index], trajectory=trajectory)
             left = left[(_WISHES[left, :CRUISE] != wishes).any(axis=1)]
 
     def stops(self, start: State, envelope: Envelope, last: Knots | None) -> list[Knots]:
         """Return the ways to rest that keep to the path, or failing that the likeliest to."""
-        limits = self.rail.limits(start, envelope, None)
+        limits = self.rail.limits(envelope)
         along = self._trajectory(start, envelope, np.zeros(0), limits)
         rest = [last.after(start)] if last and last.holds(start) else []
         straight = brake(start, envelope)
         kept = [x for x in (straight, *rest) if self._keeps(x)] + ([along] if along else [])
         return sorted(kept, key=lambda x: x.times[-1]) or rest or [straight]
 
-    def commit(self, sent: Knots) -> None:
+    def commit(self, sent: Knots, candidate: Candidate | None) -> None:
         """Take note of what was sent."""
         for trajectory, places in self._offered:
             if trajectory is sent:
@@ -97,7 +117,7 @@ class Pacer:
         self._offered.clear()
 
     def _trajectory(
-        self, start: State, envelope: Envelope, wishes: Array, limits: tuple[Array, Array]
+        self, start: State, envelope: Envelope, wishes: Array, limits: Steps
     ) -> Knots | None:
         """Follow some wishes and brake along the path; None if that would break a rule."""
         [places] = self.rail.run(np.append(wishes, 0.0)[None], envelope, limits)
@@ -105,8 +125,8 @@ class Pacer:
         most = np.maximum(envelope.velocity, np.abs(velocities))
         gentle = 0.05 * envelope.acceleration * PERIOD
         velocities[: len(wishes)] -= np.clip(_RETURN * self.rail.offset / PERIOD, -gentle, gentle)
-        trajectory = smoothed(start, np.clip(velocities, -most, most), envelope.acceleration)
-        too_hard = np.abs(trajectory.accelerations[1:]) > envelope.acceleration + 1e-9
+        trajectory = smoothed(start, np.clip(velocities, -most, most), envelope.loads)
+        too_hard = np.abs(trajectory.accelerations[1:] @ envelope.loads.T) > 1 + 1e-9
         if too_hard.any() or not self._keeps(trajectory):
             return None
         self._offered.append((trajectory, places))

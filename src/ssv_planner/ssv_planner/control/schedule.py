@@ -3,6 +3,7 @@
 import numpy as np
 
 from ssv_core.arrays import Array
+from ssv_planner.mpc.path import lengths_along
 
 _BEHIND, _AHEAD = 0.1, 0.25  # s of the trajectory whose speeds count: a command lasts that long
 _ON_PATH = 0.05  # rad
@@ -13,9 +14,8 @@ class Schedule:
     """Speeds and lengths are those of the joint that moves most."""
 
     def __init__(self, waypoints: Array, times: Array) -> None:
-        steps = np.abs(np.diff(waypoints, axis=0)).max(axis=1)
-        self._waypoints, self._times = waypoints, times
-        self._lengths, self._speeds = np.append(0.0, np.cumsum(steps)), steps / np.diff(times)
+        self._waypoints, self._times, self._lengths = waypoints, times, lengths_along(waypoints)
+        self._speeds = np.diff(self._lengths) / np.diff(times)
         self.duration, self.top_speed = float(times[-1] - times[0]), float(self._speeds.max())
 
     def speed(self, q: Array, remaining: float) -> float:

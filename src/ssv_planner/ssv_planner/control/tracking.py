@@ -1,16 +1,19 @@
 """Whether the arm does as it is told. The certificate is worth nothing to one that does not."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from ssv_core import Robot, Scene
 from ssv_core.arrays import Array
-from ssv_core.ros.joint_history import JointSample
+from ssv_planner.control.goals import Goal
+from ssv_planner.control.sender import Sender
 from ssv_planner.mpc.padding import padded_world, tracking_fault
-from ssv_planner.mpc.stream import Stream
-from ssv_planner.nodes.mpc.goals import Goal
-from ssv_planner.nodes.mpc.parameters import MpcParameters
-from ssv_planner.nodes.outcome import RefusalError
+from ssv_planner.refusal import Code, RefusalError
+
+if TYPE_CHECKING:
+    from ssv_core.ros.joint_history import JointSample
+    from ssv_planner.nodes.mpc.parameters import MpcParameters
 
 AT_REST = 0.05  # rad/s
 _SETTLING = 1.0  # s after its commands end in which an arm may still swing about them
@@ -29,24 +32,25 @@ class BlockedError(RefusalError):
 class Tracking:
     """Compares the joint states with the stream. Each check raises `RefusalError`."""
 
-    def __init__(self, robot: Robot, settings: MpcParameters, stream: Stream) -> None:
-        self._robot, self._settings, self._stream = robot, settings, stream
+    def __init__(self, robot: Robot, settings: "MpcParameters", sender: Sender) -> None:
+        self._robot, self._settings = robot, settings
+        self._sender, self._stream = sender, sender.stream
         self._world = padded_world(robot, Scene(), settings.padding)
         self._least_error, self._closed_in = np.inf, 0.0
 
-    def take_over(self, joints: JointSample) -> None:
+    def take_over(self, joints: "JointSample") -> None:
         """Prepare the stream for a goal, unless something else is moving the arm."""
         self._least_error = np.inf
         if self._stream.is_moving(joints.stamp):
             return
         if np.abs(joints.velocity).max() <= AT_REST:
-            self._stream.settle(joints.stamp, joints.position)
+            self._sender.settle(joints.stamp, joints.position)
         elif not self._stream.is_moving(joints.stamp - _SETTLING) or self._fault(joints):
             raise UnsettledError(
-                Codes.START_STATE_INVALID, "The arm is being moved by something else"
+                Code.START_STATE_INVALID, "The arm is being moved by something else"
             )
 
-    def check(self, joints: JointSample, scene: Scene, goal: Goal) -> None:
+    def check(self, joints: "JointSample", scene: Scene, goal: Goal) -> None:
         """Require the arm, with what it holds, to be within its padding and not stalled."""
         if (wanted := self._stream.state(joints.stamp)) is None:
             return
@@ -60,9 +64,9 @@ class Tracking:
                 AT_REST, 0.01 + np.abs(wanted.dq).max() / 2
             ):
                 stall = self._stall(errors, f"{fault}, more than the padding")
-                raise BlockedError(Codes.CONTROL_FAILED, stall)
+                raise BlockedError(Code.CONTROL_FAILED, stall)
             raise RefusalError(
-                Codes.CONTROL_FAILED,
+                Code.CONTROL_FAILED,
                 f"The arm does not follow: {fault}, more than the padding. Is it pushed, too "
                 "heavily loaded, or told to accelerate faster than its controller allows?",
             )
@@ -73,9 +77,9 @@ class Tracking:
             self._least_error, self._closed_in = error, joints.stamp
         elif joints.stamp - self._closed_in > _STALL and errors.max() > goal.tolerance / 2:
             stall = self._stall(errors, f"it has stayed outside the tolerance for {_STALL:g} s")
-            raise RefusalError(Codes.CONTROL_FAILED, stall)
+            raise RefusalError(Code.CONTROL_FAILED, stall)
 
-    def _fault(self, joints: JointSample) -> str:
+    def _fault(self, joints: "JointSample") -> str:
         wanted = self._stream.state(joints.stamp)
         if wanted is None:
             return ""

@@ -7,7 +7,6 @@ from ssv_planner.mpc.ramps import Knots, State
 
 _KEPT = 0.5  # s of the past, to compare late joint states with
 _SHORTEST_PIECE = 0.004  # s: in a shorter one, the rounding of its times would show as jerk
-_SETTLED = 0.01  # rad: an arm at rest may sag this far from its reference
 _OVERLAP = 0.02  # s of the past that each message repeats
 
 
@@ -56,11 +55,11 @@ class Stream:
             earliest = near[-1] if near[-1] >= earliest else near[-1] + _SHORTEST_PIECE
         return self._knots.state(float(earliest))
 
-    def settle(self, now: float, measured: Array) -> None:
-        """Forget a reference that has ended, if the arm has since been moved away from it."""
+    def settle(self, now: float, measured: Array, tolerance: float) -> None:
+        """Forget a reference that has ended, if the arm is more than `tolerance` away from it."""
         if self._knots is None or self.is_moving(now):
             return
-        if np.abs(self._knots.positions[-1] - measured).max() > _SETTLED:
+        if np.abs(self._knots.positions[-1] - measured).max() > tolerance:
             self.clear()
 
     def spliced(self, now: float, command: Knots) -> Knots:
@@ -69,6 +68,11 @@ class Stream:
         A first point in the past keeps the controller from blending, which would add a kink.
         """
         return _since(self._joined(command), now - _OVERLAP)
+
+    def rest(self, now: float) -> Knots:
+        """Return the message that repeats the reference, from just before now."""
+        assert self._knots is not None
+        return _since(self._knots, now - _OVERLAP)
 
     def commit(self, now: float, command: Knots) -> None:
         """Note that a command has been sent."""
