@@ -67,3 +67,4 @@ nav:
       - docs/benchmarks/perception.md
       - docs/benchmarks/mpc.md
       - docs/benchmarks/loop.md
+      - benchmarks/people.md
