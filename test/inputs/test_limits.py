@@ -1,9 +1,12 @@
 """Input past a limit is refused quickly, and large input below it costs little."""
 
+import base64
+import json
 import resource
 import sqlite3
 import struct
 import time
+import zlib
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -30,6 +33,7 @@ from ssv_core import (
 )
 from ssv_core.moveit.model import SceneModel
 from ssv_core.moveit.request import read_request
+from ssv_core.robot_folder import write_robot
 from ssv_planner import Planner, Status
 from ssv_planner.collision import held
 from ssv_sim.bags import mcap_file
@@ -256,6 +260,16 @@ def test_a_placeholder_shape_counts_as_absent(tmp_path):
 def test_a_urdf_has_limits(tmp_path, text, words):
     with refused(words):
         urdf.imported(tmp_path, text)
+
+
+def test_a_robots_folder_cannot_blow_up(tmp_path):
+    write_robot(ROBOT, tmp_path)
+    stored = json.loads((tmp_path / "robot.json").read_text())
+    packed = base64.b64encode(zlib.compress(bytes(10**8), 1)).decode()
+    stored["hulls"]["fr3_hand"]["vertices"] = packed
+    (tmp_path / "robot.json").write_text(json.dumps(stored))
+    with refused("damaged.*32,000,000 bytes"):
+        Robot.load(tmp_path)
 
 
 def zeros(method):

@@ -27,7 +27,7 @@ class Limit(NamedTuple):
 LENGTH = 100_000.0  # m, of a size, a radius, or a coordinate
 
 TEXT_FILE = Limit(32 * _MB, "bytes")  # YAML, .scene, URDF, xacro, SRDF
-MESH_FILE = Limit(256 * _MB, "bytes")
+MESH_FILE = Limit(256 * _MB, "bytes")  # and robot.json, which may hold meshes
 VALUES = Limit(3_000_000, "values")  # in a file, with YAML's aliases spelt out
 NESTING = Limit(50, "levels of nesting")
 

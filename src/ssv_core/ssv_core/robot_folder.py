@@ -13,6 +13,7 @@ from ssv_core.arrays import Array, as_array, as_number, as_radii
 from ssv_core.catalog import ROBOT_FILE
 from ssv_core.dynamics import Dynamics
 from ssv_core.errors import RobotError
+from ssv_core.input_limits import MESH_FILE, read_bytes
 from ssv_core.kinematics import Chain
 from ssv_core.limits import JointLimits
 from ssv_core.robot_parts import ArmSpheres, Link, Mimic, SideJoint
@@ -28,7 +29,7 @@ def read_robot(folder: Path) -> dict[str, Any]:
     """Read and check a robot folder; return the fields of its `Robot`."""
     file = folder / ROBOT_FILE
     try:
-        stored = json.loads(file.read_bytes())
+        stored = json.loads(read_bytes(file, MESH_FILE, str(file), RobotError))
         if stored["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise RobotError(
                 f"{file} has format version {stored['format_version']}, and this SSV reads "

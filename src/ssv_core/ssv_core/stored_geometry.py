@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ssv_core.arrays import Array, as_radii
+from ssv_core.errors import InvalidArgumentError
+from ssv_core.input_limits import TEXT_FILE
 from ssv_core.objects import SceneObject
 from ssv_core.robot_parts import Hulls
 from ssv_core.shapes import Box, Cylinder, Mesh, Sphere
@@ -50,8 +52,12 @@ def _pack(numbers: Array) -> str:
 
 
 def _unpack(text: str) -> Array:
+    stream = zlib.decompressobj()
     try:
-        planes = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8)
+        planes = np.frombuffer(stream.decompress(base64.b64decode(text), TEXT_FILE.most + 1), "u1")
     except zlib.error as error:
         raise ValueError(f"the hulls cannot be unpacked: {error}") from None
+    TEXT_FILE.check(len(planes), "a link's unpacked geometry", InvalidArgumentError)
+    if not stream.eof:
+        raise ValueError("the hulls cannot be unpacked: they are cut short")
     return planes.reshape(4, -1).T.copy().view("<i4").ravel().astype(np.int64)

@@ -1,5 +1,9 @@
 # Included into each interface package by set-up. It changes how long the build takes, and no more.
 
+if(CMAKE_VERSION VERSION_LESS 3.20)
+  return()
+endif()
+
 list(PREPEND CMAKE_MODULE_PATH "${CMAKE_CURRENT_LIST_DIR}")  # for FindPython3.cmake
 set_property(GLOBAL PROPERTY RULE_LAUNCH_CUSTOM
   "\"${Python3_EXECUTABLE}\" -P \"${CMAKE_CURRENT_LIST_DIR}/../generators.py\"")

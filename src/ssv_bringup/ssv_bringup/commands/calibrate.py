@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from ssv_bringup.launch_plan import pose_numbers
 from ssv_core import InvalidArgumentError, Robot
 from ssv_core.arrays import Array
+from ssv_core.text import printable
 
 if TYPE_CHECKING:
     from ssv_bringup.calibrating.recording import Recording
@@ -61,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
     if found:
         pose = result.base_from_camera @ np.linalg.inv(frame_from_camera)
         numbers = [*pose[:3, 3], *Rotation.from_matrix(pose[:3, :3]).as_quat()]
-        print(f'camera_pose:="{" ".join(f"{x:.5f}" for x in numbers)}" camera_frame:={frame}\n')
+        listed = " ".join(f"{x:.5f}" for x in numbers)
+        print(f'camera_pose:="{listed}" camera_frame:={printable(frame)}\n')
         _describe(found, recording, guess)
         print(
             f"Noise     set the clusterer's depth_noise: {result.depth_noise:.4f} and "
@@ -84,7 +86,7 @@ def _record(robot: Robot, args: argparse.Namespace) -> "Recording":
             return Recording(robot, *sources.from_graph(client, camera, joints, args.duration))
     with Bag(args.bag) as bag:
         for damage in bag.damage:
-            print(damage)
+            print(printable(damage))
         return Recording(robot, *sources.from_bag(bag, camera, joints))
 
 
