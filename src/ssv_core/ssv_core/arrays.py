@@ -1,5 +1,6 @@
 """Checks at the boundary: each returns a fresh float64 array or number, or names the fault."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,6 +34,8 @@ def as_array(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Arra
 
 def as_number(name: str, value: float) -> float:
     """Return a finite number."""
+    if type(value) is float and math.isfinite(value):
+        return value
     return float(as_array(name, value, ()))
 
 

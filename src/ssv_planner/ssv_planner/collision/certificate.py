@@ -11,7 +11,6 @@ the stray. The whole motion is the first step, and a part that is settled skips 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +28,7 @@ from ssv_planner.collision.sweep import (
     advance,
     bend_of,
     bound_rates,
+    end_at,
     make_sweep,
     stand,
 )
@@ -40,6 +40,8 @@ _HULL_SLACK = (
     6e-4  # m. A hull that is far from touching is allowed up to this, or a tenth of its gap.
 )
 _LARGEST_STRAY = 0.03  # m: a longer step would gather too many obstacles
+_PROBE_STRAY = 0.12  # m between the single states that are tried first
+_NEAR = 0.02  # m that they look at first
 _SHORTEST = 1e-7  # of a piece
 _DEEPEST = 128  # steps that wait for their first half
 
@@ -71,26 +73,22 @@ class Certificate:
     world: World
     outer: Bounds
     own: Bounds
+    clearance: float  # m, a lower bound for the whole motion; above zero proves it clear
+    _blamed: tuple[int, int]  # the piece to name in `outer` and in `own`, or -1
 
     @property
     def bounds(self) -> Array:
         """A lower bound for each piece, (pieces,)."""
         return np.asarray(np.minimum(self.outer.bounds, self.own.bounds))
 
-    @cached_property
-    def clearance(self) -> float:
-        """A lower bound for the whole motion; above zero proves it clear."""
-        return float(min(self.outer.bounds.min(), self.own.bounds.min()))
-
     def contact(self) -> Approach | None:
         """Name the first piece that is not proved clear, or else the nearest approach."""
         named = []
-        for gaps in (self.outer, self.own):
-            bounds = np.where(gaps.culprits[:, 0] >= 0, gaps.bounds, np.inf)
-            piece = int(np.maximum(bounds, 0.0).argmin())
-            if (bound := float(bounds[piece])) < np.inf:
-                order, (part, other) = piece if bound <= 0 else np.inf, gaps.culprits[piece]
-                named.append((order, bound, piece, gaps is self.own, int(part), int(other)))
+        for gaps, piece in zip((self.outer, self.own), self._blamed, strict=True):
+            if piece >= 0:
+                bound, (part, other) = float(gaps.bounds[piece]), gaps.culprits[piece].tolist()
+                order = piece if bound <= 0 else np.inf
+                named.append((order, bound, piece, gaps is self.own, part, other))
         if not named:
             return None
         _, bound, piece, is_own, part, other = min(named)
@@ -117,9 +115,11 @@ def certify(
     motion = Motion(*(np.ascontiguousarray(array, np.float64) for array in motion))
     if not (np.isfinite(motion.controls).all() and np.isfinite(motion.times).all()):
         raise FloatingPointError("A motion that is not finite cannot be certified")
-    return Certificate(
-        world, *_certify(arm, obstacles, motion, float(reach), float(own_reach), float(detail))
-    )
+    pieces, reaches = len(motion.controls), (float(reach), float(own_reach), float(detail))
+    bounds, culprits = np.empty((2, pieces)), np.empty((2, pieces, 2), np.int64)
+    outer, own = Bounds(bounds[0], culprits[0]), Bounds(bounds[1], culprits[1])
+    least, blamed = _certify(arm, obstacles, motion, *reaches, outer, own)
+    return Certificate(world, outer, own, least, blamed)
 
 
 @by_reference
@@ -132,6 +132,7 @@ class _Search(NamedTuple):
     sweep: Sweep
     settled: Array  # (parts or pairs,) how far along each is covered, in pieces
     ends: Array  # (_DEEPEST,) where the unfinished steps end
+    swept: Array  # (2, joints) the chord that `sweep` holds
     rates: Array  # (bodies, 3) scratch, like all that follow
     chord: Array  # (2, joints)
     offsets: Array  # (joints,)
@@ -172,6 +173,29 @@ def _bound_run(search: _Search, first: int, last: int) -> None:
         search.rates[row + 1, PUSH] = 8 * abs(chain.scales[row]) * offsets[chain.drivers[row]]
 
 
+@leaf
+def _is_same(a: Array, b: Array) -> bool:
+    same = True
+    for joint in range(len(a)):
+        same &= a[joint] == b[joint]
+    return same
+
+
+@leaf
+def _place(search: _Search, moves: bool) -> None:
+    """Make the sweep that of `chord`. Most steps start where the last one started or ended."""
+    chain, sweep, chord, swept = search.arm.chain, search.sweep, search.chord, search.swept
+    if moves and _is_same(chord[0], swept[0]):
+        end_at(chain, sweep, chord[1])
+    else:
+        if not (moves and _is_same(chord[0], swept[1])):
+            stand(chain, sweep, chord[0])
+        if moves:
+            advance(chain, sweep, chord[1])
+    for joint in range(chord.shape[1]):
+        swept[0, joint], swept[1, joint] = chord[0, joint], chord[1, joint]
+
+
 @borrowing
 def _settle(search: _Search, start: float, end: float, ceiling: float) -> bool:
     """Lower the bounds to cover a step, or return False if it is too long for some part.
@@ -180,13 +204,11 @@ def _settle(search: _Search, start: float, end: float, ceiling: float) -> bool:
     """
     arm, obstacles, sweep, gaps = search.arm, search.obstacles, search.sweep, search.gaps
     (times, controls), chord, own, rates = search.motion, search.chord, search.own, search.rates
-    piece, is_run, is_settled = min(int(start), len(controls) - 1), end - start > 1, True
+    piece, is_run = min(int(start), len(controls) - 1), end - start > 1
+    is_settled, is_placed = True, False
     last = int(end) - 1 if is_run else piece
     _evaluate(controls[piece], start - piece, search.corners, chord[0])
-    stand(arm.chain, sweep, chord[0])
-    if end > start:
-        _evaluate(controls[last], end - last, search.corners, chord[1])
-        advance(arm.chain, sweep, chord[1])
+    _evaluate(controls[last], end - last, search.corners, chord[1])
     if is_run:
         _bound_run(search, piece, last + 1)
     else:
@@ -212,6 +234,9 @@ def _settle(search: _Search, start: float, end: float, ceiling: float) -> bool:
         if stray > _LARGEST_STRAY and end - start > _SHORTEST:
             is_settled = False
             continue
+        if not is_placed:
+            is_placed = True
+            _place(search, end > start)
         below = limit = (ceiling if is_run else gaps.bounds[piece]) + stray
         sweep.hasty[0] = is_run or (stray > _HULL_SLACK and end - start > _SHORTEST)
         if own:
@@ -271,16 +296,16 @@ def _walk(search: _Search, least: float, detail: float) -> float:
 
 
 @leaf
-def _probe(search: _Search, reach: float) -> float:
+def _probe(search: _Search, reach: float, is_wanted: bool) -> float:
     """Return the least bound at a few single states, or `reach`. A goal is often nearest."""
     arm, gaps, least = search.arm, search.gaps, reach
     pieces = len(gaps.bounds)
     for piece in range(pieces - 1, -1, -1):
         gaps.bounds[piece], gaps.culprits[piece, 0] = least, -1
-        if piece % (1 + pieces // 8) == 0 or piece == pieces - 1:
+        if is_wanted and (piece % (1 + pieces // 8) == 0 or piece == pieces - 1):
             bound_rates(arm.chain, search.motion.controls[piece], search.rates)
             bend = bend_of(arm, search.rates, len(arm.bodies) - 1, 0)
-            states = 1 + int((bend / _LARGEST_STRAY) ** 0.5)
+            states = 1 + int((bend / _PROBE_STRAY) ** 0.5)
             for state in range(states + (piece == pieces - 1) - 1, -1, -1):
                 along = piece + state / states
                 _settle(search, along, along, least)
@@ -293,14 +318,16 @@ def _bound_pieces(search: _Search, reach: float, detail: float) -> float:
     """Fill in the bounds, and return the least.
 
     Single states come first: the lower the bound starts, the longer the steps can be. They look
-    near before they look far, which spares them most of a large scene.
+    near before they look far, which spares them most of a large scene. The arm seldom touches
+    itself, so there a short reach needs none.
     """
     gaps, least, sight, detail = search.gaps, 0.0, 0.0, min(detail, reach)
+    search.swept[0, 0] = search.swept[1, 0] = np.inf
     for index in range(len(search.settled)):
         search.settled[index] = 0.0
     while least == sight:
-        sight = min(reach, max(2 * sight, 0.02) if sight < 10 else reach)
-        least = _probe(search, sight)
+        sight = min(reach, max(2 * sight, _NEAR) if sight < 10 else reach)
+        least = _probe(search, sight, reach > _NEAR or not search.own)
         if sight == reach:
             break
     for piece in range(len(gaps.bounds)):
@@ -309,12 +336,30 @@ def _bound_pieces(search: _Search, reach: float, detail: float) -> float:
     return _walk(search, least, detail)
 
 
+@borrowing
+def _summary(gaps: Bounds) -> tuple[float, int]:
+    """Return the least bound, and the first piece that touches, or else the nearest, or -1."""
+    least, nearest, blamed = np.inf, np.inf, -1
+    for piece in range(len(gaps.bounds)):
+        least = min(least, gaps.bounds[piece])
+        if gaps.culprits[piece, 0] >= 0 and max(gaps.bounds[piece], 0.0) < nearest:
+            nearest, blamed = max(gaps.bounds[piece], 0.0), piece
+    return least, blamed
+
+
 @kernel
 def _certify(
-    arm: Arm, obstacles: Obstacles, motion: Motion, reach: float, own_reach: float, detail: float
-) -> tuple[Bounds, Bounds]:
-    pieces, order, joints = motion.controls.shape
-    bounds, culprits = np.empty((2, pieces)), np.empty((2, pieces, 2), np.int64)
+    arm: Arm,
+    obstacles: Obstacles,
+    motion: Motion,
+    reach: float,
+    own_reach: float,
+    detail: float,
+    outer: Bounds,
+    inner: Bounds,
+) -> tuple[float, tuple[int, int]]:
+    """Write the bounds from the obstacles and from the arm itself; return what sums them up."""
+    _, order, joints = motion.controls.shape
     sweep = make_sweep(arm, len(obstacles.radii) + len(obstacles.solids.rows))
     for own in range(2):
         search = _Search(
@@ -322,14 +367,16 @@ def _certify(
             obstacles,
             motion,
             own == 1,
-            Bounds(bounds[own], culprits[own]),
+            inner if own else outer,
             sweep,
             np.empty(len(arm.pairs) if own else len(arm.bodies)),
             np.empty(_DEEPEST),
+            np.empty((2, joints)),
             np.empty((len(arm.chain.parents) + 1, 3)),
             np.empty((2, joints)),
             np.empty(joints),
             np.empty((order, joints)),
         )
         reach = min(reach, own_reach, max(_bound_pieces(search, reach, detail), detail))
-    return Bounds(bounds[0], culprits[0]), Bounds(bounds[1], culprits[1])
+    (least, piece), (own_least, own_piece) = _summary(outer), _summary(inner)
+    return min(least, own_least), (piece, own_piece)

@@ -32,7 +32,7 @@ from ssv_planner.collision.sweep import bound_of
 
 Points = tuple[Lanes, Lanes, Lanes]
 
-_ROUNDING = 5e-5  # m
+ROUNDING = 5e-5  # m
 
 
 @by_reference
@@ -123,13 +123,13 @@ def _place_bodies(chain: Chain, poses: Array, a: Array, b: Array, shares: Lanes)
 
 @leaf
 def _from_box(local: Points, x: float, y: float, z: float) -> Lanes:
-    """Return the distances of points from a box about the origin, or 0 inside."""
+    """Return the squared distances of points from a box about the origin, or 0 inside."""
     outside = (
         greater(absolute(local[0]) - x, 0.0),
         greater(absolute(local[1]) - y, 0.0),
         greater(absolute(local[2]) - z, 0.0),
     )
-    return root(dot(outside, outside))
+    return dot(outside, outside)
 
 
 @leaf
@@ -144,13 +144,13 @@ def _depths_in(obstacles: Obstacles, sensed: int, item: int, points: Points, rea
         corner = vector(solid[0])
         normal = cross(minus(vector(solid[1]), corner), minus(vector(solid[2]), corner))
         normal = scaled(normal, (dot(normal, normal) + 1e-60) ** -0.5)
-        return lesser(reach - absolute(dot(minus(points, corner), normal)), _ROUNDING)
+        return lesser(reach - absolute(dot(minus(points, corner), normal)), ROUNDING)
     x, y, z = to_body(solid, points)
     if kind == BALL:
         reach, half = reach + half[0], (0.0, 0.0, 0.0)
     if kind == CYLINDER:
         x, y = root(x * x + y * y), spread(0.0)
-    return reach - _from_box((x, y, z), *half)
+    return reach - root(_from_box((x, y, z), *half))
 
 
 @leaf
@@ -170,14 +170,14 @@ def part_depths(
     """
     solids, bound, depths = obstacles.solids, bound_of(arm, part), spread(0.0)
     middle, size = _points(block.centers, 3 * bound), arm.spheres[bound, 3]
-    room += arm.padding[part] + _ROUNDING
+    room += arm.padding[part] + ROUNDING
     for sensed in range(2 - obstacles.ignored[part]):
         tree, node = obstacles.tree if sensed else solids.tree, 0
         farthest = size + room + sensed * sigmas * obstacles.widest
         while node < len(tree.boxes) and lanes:
             low, skip = vector(tree.boxes[node]), tree.spans[node, 2]
             half = scaled(minus(vector(tree.boxes[node, 3:]), low), 0.5)
-            near = lanes & (_from_box(minus(middle, along(low, half, 1.0)), *half) < farthest)
+            near = lanes & (_from_box(minus(middle, along(low, half, 1.0)), *half) < farthest**2)
             for slot in range(
                 tree.spans[node, 0], tree.spans[node, 1] * (near > 0 and skip == node + 1)
             ):
@@ -199,16 +199,22 @@ def part_depths(
 def pair_depths(arm: Arm, block: Block, pair: int, lanes: int) -> Lanes:
     """Return by how much two parts' spheres are within their padding, or 0, for the `lanes`."""
     large, small, depths = arm.pairs[pair, 0], arm.pairs[pair, 1], spread(0.0)
-    room, spheres, centers = arm.pair_padding[pair] + _ROUNDING, arm.spheres, block.centers
+    room, spheres, centers = arm.pair_padding[pair] + ROUNDING, arm.spheres, block.centers
     if spheres[bound_of(arm, large), 3] < spheres[bound_of(arm, small), 3]:
         large, small = small, large
     bound = bound_of(arm, small)
-    if lanes & deeper(_overlap(spheres, centers, bound_of(arm, large), bound, room), 0.0):
+    if lanes & _touching(spheres, centers, bound_of(arm, large), bound, room):
         for sphere in _spheres_of(arm, block, large):
-            if lanes & deeper(_overlap(spheres, centers, sphere, bound, room), 0.0):
+            if lanes & _touching(spheres, centers, sphere, bound, room):
                 for other in _spheres_of(arm, block, small):
                     depths = greater(_overlap(spheres, centers, sphere, other, room), depths)
     return depths
+
+
+@leaf
+def _touching(spheres: Array, centers: Array, one: int, other: int, room: float) -> int:
+    offset = minus(_points(centers, 3 * one), _points(centers, 3 * other))
+    return dot(offset, offset) < (spheres[one, 3] + spheres[other, 3] + room) ** 2
 
 
 @leaf

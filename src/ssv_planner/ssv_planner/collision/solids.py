@@ -36,26 +36,36 @@ class Solids(NamedTuple):
 
 def pack_solids(objects: Sequence[SceneObject]) -> tuple[Array, Array]:
     """Return the objects' solids, and their owners. A mesh gives one for each triangle."""
-    shapes = [
-        (owner, shape)
-        for owner, thing in enumerate(objects)
-        for shape in ([thing.shapes] if isinstance(thing.shapes, Boxes) else thing.shapes)
-    ]
-    posed = [(owner, shape) for owner, shape in shapes if not isinstance(shape, Mesh | Boxes)]
-    rows = [np.array([_pose(shape) for _, shape in posed]).reshape(-1, 4, 4)]
-    rows[0][:, 3] = np.array([_last_row(shape) for _, shape in posed]).reshape(-1, 4)
-    owners = [np.array([owner for owner, _ in posed], np.int64)]
-    for owner, shape in shapes:
-        if isinstance(shape, Mesh):
-            rows.append(np.full((len(shape.triangles), 4, 4), float(TRIANGLE)))
-            rows[-1][:, :3, :3] = corners(shape)[shape.triangles]
-            owners.append(np.full(len(shape.triangles), owner))
-        elif isinstance(shape, Boxes):
-            rows.append(np.full((len(shape), 4, 4), float(BOX)))
-            rows[-1][:, :3, :3], rows[-1][:, :3, 3] = shape.rotation, shape.centers
-            rows[-1][:, 3, :3] = shape.sizes / 2
-            owners.append(np.full(len(shape), owner))
-    return np.concatenate(rows), np.concatenate(owners)
+    posed: list[tuple[int, Shape]] = []
+    blocks = []
+    for owner, thing in enumerate(objects):
+        if type(thing.shapes) is Boxes:
+            blocks.append((owner, _cells(thing.shapes)))
+            continue
+        for shape in thing.shapes:
+            if isinstance(shape, Mesh):
+                blocks.append((owner, _triangles(shape)))
+            else:
+                posed.append((owner, shape))
+    rows, owners = np.empty((len(posed), 4, 4)), np.empty(len(posed), np.int64)
+    for index, (owner, shape) in enumerate(posed):
+        rows[index], rows[index, 3], owners[index] = _pose(shape), _last_row(shape), owner
+    if blocks:
+        rows = np.concatenate([rows, *(block for _, block in blocks)])
+        owners = np.concatenate([owners, *(np.full(len(block), x) for x, block in blocks)])
+    return rows, owners
+
+
+def _triangles(mesh: Mesh) -> Array:
+    rows = np.full((len(mesh.triangles), 4, 4), float(TRIANGLE))
+    rows[:, :3, :3] = corners(mesh)[mesh.triangles]
+    return rows
+
+
+def _cells(boxes: Boxes) -> Array:
+    rows = np.full((len(boxes), 4, 4), float(BOX))
+    rows[:, :3, :3], rows[:, :3, 3], rows[:, 3, :3] = boxes.rotation, boxes.centers, boxes.sizes / 2
+    return rows
 
 
 def _pose(shape: Shape) -> Array:
@@ -70,7 +80,8 @@ def _pose(shape: Shape) -> Array:
 def _last_row(shape: Shape) -> tuple[float, ...]:
     match shape:
         case Box():
-            return *(shape.size / 2).tolist(), BOX
+            x, y, z = shape.size.tolist()
+            return x / 2, y / 2, z / 2, BOX
         case Cylinder():
             return shape.radius, shape.radius, shape.height / 2, CYLINDER
         case Sphere():
@@ -79,15 +90,16 @@ def _last_row(shape: Shape) -> tuple[float, ...]:
 
 
 @kernel
-def solid_boxes(solids: Array, frame_from_base: Array) -> Array:
-    """Return (solids, 6): the low and the high corner of a box around each, in some frame."""
+def solid_boxes(solids: Array) -> Array:
+    """Return (solids, 6): the low and the high corner of a box around each."""
     boxes = np.empty((len(solids), 6))
     for index in range(len(solids)):
         solid = solids[index]
         for column in range(6):
-            axis, sign = frame_from_base[column % 3], 1.0 if column >= 3 else -1.0
-            point = farthest_point(solid, scaled(vector(axis), sign), (0.0, 0.0, 0.0), 1e9)
-            boxes[index, column] = dot(vector(axis), point) + axis[3] + sign * rounding_of(solid)
+            axis = 1.0 * (column % 3 == 0), 1.0 * (column % 3 == 1), 1.0 * (column % 3 == 2)
+            sign = 1.0 if column >= 3 else -1.0
+            point = farthest_point(solid, scaled(axis, sign), (0.0, 0.0, 0.0), 1e9)
+            boxes[index, column] = dot(axis, point) + sign * rounding_of(solid)
     return boxes
 
 

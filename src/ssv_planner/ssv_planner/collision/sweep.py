@@ -91,6 +91,14 @@ def advance(chain: Chain, sweep: Sweep, q: Array) -> None:
 
 
 @leaf
+def end_at(chain: Chain, sweep: Sweep, q: Array) -> None:
+    """Make it the sweep from where it started to `q`."""
+    place_bodies(chain, q, sweep.poses[1])
+    for part in range(len(sweep.placed)):
+        sweep.placed[part] = False
+
+
+@leaf
 def capsule_of(poses: Array, frame: int, ball: Array) -> Capsule:
     """Return the chord of a ball, (x, y, z, radius), that a frame carries."""
     center = vector(ball)

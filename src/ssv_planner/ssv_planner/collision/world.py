@@ -6,10 +6,18 @@ import numpy as np
 
 from ssv_core import InvalidArgumentError, Robot, Scene, SceneObject
 from ssv_core.arrays import Array
+from ssv_core.jit import kernel
+from ssv_core.kinematics import to_body, vector
 from ssv_core.objects import SENSED
 from ssv_planner.collision.arm import Arm, build_arm
 from ssv_planner.collision.obstacles import Obstacles, build_obstacles
-from ssv_planner.collision.solids import Solids, pack_solids, solid_boxes
+from ssv_planner.collision.solids import (
+    Solids,
+    farthest_point,
+    pack_solids,
+    rounding_of,
+    solid_boxes,
+)
 from ssv_planner.collision.tree import build_tree
 
 _BEYOND = 2.0 ** np.arange(-1, 12)  # s past a forecast's end; by the last, nothing is near certain
@@ -42,6 +50,9 @@ class World:
                 return last
             arm, names = last.arm, last.part_names
             solids = last.obstacles.solids if last.scene.objects == scene.objects else None
+            if _senses_nothing(scene) and _senses_nothing(last.scene):
+                solids = solids or _solids(robot, scene, arm, names)
+                return World(robot, scene, arm, names, last.obstacles._replace(solids=solids))
         else:
             arm, names = build_arm(robot, scene)
         solids = solids or _solids(robot, scene, arm, names)
@@ -77,6 +88,10 @@ class World:
         return _objects(self.robot, self.scene)[self.obstacles.solids.owners[solid]].name
 
 
+def _senses_nothing(scene: Scene) -> bool:
+    return not len(scene.radii) and not scene.forecast
+
+
 def _objects(robot: Robot, scene: Scene) -> tuple[SceneObject, ...]:
     return *scene.objects, *robot.fixtures
 
@@ -85,7 +100,7 @@ def _solids(robot: Robot, scene: Scene, arm: Arm, names: tuple[str, ...]) -> Sol
     """Pack the known objects, and note which parts may touch them."""
     objects = _objects(robot, scene)
     rows, owners = pack_solids(objects)
-    boxes, ignored = solid_boxes(rows, np.eye(4)), np.zeros((len(objects), len(names)), bool)
+    boxes, ignored = solid_boxes(rows), np.zeros((len(objects), len(names)), bool)
     ruled = set(scene.allowed.defaults).union(*scene.allowed.pairs)
     has_defaults = not scene.allowed.defaults.keys().isdisjoint(names)
     for index, thing in enumerate(objects):
@@ -95,27 +110,38 @@ def _solids(robot: Robot, scene: Scene, arm: Arm, names: tuple[str, ...]) -> Sol
         checked = {x for pair in robot.checked_pairs if fixture.name in pair for x in pair}
         checked |= {x.name for x in scene.held if fixture.name not in (x.link, *x.touch_links)}
         ignored[index] |= [name not in checked for name in names]
-    for part in np.flatnonzero(arm.bodies == 0).tolist() if len(rows) else ():
-        if link := robot.links.get(names[part]):
-            ignored[:, part] |= _stands_on(
-                arm, part, link.body_from_link, rows, owners, len(objects)
-            )
+    for part, body in enumerate(arm.bodies.tolist()):
+        if body == 0 and (link := robot.links.get(names[part])):
+            spheres = arm.spheres[arm.firsts[part] : arm.firsts[part + 1]]
+            pose = np.array(link.body_from_link, order="C")
+            _allow_mounts(spheres, arm.padding[part], pose, rows, owners, ignored, part)
     return Solids(rows, owners, ignored, build_tree(boxes))
 
 
-def _stands_on(
-    arm: Arm, part: int, base_from_link: Array, rows: Array, owners: Array, objects: int
-) -> Array:
-    """Tell on which objects a link that never moves is mounted, be it on a wall or a ceiling.
+@kernel
+def _allow_mounts(
+    spheres: Array,
+    padding: float,
+    base_from_link: Array,
+    rows: Array,
+    owners: Array,
+    ignored: Array,
+    part: int,
+) -> None:
+    """Let a link that never moves touch what it is mounted on, be that a wall or a ceiling.
 
-    Their tops, along the link's z, lie between the bottom of its spheres and its z = 0.
+    The tops of those objects, along the link's z, lie between its spheres' bottom and its z = 0.
     """
-    link_from_base, tops = np.eye(4), np.full(objects, -np.inf)
-    link_from_base[2] = *base_from_link[:3, 2], -base_from_link[:3, 2] @ base_from_link[:3, 3]
-    np.maximum.at(tops, owners, solid_boxes(rows, link_from_base)[:, 5])
-    spheres = arm.spheres[arm.firsts[part] : arm.firsts[part + 1]]
-    bottom = (spheres[:, :3] @ link_from_base[2, :3] - spheres[:, 3]).min() + link_from_base[2, 3]
-    return np.asarray((bottom - arm.padding[part] <= tops + 1e-3) & (tops <= _MOUNTING))
+    up, bottom, tops = vector(base_from_link[:, 2]), np.inf, np.empty(len(ignored))
+    for sphere in spheres:
+        bottom = min(bottom, to_body(base_from_link, vector(sphere))[2] - sphere[3])
+    for thing in range(len(tops)):
+        tops[thing] = -np.inf
+    for solid in range(len(rows)):
+        top = to_body(base_from_link, farthest_point(rows[solid], up, (0.0, 0.0, 0.0), 1e9))[2]
+        tops[owners[solid]] = max(tops[owners[solid]], top + rounding_of(rows[solid]))
+    for thing in range(len(tops)):
+        ignored[thing, part] |= bottom - padding - 1e-3 <= tops[thing] <= _MOUNTING
 
 
 def _same_arm(a: Scene, b: Scene) -> bool:

@@ -18,6 +18,7 @@ _SHORTCUTS = 24
 _FEW_OBSTACLES = 100
 _STRETCH = 0.2  # rad: how finely a route is cut into free and blocked stretches
 _BATCH = 16  # paths between two polls
+_MOVE_AND_ENDS = np.array([[0, 1], [0, 0], [1, 1]])
 _SPREADS = np.linspace(0.03, 0.2, VIA_POINTS)[:, None]  # of the distance between the ends
 
 
@@ -30,20 +31,23 @@ class Sampler:
     rng: np.random.Generator
     poll: Callable[[], None]
 
-    def between(self, ends: Array, work: float, wanted: int = BEST) -> list[Array]:
+    def between(self, ends: Array, work: float) -> list[Array]:
         """Return the shortest few free paths between two states; none if `work` finds none."""
         if self._free(ends[None], 1)[0]:
             return [ends]
-        if paths := self._through_via_points(ends, wanted):
+        if paths := self._through_via_points(ends):
             return paths
         path = connect(self.space, ends, self.bounds, work, self.rng, self.poll)
         return [] if path is None else [self._shortened(path)]
 
-    def pulled_tight(self, path: Array) -> Array:
-        """Shorten a free path about as far as the optimiser would."""
-        if len(path) > 2:
-            path = straighten(self.space, self._shortened(path))
-        return path
+    def taut(self, ends: Array, work: float) -> Array | None:
+        """Return one free path that is about as short as the optimiser would make it, or None."""
+        is_straight, *can_stand = self._free(ends.take(_MOVE_AND_ENDS, axis=0), 3).tolist()
+        if is_straight or not all(can_stand):
+            return ends if is_straight else None
+        if (path := connect(self.space, ends, self.bounds, work, self.rng, self.poll)) is None:
+            return None
+        return straighten(self.space, self._shortened(self._shortened(path)))
 
     def _shortened(self, path: Array) -> Array:
         for draws in self.rng.random((1 + self._is_slow, _SHORTCUTS // (1 + self._is_slow), 2)):
@@ -74,7 +78,7 @@ class Sampler:
         paths = [np.concatenate(candidate) for candidate in candidates]
         return list({path.tobytes(): path for path in paths}.values())
 
-    def _through_via_points(self, ends: Array, wanted: int) -> list[Array]:
+    def _through_via_points(self, ends: Array) -> list[Array]:
         """Sample states ever further from the straight line, and try them by rising length."""
         (start, goal), (lower, upper) = ends, self.bounds
         scales = (min(math.dist(start, goal), 4.0) + 0.5) * np.minimum((upper - lower) / 3, 1.0)
@@ -87,7 +91,7 @@ class Sampler:
             goal,
         )
         paths = paths[step_lengths(paths).sum(axis=1).argsort()]
-        return list(paths[self._free(paths, wanted)])
+        return list(paths[self._free(paths, BEST)])
 
     def _free(self, paths: Array, wanted: int) -> Array:
         if not self._is_slow:

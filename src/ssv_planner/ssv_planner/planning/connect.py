@@ -57,19 +57,20 @@ def connect(
     )
     trees.nodes[:, 0], trees.columns[:, :, 0] = ends, ends
     trees.parents[:, 0] = 0
-    while space.work[0] < limit and trees.sizes.max() < room:
+    while space.work[0] < limit and max(trees.sizes.tolist()) < room:
         poll()
         if _grow(space, trees, rng.random((256, joints + 4)), space.work[0] + WORK_BETWEEN_POLLS):
-            return np.concatenate([_branch(trees, 0)[::-1], _branch(trees, 1)[1:]])
+            return _joined(trees.nodes, trees.parents, trees.sizes)
     return None
 
 
-def _branch(trees: _Trees, side: int) -> Array:
-    """Return the states from a tree's newest node to its root."""
-    chain = [trees.sizes[side] - 1]
-    while chain[-1] > 0:
-        chain.append(trees.parents[side, chain[-1]])
-    return np.asarray(trees.nodes[side, chain])
+def _joined(nodes: Array, parents: Array, sizes: Array) -> Array:
+    """Return the states from the first root to the second, through the trees' newest nodes."""
+    branches = [[size - 1] for size in sizes.tolist()]
+    for side, branch in enumerate(branches):
+        while branch[-1] > 0:
+            branch.append(parents.item(side, branch[-1]))
+    return np.concatenate([nodes[0].take(branches[0][::-1], 0), nodes[1].take(branches[1][1:], 0)])
 
 
 @borrowing

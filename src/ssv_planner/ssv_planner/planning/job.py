@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -44,20 +45,30 @@ class Job:
     def plan(self, start: Array, goal: Array | list[Constraints]) -> Result:
         """Plan to a state, or to any state that meets one of several goals."""
         self._request.report("checking the ends", 0.0)
-        if refusal := self._start_refusal(start):
-            return refusal
         judge = self._judge
-        goals = goal_states(judge, goal, start, self._rng) if isinstance(goal, list) else goal[None]
+        if isinstance(goal, list):
+            goals = self._start_refusal(start) or goal_states(judge, goal, start, self._rng)
+        else:
+            goals = goal[None]
         if isinstance(goals, Result):
             return goals
         goals = windings(self._world.robot, start, goals, judge.constraints)
+        searches = [self._search(np.array([start, x]), tethered=False) for x in goals]
+        # The certificate of a path covers its ends, so only a failure needs a look at those.
+        if judge.constraints is None and not beyond_limits(self._world.robot, searches[0].route):
+            self._request.report("searching", 0.1)
+            if (quick := searches[0].quick) and quick.ok:
+                return quick
+        if refusal := self._start_refusal(start):
+            return refusal
         refusals = [self._goal_refusal(state) for state in goals]
         if refusals[0] and all(refusals):
             return refusals[0]
-        goals = goals[[refusal is None for refusal in refusals]]
+        is_usable = [refusal is None for refusal in refusals]
         if judge.constraints is not None:
-            return self._first_ok(constrained_paths(judge, start, goals, self._rng), len(goals))
-        return self._solve([self._search(np.array([start, x]), tethered=False) for x in goals])
+            paths = constrained_paths(judge, start, goals[is_usable], self._rng)
+            return self._first_ok(paths, sum(is_usable))
+        return self._solve(list(compress(searches, is_usable)))
 
     def line(self, start: Array, line: Line) -> Result:
         """Follow a straight line for as far as that is safe."""

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
 from statistics import NormalDist
 
@@ -76,7 +77,7 @@ class Request:
             raise InvalidArgumentError(f"{name} must lie in (0, {most:g}], not {value:g}")
         object.__setattr__(self, name, value)
 
-    @property
+    @cached_property
     def alpha(self) -> float:
         """The margin in standard deviations, by the paper's (17): `alpha = Phi^-1(1 - delta)`."""
         return abs(NormalDist().inv_cdf(self.delta))
@@ -110,6 +111,8 @@ def beyond_limits(
 ) -> tuple[int, str] | None:
     """Return the first of (states, joints) that is more than a hair beyond a limit, and how."""
     lower, upper = (robot.limits.lower, robot.limits.upper) if bounds is None else bounds
+    if not ((states < lower) | (states > upper)).any():
+        return None
     tolerance = np.full(len(lower), TURN_TOLERANCE)
     tolerance[robot.chain.drivers[robot.chain.prismatic]] = SLIDE_TOLERANCE
     if robot.continuous_joints:

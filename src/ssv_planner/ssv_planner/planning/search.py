@@ -1,5 +1,6 @@
 """One search between a start and a goal: sample candidates, optimise the best, judge them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,7 @@ from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.planning.candidates import Sampler
 from ssv_planner.planning.particles import FINAL, FINE, ROUGH, Optimiser, Particle, Stage
-from ssv_planner.planning.polyline import divide, step_lengths, thin
+from ssv_planner.planning.polyline import divide, thin
 from ssv_planner.planning.result import Result, Status
 from ssv_planner.planning.space import make_space
 from ssv_planner.planning.timing.trajectory import TimingError
@@ -69,8 +70,8 @@ class Search:
         """Yield verdicts on ever more worked paths; the caller stops at one that it likes."""
         pace = attempt.pace if self.judge.moving else 1.0
         alpha = self.judge.request.alpha
-        if attempt is ATTEMPTS[0] and (direct := self._among_solids()):
-            yield direct
+        if attempt is ATTEMPTS[0] and self.quick:
+            yield self.quick
         paths = self._sample(alpha * attempt.strictness, attempt, pace)
         if not paths:
             return
@@ -91,18 +92,22 @@ class Search:
             yield self._verdict(best.knots, pace)
         yield self._verdict(paths[0], pace)
 
-    def _among_solids(self) -> Result | None:
+    @cached_property
+    def quick(self) -> Result | None:
         """Among known objects alone, a short path that keeps some room needs no optimiser."""
-        world, ends, times = self.judge.world, self.route[[0, -1]], np.zeros(2)
+        world, ends, times = self.judge.world, self.route, np.zeros(2)
         if self.tethered or self.judge.moving or len(world.obstacles.radii):
             return None
         margins = margins_between(world, 0.0, ends, times, _ROOM)
+        if margins.eased.min(initial=0.0) < 0:  # An end collides.
+            return None
         space = make_space(world, margins, ends, times, _CLOSE_STRIDE, rough=True)
         sampler = Sampler(space, self._bounds, self.rng, self.judge.request.poll)
-        if not (paths := sampler.between(ends, _WORK, 1)):
+        if (path := sampler.taut(ends, _WORK)) is None:
             return None
-        path = sampler.pulled_tight(paths[0])
-        is_direct = step_lengths(path).sum() <= _DIRECT * step_lengths(ends)[0]
+        states = path.tolist()
+        length = sum(map(math.dist, states, states[1:]))
+        is_direct = length <= _DIRECT * math.dist(states[0], states[-1])
         refused = None
         for optimised in (not is_direct, is_direct):
             knots = self._optimise([path], 0.0, 1.0, _AMONG_SOLIDS)[0].knots if optimised else path
@@ -136,7 +141,7 @@ class Search:
             paths = [self._optimise(paths or [self.route], _SALVAGE_ALPHA, 1.0, stage)[0].knots]
         return thin(paths[0], _SAME)
 
-    @property
+    @cached_property
     def _bounds(self) -> Array:
         limits = self.judge.world.robot.limits
         room = _LIMIT_ROOM * np.minimum((limits.upper - limits.lower) / 4, 1.0)

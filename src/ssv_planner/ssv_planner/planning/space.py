@@ -14,6 +14,7 @@ from ssv_planner.collision.lanes import WIDTH, spread, store
 from ssv_planner.collision.obstacles import Obstacles, instant_of
 from ssv_planner.collision.proximity import touch_pair
 from ssv_planner.collision.screen import (
+    ROUNDING,
     Block,
     deeper,
     make_block,
@@ -25,7 +26,7 @@ from ssv_planner.collision.sweep import Sweep, make_sweep, stand
 from ssv_planner.collision.world import World
 
 _BLOCK_WORK = 3.0  # screening sixteen states costs about as much as a close look at three
-_GIVE = 0.002  # m that spheres may be deeper than at the ends
+_GIVE = 0.002  # m that spheres may be deeper than at the ends, if they are in a margin there
 _DEEPEST = 1.0  # m to which their depth at the ends is measured
 
 
@@ -43,8 +44,8 @@ class Space(NamedTuple):
     ends: Array  # (2, joints)
     times: Array  # (2,) when the arm is at `ends`
     tests: Array  # (joints,) how many states to test for each unit that a joint moves
-    trusted: Array  # (parts + pairs,) m: spheres no deeper than this in a margin count as free
-    refused: Array  # (parts + pairs,) m: deeper ones as blocked. In between, the hulls decide
+    skipped: Array  # (parts + pairs,) bool: it is never tested
+    refused: Array  # (parts + pairs,) m: spheres deeper in a margin block. Else the hulls decide
     work: Array  # (1,) the cost of all tests so far, in close looks at a small scene
     state: Array  # (joints,) scratch, like all that follow
     depths: Array  # (parts + pairs, WIDTH) float32
@@ -59,8 +60,8 @@ def make_space(
     """Return a space in which no point moves more than `stride` metres between two tests.
 
     Hulls are slow to ask, so a `rough` space asks them only about spheres that are no deeper in a
-    margin than at one of the ends. That closes the narrowest passages. It also takes two links for
-    free while their spheres overlap no more than they do at the ends, if they do at both.
+    margin than at one of the ends. That closes the narrowest passages. Two links whose spheres
+    overlap at both ends are left to the certificate.
     """
     arm, count = world.arm, len(world.arm.bodies) + len(world.arm.pairs)
     space = Space(
@@ -70,7 +71,7 @@ def make_space(
         ends=np.array(ends, np.float64),
         times=np.array(times, np.float64),
         tests=joint_levers(arm) / stride,
-        trusted=np.zeros(count),
+        skipped=np.zeros(count, np.bool_),
         refused=np.full(count, _DEEPEST if rough else np.inf),
         work=np.zeros(1),
         state=np.empty(ends.shape[1]),
@@ -80,12 +81,7 @@ def make_space(
         sweep=make_sweep(arm, world.obstacle_count),
     )
     if rough:
-        _screen_ends(space)
-        start, goal = space.depths[:, 0], space.depths[:, 1]
-        deepest, always = np.maximum(start, goal) + _GIVE, np.minimum(start, goal) > 0
-        always[: len(arm.bodies)] = False
-        space.trusted[:] = always * deepest
-        space.refused[:] = np.where(always, np.inf, deepest)
+        _roughen(space)
     return space
 
 
@@ -133,17 +129,17 @@ def _screen(
     for turn in range(len(space.doubts)):
         index = parts - 1 - turn if turn < parts else turn  # the hand first
         lanes, refused = (1 << count) - 1, space.refused[index]
+        if space.skipped[index] or (index < parts and arm.bodies[index] == 0):
+            continue
         if index >= parts:
             depths = pair_depths(arm, block, index - parts, lanes)
-        elif arm.bodies[index] == 0:
-            continue
         elif len(obstacles.times) > 1:
             depths = spread(1e-9)
         else:
             enough = refused if refused < np.inf else 0.0
             depths = part_depths(arm, obstacles, block, index, lanes, margins.room, sigmas, enough)
         store(space.depths, index, depths)
-        doubts = space.doubts[index] = lanes & deeper(depths, space.trusted[index])
+        doubts = space.doubts[index] = lanes & deeper(depths, 0.0)
         blocked = lanes & deeper(depths, refused)
         if doubts and refused == np.inf:
             blocked = lanes & 1 << _look(space, a, b, first, step, count)
@@ -183,8 +179,13 @@ def _look(space: Space, a: Array, b: Array, first: float, step: float, count: in
 
 
 @kernel
-def _screen_ends(space: Space) -> None:
+def _roughen(space: Space) -> None:
+    """Set what is `refused` and `skipped` by how deep the spheres are at the ends."""
     _screen(space, space.ends[0], space.ends[1], 0.0, 1.0, 2, False)
+    for index in range(len(space.refused)):
+        start, goal = space.depths[index, 0], space.depths[index, 1]
+        space.skipped[index] = index >= len(space.arm.bodies) and min(start, goal) > 0
+        space.refused[index] = max(start, goal) + (_GIVE if max(start, goal) > 0 else 2 * ROUNDING)
 
 
 @leaf

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Approach, Certificate, certify
-from ssv_planner.collision.chance import Margins, full_margins, margins_between
+from ssv_planner.collision.chance import Margins, margins_between
 from ssv_planner.collision.survey import Survey, survey
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
@@ -60,7 +60,7 @@ class Judge:
             return line
         keep = 0.0 if line is None else min(_BLEND_LOSS * line.clearance, 0.01)
         # Where nothing is uncertain, a curve that is no nearer than the line adds nothing to it.
-        reach = line.clearance + 1e-3 if line and self.world.obstacles.widest == 0 else 1.0
+        reach = line.clearance if line and self._is_certain else 1.0
         certified = self._certifier(reach, keep + 1e-3)
         try:
             trajectory = self._quickest(waypoints, pace, partial(self._offends, certified, keep))
@@ -99,6 +99,10 @@ class Judge:
             return replace(result, status=status, message=message, segment=breach[0])
         if clearance <= 0:
             return self._blame(result, contact, segments, "{contact} on segment {segment}.")
+        where = "; {contact} on segment {segment}." if contact else "."
+        if self._is_certain:
+            result = replace(result, status=Status.SUCCESS, risk=0.0)
+            return self._blame(result, contact, segments, "Clear" + where)
         floor = min(_RISK_FLOOR, (self.request.max_risk or 1.0) / 100)
         found = survey(
             self.world, self._margins(motion), motion, floor=floor, poll=self.request.poll
@@ -115,13 +119,17 @@ class Judge:
         if self.request.max_risk is not None and found.risk > self.request.max_risk:
             status = Status.RISK_TOO_HIGH
             text = f"The risk may be {found.risk:.2g}, above max_risk {self.request.max_risk:g}"
-        text += "; {contact} on segment {segment}." if contact else "."
-        return self._blame(replace(result, status=status), contact, segments, text)
+        return self._blame(replace(result, status=status), contact, segments, text + where)
 
     def state(self, q: Array, time: float, reach: float = 1e-3) -> Certificate:
         """Certify the arm standing at `q`, looking no further than `reach`."""
         still = Motion(np.array([time, time + 1e-6]), np.array([[q, q]]))
         return certify(self.world, still, reach=reach)
+
+    @property
+    def _is_certain(self) -> bool:
+        """Whether nothing has noise, so that there are no margins to keep, and no risk."""
+        return self.world.obstacles.widest == 0
 
     def _certifier(self, reach: float, detail: float) -> Callable[[Motion], Certificate]:
         """Return a `certify` with a memory: the curve that timing accepts is not proved twice."""
@@ -166,13 +174,7 @@ class Judge:
     def _on_scene_clock(self, motion: Motion) -> Motion:
         return Motion(motion.times - motion.times[0] + self.start_time, motion.controls)
 
-    @cached_property
-    def _full_margins(self) -> Margins:
-        return full_margins(self.world, self.request.alpha)
-
     def _margins(self, motion: Motion) -> Margins:
-        if self.world.obstacles.widest == 0:
-            return self._full_margins
         ends = np.array([motion.controls[0, 0], motion.controls[-1, -1]])
         return margins_between(self.world, self.request.alpha, ends, motion.times[[0, -1]])
 
@@ -183,10 +185,10 @@ class Judge:
         self.request.poll()
         motion = self._on_scene_clock(motion)
         offends = certified(motion).bounds <= keep
-        found = survey(
-            self.world, self._margins(motion), motion, floor=None, poll=self.request.poll
-        )
-        offends[found.pieces[found.chances.shortfalls > 0]] = True
+        if not self._is_certain:
+            margins = self._margins(motion)
+            found = survey(self.world, margins, motion, floor=None, poll=self.request.poll)
+            offends[found.pieces[found.chances.shortfalls > 0]] = True
         if self.constraints is not None:
             offends |= ~np.isnan(self.constraints.breaches(motion))
         return np.asarray(offends)
@@ -222,8 +224,8 @@ class Judge:
 def _both(line: Result, curve: Result) -> Result:
     """Join the verdicts on a polyline and on the curve that rounds it, so that it covers both."""
     worse = max(
-        curve,
         line,
+        curve,
         key=lambda x: (not x.ok, x.status is Status.ENDPOINT_LIMITED, x.risk, -x.clearance),
     )
     risk, clearance = max(line.risk, curve.risk), min(line.clearance, curve.clearance)
