@@ -89,25 +89,40 @@ def _propagate(chain: Chain, poses: Array, dq: Array, ddq: Array, motions: Array
         _store(motion[2], linear)
 
 
+@leaf
+def _bear(
+    chain: Chain,
+    pose: Array,
+    body: int,
+    force: Vector,
+    moment: Vector,
+    wrenches: Array,
+    efforts: Array,
+) -> None:
+    """Let a body's joint bear its load and its children's, and pass both on to its parent."""
+    row, own, parent = body - 1, wrenches[body], wrenches[chain.parents[body - 1]]
+    force, moment = _plus(vector(own[0]), force), _plus(vector(own[1]), moment)
+    load = force if chain.prismatic[row] else minus(moment, cross(_origin(pose), force))
+    axis = rotate(pose, vector(chain.axes[row]))
+    efforts[chain.drivers[row]] += chain.scales[row] * dot(axis, load)
+    _store(parent[0], _plus(vector(parent[0]), force))
+    _store(parent[1], _plus(vector(parent[1]), moment))
+    _store(own[0], (0.0, 0.0, 0.0))  # for the next state
+    _store(own[1], (0.0, 0.0, 0.0))
+
+
 @borrowing
 def _add_efforts(
     chain: Chain, dynamics: Dynamics, poses: Array, motions: Array, wrenches: Array, efforts: Array
 ) -> None:
     """From the tip inwards, sum force and moment about the base's origin into `wrenches`."""
     for body in range(len(chain.parents), 0, -1):
-        row, pose, motion, inertia = body - 1, poses[body], motions[body], dynamics.inertias[body]
+        pose, motion, inertia = poses[body], motions[body], dynamics.inertias[body]
         center, spin = to_base(pose, vector(dynamics.centers[body])), vector(motion[0])
         own = scaled(_acceleration_at(motion, minus(center, _origin(pose))), dynamics.masses[body])
         gyroscopic = cross(spin, _inertia_times(pose, inertia, spin))
         moment = _plus(_inertia_times(pose, inertia, vector(motion[1])), gyroscopic)
-        force = _plus(vector(wrenches[body, 0]), own)
-        moment = _plus(vector(wrenches[body, 1]), _plus(moment, cross(center, own)))
-        load = force if chain.prismatic[row] else minus(moment, cross(_origin(pose), force))
-        axis = rotate(pose, vector(chain.axes[row]))
-        efforts[chain.drivers[row]] += chain.scales[row] * dot(axis, load)
-        parent = wrenches[chain.parents[row]]
-        _store(parent[0], _plus(vector(parent[0]), force))
-        _store(parent[1], _plus(vector(parent[1]), moment))
+        _bear(chain, pose, body, own, _plus(moment, cross(center, own)), wrenches, efforts)
 
 
 @kernel
@@ -117,12 +132,32 @@ def inverse_dynamics(
     """Return M(q) ddq + C(q, dq) dq + friction + weight. All four are (states, joints)."""
     bodies, efforts = len(chain.parents) + 1, np.empty(q.shape)
     poses, motions = np.empty((bodies, 4, 4)), np.zeros((bodies, 3, 3))
+    wrenches = np.zeros((bodies, 2, 3))
     motions[0, 2, 2] = gravity  # to weigh something is to accelerate the base upwards
     for k in range(len(q)):
+        has_moved = k == 0
         for j in range(q.shape[1]):
+            has_moved |= q[k, j] != q[k - 1, j]
             dry = dynamics.friction[j] * min(max(dq[k, j] / _SLIP, -1.0), 1.0)
             efforts[k, j] = dynamics.armature[j] * ddq[k, j] + dynamics.damping[j] * dq[k, j] + dry
-        place_bodies(chain, q[k], poses)
+        if has_moved:
+            place_bodies(chain, q[k], poses)
         _propagate(chain, poses, dq[k], ddq[k], motions)
-        _add_efforts(chain, dynamics, poses, motions, np.zeros((bodies, 2, 3)), efforts[k])
+        _add_efforts(chain, dynamics, poses, motions, wrenches, efforts[k])
+    return efforts
+
+
+@kernel
+def holding_efforts(chain: Chain, dynamics: Dynamics, q: Array) -> Array:
+    """Return the weight's share of `inverse_dynamics`, which is quicker to find."""
+    bodies, efforts = len(chain.parents) + 1, np.empty(q.shape)
+    poses, wrenches = np.empty((bodies, 4, 4)), np.zeros((bodies, 2, 3))
+    for k in range(len(q)):
+        for j in range(q.shape[1]):
+            efforts[k, j] = 0.0
+        place_bodies(chain, q[k], poses)
+        for body in range(bodies - 1, 0, -1):
+            force = 0.0, 0.0, GRAVITY * dynamics.masses[body]
+            moment = cross(to_base(poses[body], vector(dynamics.centers[body])), force)
+            _bear(chain, poses[body], body, force, moment, wrenches, efforts[k])
     return efforts

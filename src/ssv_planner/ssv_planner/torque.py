@@ -1,5 +1,6 @@
 """Keeps motions within what the joints can deliver, and says what effort they take."""
 
+import math
 import warnings
 from dataclasses import replace
 from typing import Protocol
@@ -8,7 +9,8 @@ import numpy as np
 
 from ssv_core import Robot
 from ssv_core.arrays import Array
-from ssv_core.dynamics import GRAVITY, Dynamics, inverse_dynamics
+from ssv_core.dynamics import Dynamics, holding_efforts, inverse_dynamics
+from ssv_core.jit import kernel
 from ssv_core.limits import JointLimits
 
 _USABLE = 0.9  # of each limit; the controller's feedback needs the rest
@@ -40,7 +42,7 @@ def feed_forward(robot: Robot, points: Points) -> Array | None:
     if robot.dynamics is None:
         return None
     motion = points.positions, points.velocities, points.accelerations
-    return _efforts(robot, robot.dynamics, *motion, 0.0)
+    return _efforts(robot, robot.dynamics, *motion)
 
 
 def usable_limits(robot: Robot, states: Array) -> JointLimits:
@@ -58,7 +60,7 @@ def usable_limits(robot: Robot, states: Array) -> JointLimits:
         return replace(limits, acceleration=_WITHOUT_INERTIAS * limits.acceleration)
     count, joints = states.shape
     pushes = np.tile(np.diag(limits.acceleration), (count, 1))
-    columns = _efforts(robot, dynamics, np.repeat(states, joints, axis=0), 0 * pushes, pushes, 0.0)
+    columns = _efforts(robot, dynamics, np.repeat(states, joints, axis=0), 0 * pushes, pushes)
     inertial = np.abs(columns).reshape(count, joints, joints).sum(axis=1) + 1e-12
     spare = (_USABLE - _FOR_VELOCITY) * dynamics.effort - np.abs(_weights(robot, dynamics, states))
     spare = np.maximum(spare - dynamics.friction, 1e-9)
@@ -73,20 +75,32 @@ def usable_limits(robot: Robot, states: Array) -> JointLimits:
     )
 
 
-def overloads(robot: Robot, points: Points) -> Array:
+def overloads(robot: Robot, points: Points, efforts: Array | None = None) -> Array:
     """Return (points, joints): about by what factor time must stretch; up to 1 keeps the limits.
 
-    It is infinite where the joint cannot even hold the weight.
+    It is infinite where the joint cannot even hold the weight. `efforts` spares `feed_forward`.
     """
-    efforts, dynamics = feed_forward(robot, points), robot.dynamics
+    efforts, dynamics = feed_forward(robot, points) if efforts is None else efforts, robot.dynamics
     if efforts is None or dynamics is None:
         return np.zeros_like(points.positions)
     weights = _weights(robot, dynamics, points.positions)
-    spare = np.maximum(dynamics.effort - np.sign(efforts) * weights, 1e-12)
-    rates = np.abs(np.diff(efforts, axis=0)) / np.diff(points.times)[:, None]
-    factors = np.sqrt(np.abs(efforts) / spare)
-    factors[1:] = np.maximum(factors[1:], np.cbrt(rates / dynamics.effort_rate))
-    return np.where(np.abs(weights) < dynamics.effort, factors, np.inf)
+    return _factors(dynamics, np.array(points.times, np.float64), efforts, weights)
+
+
+@kernel
+def _factors(dynamics: Dynamics, times: Array, efforts: Array, weights: Array) -> Array:
+    factors = np.empty(efforts.shape)
+    for point in range(len(times)):
+        for joint in range(efforts.shape[1]):
+            effort, weight = efforts[point, joint], weights[point, joint]
+            spare = dynamics.effort[joint] - (weight if effort > 0 else -weight)
+            factor = math.sqrt(abs(effort) / max(spare, 1e-12))
+            if point > 0:
+                rate = abs(effort - efforts[point - 1, joint]) / (times[point] - times[point - 1])
+                if rate > factor**3 * dynamics.effort_rate[joint]:
+                    factor = (rate / dynamics.effort_rate[joint]) ** (1 / 3)
+            factors[point, joint] = factor if abs(weight) < dynamics.effort[joint] else np.inf
+    return factors
 
 
 def too_heavy(robot: Robot, q: Array) -> str:
@@ -99,11 +113,9 @@ def too_heavy(robot: Robot, q: Array) -> str:
 
 
 def _weights(robot: Robot, dynamics: Dynamics, states: Array) -> Array:
-    return _efforts(robot, dynamics, states, 0 * states, 0 * states, GRAVITY)
+    return holding_efforts(robot.chain, dynamics, np.array(states, np.float64, order="C"))
 
 
-def _efforts(
-    robot: Robot, dynamics: Dynamics, q: Array, dq: Array, ddq: Array, gravity: float
-) -> Array:
+def _efforts(robot: Robot, dynamics: Dynamics, q: Array, dq: Array, ddq: Array) -> Array:
     q, dq, ddq = (np.array(x, np.float64, order="C") for x in (q, dq, ddq))
-    return inverse_dynamics(robot.chain, dynamics, q, dq, ddq, gravity)
+    return inverse_dynamics(robot.chain, dynamics, q, dq, ddq, 0.0)

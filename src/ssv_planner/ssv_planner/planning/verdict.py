@@ -133,12 +133,15 @@ class Judge:
 
     def _certifier(self, reach: float, detail: float) -> Callable[[Motion], Certificate]:
         """Return a `certify` with a memory: the curve that timing accepts is not proved twice."""
-        known: dict[bytes, Certificate] = {}
+        known: list[tuple[tuple[bytes, bytes], Certificate]] = []  # To hash them takes longer.
 
         def certified(motion: Motion) -> Certificate:
-            if (key := motion.times.tobytes() + motion.controls.tobytes()) not in known:
-                known[key] = certify(self.world, motion, reach=reach, detail=detail)
-            return known[key]
+            key = motion.times.tobytes(), motion.controls.tobytes()
+            for other, certificate in known:
+                if other == key:
+                    return certificate
+            known.append((key, certify(self.world, motion, reach=reach, detail=detail)))
+            return known[-1][1]
 
         return certified
 

@@ -24,13 +24,6 @@ class Cells(NamedTuple):
     bends: Array  # (cells, joints)
     lengths: Array  # (cells,)
 
-    def at(self, cells: Array, offsets: Array) -> Array:
-        """Return (n, joints) at `offsets`: (n,) into `cells`: (n,)."""
-        s = offsets[:, None]
-        return np.asarray(
-            self.starts[cells] + s * (self.tangents[cells] + s * self.bends[cells] / 2)
-        )
-
 
 def legs(waypoints: Array) -> tuple[Array, Array]:
     """Return the lengths, (segments,), and directions, (segments, joints), of a polyline."""

@@ -5,6 +5,8 @@ acceleration q' x' / 2 + q'' x is then linear too, so holding it at both ends ho
 One pass backwards and one forwards find the largest x, as in Pham and Pham's TOPP-RA.
 """
 
+import math
+
 import numpy as np
 
 from ssv_core.arrays import Array
@@ -15,18 +17,39 @@ from ssv_planner.planning.timing.path import Cells
 _CREEP = 1e-4  # rad/s, so that a pass ends even where a braking curve allows no speed
 
 
-def fastest_speeds(cells: Cells, caps: Caps) -> Array:
-    """Return ds/dt at the ends of the cells, (cells + 1,)."""
-    squares = np.full(len(cells.lengths) + 1, np.inf)
-    squares[0] = squares[-1] = 0.0
-    _limit(cells, caps, squares)
-    return np.asarray(np.sqrt(squares))
+@kernel
+def fastest_speeds(cells: Cells, caps: Caps) -> tuple[Array, Array]:
+    """Return ds/dt at the ends of the cells, and when they are passed; both are (cells + 1,)."""
+    count = len(cells.lengths)
+    squares, speeds, times = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
+    for k in range(count + 1):
+        squares[k] = np.inf if 0 < k < count else 0.0
+    _limit_velocity(cells, caps, squares)
+    _limit_acceleration(cells.tangents, cells.bends, cells.lengths, caps.acceleration, squares)
+    speeds[0] = times[0] = 0.0
+    for k in range(count):
+        speeds[k + 1] = math.sqrt(squares[k + 1])
+        times[k + 1] = times[k] + 2 * cells.lengths[k] / (speeds[k] + speeds[k + 1])
+    return speeds, times
 
 
 @kernel
-def _limit(cells: Cells, caps: Caps, squares: Array) -> None:
-    _limit_velocity(cells, caps, squares)
-    _limit_acceleration(cells.tangents, cells.bends, cells.lengths, caps.acceleration, squares)
+def sample_evenly(
+    cells: Cells, speeds: Array, times: Array, before: float, states: Array, progress: Array
+) -> None:
+    """Write the states at even steps of time, less both ends, and each one's s plus `before`."""
+    cell = 0
+    for sample in range(len(states)):
+        time = (sample + 1) * times[-1] / (len(states) + 1)
+        while cell + 2 < len(times) and times[cell + 1] <= time:
+            before, cell = before + cells.lengths[cell], cell + 1
+        spent = time - times[cell]
+        push = (speeds[cell + 1] - speeds[cell]) / (times[cell + 1] - times[cell])
+        s = spent * (speeds[cell] + push * spent / 2)
+        progress[sample] = before + s
+        for joint in range(states.shape[1]):
+            slope = cells.tangents[cell, joint] + s * cells.bends[cell, joint] / 2
+            states[sample, joint] = cells.starts[cell, joint] + s * slope
 
 
 @leaf

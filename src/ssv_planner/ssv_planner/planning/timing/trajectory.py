@@ -16,12 +16,13 @@ import numpy as np
 from ssv_core import Robot
 from ssv_core.arrays import Array, as_array, as_number
 from ssv_core.errors import InvalidArgumentError
+from ssv_core.jit import kernel
 from ssv_core.limits import JointLimits
 from ssv_planner.motion import Motion
-from ssv_planner.planning.polyline import divide
-from ssv_planner.planning.timing.caps import Caps
-from ssv_planner.planning.timing.path import cut, legs, widest_blends
-from ssv_planner.planning.timing.speed import fastest_speeds
+from ssv_planner.planning.polyline import divide, step_lengths
+from ssv_planner.planning.timing.caps import Caps, allowed_speed
+from ssv_planner.planning.timing.path import cut, widest_blends
+from ssv_planner.planning.timing.speed import fastest_speeds, sample_evenly
 from ssv_planner.planning.timing.spline import Trajectory, needed_slowdown, spline
 from ssv_planner.torque import feed_forward, overloads, too_heavy, usable_limits
 
@@ -51,18 +52,24 @@ def time_with_efforts(
 ) -> Trajectory:
     """As `time_path`, also within the robot's torque and torque-rate limits."""
 
+    efforts = None  # of the last trajectory that `overload` saw, which is the one returned
+
     def overload(trajectory: Trajectory) -> float:
-        factors = overloads(robot, trajectory)
-        for point, joint in zip(*np.nonzero(factors > _MOST_SLOWDOWN), strict=True):
+        nonlocal efforts
+        efforts = feed_forward(robot, trajectory)
+        factors = overloads(robot, trajectory, efforts)
+        if (most := float(factors.max())) > _MOST_SLOWDOWN:
+            point, joint = np.argwhere(factors > _MOST_SLOWDOWN)[0]
             segment = int(trajectory.segments[max(point - 1, 0)])
             fault = too_heavy(robot, trajectory.positions[point])
             fault = fault or f"{robot.joint_names[joint]} has no torque to spare"
             raise TimingError(f"On segment {segment}, {fault}", segment + 1, int(joint))
-        return float(factors.max())
+        return most
 
     limits = usable_limits(robot, divide(waypoints, _LOAD_SPACING))
     trajectory = time_path(waypoints, limits, offends, overload=overload, **scalings)
-    return replace(trajectory, efforts=feed_forward(robot, trajectory))
+    efforts = feed_forward(robot, trajectory) if efforts is None else efforts
+    return replace(trajectory, efforts=efforts)
 
 
 def time_path(
@@ -87,12 +94,13 @@ def time_path(
         np.array(limits.jerk, np.float64),
         np.array(limits.braking, np.float64, order="C"),
     )
-    _check_reachable(waypoints, limits)
-    moves = np.flatnonzero(np.abs(np.diff(waypoints, axis=0)).max(axis=1) > _SAME)
+    _check_reachable(waypoints, caps)
+    moves = np.flatnonzero(np.abs(waypoints[1:] - waypoints[:-1]).max(axis=1) > _SAME)
     if len(moves) == 0:
         return spline(np.repeat(waypoints[:1], 4, axis=0), _STEP, np.zeros(1, np.int64))
     path = waypoints[np.append(moves, -1)]
-    marks = np.append(0.0, np.cumsum(legs(path)[0]))  # how far along each waypoint is
+    marks = np.zeros(len(path))  # how far along each waypoint is
+    step_lengths(path).cumsum(out=marks[1:])
     blends, shrinks = widest_blends(path, _DEVIATION), np.zeros(len(path))
     while True:
         controls, progress, step = _sample(path, marks, blends, limits, caps)
@@ -106,9 +114,8 @@ def time_path(
             trajectory = spline(controls, trajectory.times[1] * slowdown * 1.01, segments)
         if offends is None:
             return trajectory
-        guilty = _guilty_corners(
-            np.flatnonzero(offends(trajectory.motion)), progress, marks, blends
-        )
+        pieces = offends(trajectory.motion).nonzero()[0]
+        guilty = _guilty_corners(pieces, progress, marks, blends) if len(pieces) else pieces
         if not guilty.any():
             return trajectory
         blends[guilty] *= _SHRINK * np.sqrt(0.5) ** shrinks[guilty] * (shrinks[guilty] < _SHRINKS)
@@ -121,19 +128,27 @@ def _as_scale(name: str, value: float) -> float:
     return scale
 
 
-def _check_reachable(waypoints: Array, limits: JointLimits) -> None:
-    steps = np.diff(waypoints, axis=0)
-    down, up = limits.velocity_bounds(waypoints[1:])
-    for segment, joint in np.argwhere(
-        (np.abs(steps) > _SAME) & (np.where(steps > 0, up, down) == 0)
-    ):
+def _check_reachable(waypoints: Array, caps: Caps) -> None:
+    waypoint, joint = _first_unreachable(waypoints, caps)
+    if waypoint:
         raise TimingError(
-            f"Waypoint {segment + 1} takes joint {joint + 1} to "
-            f"{waypoints[segment + 1, joint]:.4f}, so near its limit that the arm allows no "
-            "speed towards it",
-            int(segment + 1),
-            int(joint),
+            f"Waypoint {waypoint} takes joint {joint + 1} to {waypoints[waypoint, joint]:.4f}, "
+            "so near its limit that the arm allows no speed towards it",
+            waypoint,
+            joint,
         )
+
+
+@kernel
+def _first_unreachable(waypoints: Array, caps: Caps) -> tuple[int, int]:
+    """Return a waypoint and a joint, or zeros."""
+    for waypoint in range(1, len(waypoints)):
+        for joint in range(waypoints.shape[1]):
+            position = waypoints[waypoint, joint]
+            step = position - waypoints[waypoint - 1, joint]
+            if abs(step) > _SAME and allowed_speed(caps, joint, position, step) == 0:
+                return waypoint, joint
+    return 0, 0
 
 
 def _sample(
@@ -145,28 +160,24 @@ def _sample(
 ) -> tuple[Array, Array, float]:
     """Return the fastest motion at even steps, how far along each sample is, and the step."""
     runs = []
-    for first, last in pairwise(np.flatnonzero(blends == 0)):
+    for first, last in pairwise((blends == 0).nonzero()[0].tolist()):
         cells = cut(path[first : last + 1], blends[first : last + 1])
-        speeds = fastest_speeds(cells, caps)
-        times = np.append(0.0, np.cumsum(2 * cells.lengths / (speeds[:-1] + speeds[1:])))
-        runs.append((first, last, cells, speeds, times))
+        runs.append((first, last, cells, *fastest_speeds(cells, caps)))
     step = max(
-        _STEP / np.sqrt((caps.acceleration / limits.acceleration).max()) * np.sqrt(_HEADROOM),
+        _STEP * math.sqrt(_HEADROOM / (caps.acceleration / limits.acceleration).max()),
         2 * (caps.acceleration / caps.jerk).max(),  # the time in which acceleration may reverse
         sum(times[-1] for *_, times in runs) / _MOST_POINTS,
     )
-    controls, progress = [path[[0, 0, 0]]], [np.zeros(3)]
-    for first, last, cells, speeds, times in runs:
-        count = math.ceil(times[-1] / step)
-        samples = np.arange(1, count) * (times[-1] / count)
-        cell = np.searchsorted(times, samples, side="right") - 1
-        spent = samples - times[cell]
-        offsets = spent * (speeds[cell] + np.diff(speeds)[cell] * spent / np.diff(times)[cell] / 2)
-        before = marks[first] + np.cumsum(cells.lengths) - cells.lengths
-        # Three equal controls make the spline pass through them, at rest.
-        controls += [cells.at(cell, offsets), path[[last] * 3]]
-        progress += [before[cell] + offsets, marks[[last] * 3]]
-    return np.concatenate(controls), np.concatenate(progress), float(step)
+    counts = [math.ceil(times[-1] / step) - 1 for *_, times in runs]
+    total, done = sum(counts) + 3 * (len(runs) + 1), 3
+    controls, progress = np.empty((total, path.shape[1])), np.empty(total)
+    # Three equal controls make the spline pass through them, at rest.
+    controls[:3], progress[:3] = path[0], 0.0
+    for (first, last, cells, speeds, times), count in zip(runs, counts, strict=True):
+        moving, resting = slice(done, done + count), slice(done + count, done + count + 3)
+        sample_evenly(cells, speeds, times, marks[first], controls[moving], progress[moving])
+        controls[resting], progress[resting], done = path[last], marks[last], resting.stop
+    return controls, progress, float(step)
 
 
 def _guilty_corners(pieces: Array, progress: Array, marks: Array, blends: Array) -> Array:
