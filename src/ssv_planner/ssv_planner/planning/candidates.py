@@ -9,7 +9,7 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.planning.connect import connect
-from ssv_planner.planning.polyline import divide, shorten, step_lengths, straighten
+from ssv_planner.planning.polyline import divide, shorten, step_lengths
 from ssv_planner.planning.space import Space, free_paths
 
 VIA_POINTS = 48
@@ -38,7 +38,7 @@ class Sampler:
         if paths := self._through_via_points(ends):
             return paths
         path = connect(self.space, ends, self.bounds, work, self.rng, self.poll)
-        return [] if path is None else [self._shortened(path)]
+        return [] if path is None else [self._shortened(path, 1, taut=False)]
 
     def taut(self, ends: Array, work: float) -> Array | None:
         """Return one free path that is about as short as the optimiser would make it, or None."""
@@ -47,12 +47,13 @@ class Sampler:
             return ends if is_straight else None
         if (path := connect(self.space, ends, self.bounds, work, self.rng, self.poll)) is None:
             return None
-        return straighten(self.space, self._shortened(self._shortened(path)))
+        return self._shortened(path, 2, taut=True)
 
-    def _shortened(self, path: Array) -> Array:
-        for draws in self.rng.random((1 + self._is_slow, _SHORTCUTS // (1 + self._is_slow), 2)):
+    def _shortened(self, path: Array, rounds: int, *, taut: bool) -> Array:
+        shape = (2 * rounds, 1, _SHORTCUTS // 2) if self._is_slow else (1, rounds, _SHORTCUTS)
+        for draws in self.rng.random((*shape, 2)):
             self.poll()
-            path = shorten(self.space, path, draws)
+            path = shorten(self.space, path, draws, taut=taut)
         return path
 
     @property

@@ -60,11 +60,15 @@ def _mark_corners(path: Array, tolerance: float, kept: Array) -> None:
         kept[farthest] = True
 
 
-def shorten(space: Space, path: Array, draws: Array) -> Array:
-    """Skip the waypoints that can be skipped, then try a shortcut for each of (draws, 2)."""
-    room = np.empty((len(path) + len(draws), path.shape[1]))
+def shorten(space: Space, path: Array, draws: Array, *, taut: bool = False) -> Array:
+    """Shorten a path in rounds, given uniform `draws`: (rounds, shortcuts, 2).
+
+    A round skips the waypoints that can be skipped, and tries its shortcuts. If `taut`, it then
+    draws each corner towards the line between its neighbours, one joint at a time.
+    """
+    room = np.empty((len(path) + draws.size // 2, path.shape[1]))
     room[: len(path)] = path
-    return room[: _shorten(space, room, len(path), draws, np.empty((2, path.shape[1])))]
+    return room[: _shorten(space, room, len(path), draws, taut, np.empty((2, path.shape[1])))]
 
 
 @leaf
@@ -89,18 +93,6 @@ def _locate(path: Array, count: int, along: float, out: Array) -> int:
     return segment
 
 
-def straighten(space: Space, path: Array) -> Array:
-    """Draw each corner towards the line between its neighbours, one joint at a time."""
-    straighter = np.array(path)
-    _straighten(space, straighter, np.empty(path.shape[1]))
-    return straighter
-
-
-@kernel
-def _straighten(space: Space, path: Array, trial: Array) -> None:
-    _draw_corners(space, path, trial)
-
-
 @leaf
 def _draw_corners(space: Space, path: Array, trial: Array) -> None:
     for index in range((len(path) - 2) * len(trial)):
@@ -119,8 +111,12 @@ def _draw_corners(space: Space, path: Array, trial: Array) -> None:
 
 
 @kernel
-def _shorten(space: Space, path: Array, count: int, draws: Array, cut: Array) -> int:
-    return _take_shortcuts(space, path, count, draws, cut)
+def _shorten(space: Space, path: Array, count: int, draws: Array, taut: bool, cut: Array) -> int:
+    for turn in range(len(draws)):
+        count = _take_shortcuts(space, path, count, draws[turn], cut)
+        if taut:
+            _draw_corners(space, path[:count], cut[0])
+    return count
 
 
 @leaf

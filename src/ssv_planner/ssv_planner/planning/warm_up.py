@@ -14,7 +14,7 @@ from ssv_planner.motion import Motion
 from ssv_planner.planning.connect import connect
 from ssv_planner.planning.ik import solve_ik
 from ssv_planner.planning.particles import ROUGH, Optimiser, Particle
-from ssv_planner.planning.polyline import shorten, straighten, thin
+from ssv_planner.planning.polyline import shorten, thin
 from ssv_planner.planning.request import Request
 from ssv_planner.planning.space import free_moves, make_space
 from ssv_planner.planning.timing.trajectory import TimingError
@@ -34,8 +34,7 @@ def warm_up(empty: World, *fields: Field) -> None:
     space = make_space(world, margins, ends, times, 0.1, rough=True)
     connect(space, ends, bounds, 1, rng, request.poll)
     free_moves(space, ends, ends)
-    shorten(space, thin(path, 0.0), rng.random((1, 2)))
-    straighten(space, path)
+    shorten(space, thin(path, 0.0), rng.random((1, 1, 2)))
     solve_ik(robot, tool, path[0], empty.scene)
     for field in fields:
         particle = Particle(path, np.zeros(3), bounds, tethered=False)
