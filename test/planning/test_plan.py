@@ -196,6 +196,14 @@ def test_poses_that_cannot_be_taken():
     assert blocked.status is Status.GOAL_IN_COLLISION and blocked.obstacle == "post"
 
 
+def test_an_end_that_touches_the_arm_itself_costs_no_search(monkeypatch):
+    folded = np.array([0.0, 0.5, 0.0, -3.0, 0.0, 0.6, 0.785])
+    assert own_gap(folded[None]) < 0
+    monkeypatch.delattr(candidates, "connect")
+    assert planner().plan(READY, folded, Scene()).status is Status.GOAL_IN_COLLISION
+    assert planner().plan(folded, READY, Scene()).status is Status.START_IN_COLLISION
+
+
 def test_ends_in_collision_are_named():
     for ends, status in (
         ((READY, LEFT), Status.START_IN_COLLISION),

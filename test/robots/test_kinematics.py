@@ -7,7 +7,7 @@ import pinocchio as pin
 import pytest
 
 from ssv_core import Robot
-from ssv_core.dynamics import GRAVITY, inverse_dynamics
+from ssv_core.dynamics import GRAVITY, holding_efforts, inverse_dynamics
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.xml_file import read_xml
 from ssv_core.robot_folder import write_robot
@@ -52,6 +52,9 @@ def assert_agrees(ours, text, mimics, rng):
             rigid + drives.armature * ddq + drives.damping * dq + drives.friction * np.sign(dq),
             atol=1e-8,
         )
+        weight = coupling.T @ pin.computeGeneralizedGravity(model, data, state)
+        held = holding_efforts(ours.chain, drives, np.array([0 * q, q]))[1]
+        np.testing.assert_allclose(held, weight, atol=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(8))
