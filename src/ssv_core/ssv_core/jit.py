@@ -20,7 +20,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 
 from ssv_core.jit_digest import digest, source_of
-from ssv_core.jit_helpers import LeafPipeline, as_helper, share_code
+from ssv_core.jit_helpers import LeafPipeline, as_helper, enable_cache, share_code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -71,7 +71,7 @@ def _in_turn(dispatcher: Any, load_or_compile: Callable[[Any], Any], signature: 
     with global_compiler_lock, ExitStack() as stack:
         if isinstance(dispatcher._cache, NullCache):  # Only now are all its globals defined.
             function.__qualname__ += "_" + digest(function)
-            dispatcher.enable_caching()
+            enable_cache(dispatcher)
         lock = Path(dispatcher._cache.cache_path, f"{function.__module__}.{function.__name__}.lock")
         with suppress(OSError):
             fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)

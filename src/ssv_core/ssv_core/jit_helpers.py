@@ -36,22 +36,40 @@ def share_code(dispatcher: Any) -> None:
     dispatcher.compile = partial(_share, dispatcher, dispatcher.compile)
 
 
+def enable_cache(dispatcher: Any) -> None:
+    """Cache a shared function with its jump, which loads far quicker than its own source would."""
+    dispatcher.enable_caching()
+    cache = dispatcher._cache
+    cache.save_overload = partial(_save_with_jump, dispatcher.py_func, cache.save_overload)
+
+
+def _symbol(function: Any, signature: Any) -> str:
+    """Numba's own name has a serial number, which a cached caller could not rely on."""
+    return f"{function.__module__}.{function.__qualname__}.{zlib.crc32(str(signature).encode())}"
+
+
+def _save_with_jump(function: Any, save: Callable[..., None], signature: Any, result: Any) -> None:
+    name = _symbol(function, signature)
+    module = result.target_context.create_module(name)
+    jump = result.target_context.declare_function(module, result.fndesc)
+    jump.linkage, builder = "linkonce_odr", ir.IRBuilder(jump.append_basic_block())
+    builder.ret(builder.call(ir.Function(module, jump.function_type, name), jump.args))
+    # Numba loads only the symbols that this module defines. No caller links to this one.
+    wrapper = ir.Function(module, jump.function_type, result.fndesc.llvm_cpython_wrapper_name)
+    wrapper.linkage = "linkonce_odr"
+    ir.IRBuilder(wrapper.append_basic_block()).unreachable()
+    result.library._shared_module = binding.parse_assembly(str(module))
+    save(signature, result)
+
+
 def _share(dispatcher: Any, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
     is_new, entry = signature not in dispatcher.overloads, load_or_compile(signature)
     if is_new:
         result, function = dispatcher.overloads[signature], dispatcher.py_func
-        library, description = result.library, result.fndesc
-        # Numba's own name has a serial number, which a cached caller could not rely on.
-        name = (
-            f"{function.__module__}.{function.__qualname__}.{zlib.crc32(str(signature).encode())}"
-        )
-        binding.add_symbol(name, library.get_pointer_to_function(description.mangled_name))
-        module = result.target_context.create_module(name)
-        jump = result.target_context.declare_function(module, description)
-        jump.linkage, builder = "linkonce_odr", ir.IRBuilder(jump.append_basic_block())
-        builder.ret(builder.call(ir.Function(module, jump.function_type, name), jump.args))
-        library._shared_module = binding.parse_assembly(str(module))
-        library._reload_init = {partial(_load, function.__module__, function.__name__, signature)}
+        address = result.library.get_pointer_to_function(result.fndesc.mangled_name)
+        binding.add_symbol(_symbol(function, signature), address)
+        reload = partial(_load, function.__module__, function.__name__, signature)
+        result.library._reload_init = {reload}
     return entry
 
 
