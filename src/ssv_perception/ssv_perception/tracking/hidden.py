@@ -48,10 +48,12 @@ def remember(
     frame: Frame,
     elapsed: float,
     lifetime: Lifetime,
+    horizon: float,
 ) -> tuple[Array, Patches]:
     """Return the rows of the old spheres that must stay, and those spheres as they now are.
 
     They are thought to have moved by `shifts`. Of those that are `alone`, no sphere is in sight.
+    Nothing has ever been seen farther from the base than the `horizon`, so what passes it has left.
     """
     known = old.tenures >= KNOWN
     speeds = np.linalg.norm([old.velocities, shifts / max(2 * elapsed, 1e-9)], axis=2).max(axis=0)
@@ -61,7 +63,8 @@ def remember(
     places, replaced = _places(moved, still, new, frame)
 
     bare = (places == Place.EMPTY) | (places <= Place.DARK)
-    lost = np.flatnonzero(bare & known & alone & (old.ages < _PURSUIT) & ~old.specks)
+    is_pursued = (old.ages < _PURSUIT) | (np.isfinite(old.lulls) & ~old.resting)  # until it rests
+    lost = np.flatnonzero(bare & known & alone & is_pursued & ~old.specks)
     rows, steps = _into_shadows(moved, lost, new, frame, min(_WALK * elapsed, _FARTHEST_STEP))
     twins = rows[still[rows] & (places[rows] == Place.DARK)]  # it may also just have turned dark
     stayed = old._replace(resting=still, ids=np.full_like(old.ids, -1)).take(twins)
@@ -76,6 +79,7 @@ def remember(
     points = moved.centroids[parts]
     behind_things = frame.shadows.own_gaps(old.cameras[parts], points) < 0
     known[parts[behind_things & (frame.shadows.arm_gaps(points) >= 0)]] = False
+    known &= np.linalg.norm(moved.centroids, axis=1) < horizon + _CAME_OUT
     lifetimes = {
         Place.EMPTY: GRACE * still,
         Place.SEEN: GRACE * (still & ~replaced),
@@ -122,7 +126,7 @@ def _places(old: Patches, still: Array, new: Patches, frame: Frame) -> tuple[Arr
 def _into_shadows(
     old: Patches, rows: Array, new: Patches, frame: Frame, reach: float
 ) -> tuple[Array, Array]:
-    """Return those of `rows` that a step of at most `reach` hides, and the shortest steps into hiding."""
+    """Return those of `rows` that a step of at most `reach` hides, and the shortest such steps."""
     fresh = ~new.specks & (new.tenures <= old.ages[rows].max(initial=0.0))
     apart = nearest(old.centroids[rows], 1 + 0 * rows, new.centroids, fresh.astype(np.int64))[1]
     rows = rows[apart > _CAME_OUT]

@@ -52,7 +52,7 @@ class SurfaceTracks:
 
     def __init__(self, lifetime: Lifetime, names: Names) -> None:
         self._lifetime, self._names, self._objects = lifetime, names, Names()
-        self.patches = Patches.none()
+        self.patches, self._horizon = Patches.none(), 0.0
         self.filters = Filters.start(np.zeros((0, 3)), np.zeros(0))
         self._frame = Frame(View.empty(), np.zeros(0))
 
@@ -103,7 +103,8 @@ class SurfaceTracks:
         if not len(rows := np.flatnonzero(~old.movable)) or not len(room.radii):
             return
         slacks = old.radii[rows] / 2
-        inside = greatest_holding(old.centroids[rows], slacks, room.centers, room.radii, room.radii)
+        centers, radii = room.centers.copy(), room.radii.copy()  # read-only is another signature
+        inside = greatest_holding(old.centroids[rows], slacks, centers, radii, radii)
         if (inside >= 0).any():
             kept = np.delete(np.arange(len(old.radii)), rows[inside >= 0])
             self.patches, self.filters = old.take(kept), self.filters.take(kept)
@@ -190,7 +191,9 @@ class SurfaceTracks:
         carried = distances < np.where(shaded, np.inf, _CARRY)
         carried[carried] = np.linalg.norm(new.velocities[carriers[carried]], axis=1) > MOVING
         old.velocities[carried] = new.velocities[carriers[carried]]
-        rows, kept = remember(old, shifts, np.isinf(distances), new, frame, elapsed, self._lifetime)
+        self._horizon = np.linalg.norm(new.centroids, axis=1).max(initial=self._horizon)
+        limits = self._lifetime, self._horizon
+        rows, kept = remember(old, shifts, np.isinf(distances), new, frame, elapsed, *limits)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
         shares[kept.lulls == 0] = 1.0
         kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
