@@ -38,7 +38,7 @@ class Sampler:
         if paths := self._through_via_points(ends):
             return paths
         path = connect(self.space, ends, self.bounds, work, self.rng, self.poll)
-        return [] if path is None else [self._shortened(path, 1, taut=False)]
+        return [] if path is None else [self._shortened(path, taut=not self._is_slow)]
 
     def taut(self, ends: Array, work: float) -> Array | None:
         """Return one free path that is about as short as the optimiser would make it, or None."""
@@ -47,9 +47,10 @@ class Sampler:
             return ends if is_straight else None
         if (path := connect(self.space, ends, self.bounds, work, self.rng, self.poll)) is None:
             return None
-        return self._shortened(path, 2, taut=True)
+        return self._shortened(path, taut=True)
 
-    def _shortened(self, path: Array, rounds: int, *, taut: bool) -> Array:
+    def _shortened(self, path: Array, *, taut: bool) -> Array:
+        rounds = 1 + taut
         shape = (2 * rounds, 1, _SHORTCUTS // 2) if self._is_slow else (1, rounds, _SHORTCUTS)
         for draws in self.rng.random((*shape, 2)):
             self.poll()
