@@ -18,6 +18,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("urdf", type=Path, help="a URDF or xacro file")
     add("--out", type=Path, required=True, metavar="DIR", help="the robot folder to write")
     add("--srdf", type=Path, metavar="FILE", help="link pairs to leave unchecked, and named states")
+    add(
+        "--joint-limits",
+        type=Path,
+        metavar="FILE",
+        help="MoveIt's joint_limits.yaml (default: the one that goes with the SRDF)",
+    )
     add("--base", metavar="LINK", help="the link that stands still (default: the root)")
     add("--tip", metavar="LINK", help="the tool (default: the SRDF's, or the longest chain's end)")
     add(
@@ -71,6 +77,7 @@ def run(args: argparse.Namespace) -> int:
         raise RobotError(f"--out must be a folder, and {args.out} is a file")
     options = ImportOptions(
         srdf=args.srdf,
+        joint_limits=args.joint_limits,
         base=args.base,
         tip=args.tip,
         hold=dict(args.hold),

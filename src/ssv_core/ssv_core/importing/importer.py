@@ -12,8 +12,9 @@ from ssv_core.arrays import Array, as_positive
 from ssv_core.errors import RobotError
 from ssv_core.importing.collision import LinkGeometry, read_geometry
 from ssv_core.importing.inertias import read_dynamics
-from ssv_core.importing.joint_limits import hard_range, position_range, read_limits
+from ssv_core.importing.joint_limits import hard_range, moveit_range, read_limits
 from ssv_core.importing.link_models import model_links
+from ssv_core.importing.moveit_limits import MoveItLimits, files_near, read_moveit_limits
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.pairs import adjacent_links, choose_pairs
 from ssv_core.importing.skeleton import Skeleton, build_skeleton
@@ -31,6 +32,7 @@ class ImportOptions:
     """The options of `ssv robot import`; see docs/adding-a-robot.md."""
 
     srdf: Path | None = None
+    joint_limits: Path | None = None
     base: str | None = None
     tip: str | None = None
     hold: Mapping[str, float] = field(default_factory=dict)
@@ -63,9 +65,10 @@ def import_robot(
         root = read_xml(options.srdf, packages, options.arguments)
         with _naming(options.srdf):
             srdf = parse_srdf(root, urdf)
+    moveit, notes = _moveit_limits(options, urdf)
     with _naming(file):
         arm = build_skeleton(urdf, options.base, options.tip, options.hold, srdf.tips)
-        limits, notes = read_limits(arm.joints, arm.rows, arm.chain, options.acceleration)
+        limits, assumed = read_limits(arm.joints, arm.rows, arm.chain, moveit, options.acceleration)
         shapes = {name: read_geometry(urdf.links[name], packages) for name in arm.links}
         shapes = {name: s for name, s in shapes.items() if s.solid or len(s.spheres)}
         if not any(arm.links[name].body for name in shapes):
@@ -75,7 +78,8 @@ def import_robot(
                 raise RobotError(f"--link-bulge names '{name}', which is no link that gets fitted")
 
     dynamics, remarks = read_dynamics(urdf, arm, limits, shapes)
-    notes += remarks
+    states, left_out = _named_states(srdf, arm, limits, moveit)
+    notes += assumed + remarks + left_out
     models = model_links(arm, shapes, options.bulge, options.link_bulges, progress)
     notes += models.notes
     names = tuple(joint.name for joint in arm.joints)
@@ -95,10 +99,10 @@ def import_robot(
         held_joints=arm.held,
         mimic_joints=arm.mimics,
         root_link="" if urdf.root == arm.base else urdf.root,
-        named_states=_named_states(srdf, arm, limits),
+        named_states=states,
         dynamics=dynamics,
         continuous_joints=tuple(x.name for x in arm.joints if x.kind == "continuous"),
-        hard_range=hard_range(arm.joints),
+        hard_range=hard_range(arm.joints, moveit),
     )
     pairs = choose_pairs(robot, shapes, srdf.excused or adjacent_links(urdf, shapes))
     notes += [f"Dropped {a} and {b}: they touch in every state." for a, b in pairs.always_touching]
@@ -130,17 +134,53 @@ def _naming(file: Path) -> Iterator[None]:
         raise RobotError(f"{file}: {error}") from None
 
 
-def _named_states(srdf: Srdf, arm: Skeleton, limits: JointLimits) -> dict[str, Array]:
-    """Keep the states that place every joint within its range, moved within its soft limits."""
-    lower, upper = np.array([position_range(joint) for joint in arm.joints]).T
-    states = {
-        k: np.array([v.get(j.name, np.nan) for j in arm.joints]) for k, v in srdf.states.items()
-    }
-    return {
-        name: np.clip(q, limits.lower, limits.upper)
-        for name, q in states.items()
-        if ((lower <= q) & (q <= upper)).all()
-    }
+def _moveit_limits(options: ImportOptions, urdf: Urdf) -> tuple[MoveItLimits, list[str]]:
+    """Read the file that was named, or else the only one that goes with the SRDF."""
+    file = options.joint_limits
+    if file is None:
+        near = files_near(options.srdf) if options.srdf else []
+        if len(near) > 1:
+            return {}, [f"Read none of {', '.join(map(str, near))}: choose with --joint-limits."]
+        if not near:
+            return {}, []
+        [file] = near
+    moveit = read_moveit_limits(file)
+    unknown = ", ".join(name for name in moveit if name not in urdf.joints)
+    if moveit and not moveit.keys() & urdf.joints.keys():
+        fault = f"{file} is for another robot or prefix: {urdf.name} has none of {unknown}"
+        if options.joint_limits:
+            raise RobotError(fault)
+        return {}, [f"{fault}. It was not used."]
+    notes = [f"Kept the limits of {file} where they are stricter than the description's."]
+    return moveit, notes + [f"It also names {unknown}, which {urdf.name} lacks."] * bool(unknown)
+
+
+def _named_states(
+    srdf: Srdf, arm: Skeleton, limits: JointLimits, moveit: MoveItLimits
+) -> tuple[dict[str, Array], list[str]]:
+    """Keep the states that place every joint within its range, moved within its soft limits.
+
+    Of several with one name, that of the group with the fewest other joints counts.
+    """
+    names = [joint.name for joint in arm.joints]
+    lower, upper = np.array([moveit_range(joint, moveit) for joint in arm.joints]).T
+    states: dict[str, Array] = {}
+    notes = []
+    for name, group, positions in sorted(srdf.states, key=lambda state: len(state.positions)):
+        q = np.array([positions.get(joint, np.nan) for joint in names])
+        if np.isnan(q).all():  # a gripper's, or another arm's
+            continue
+        if np.isnan(q).any():
+            fault = f"it does not place {names[np.isnan(q).argmax()]}"
+        elif (beyond := (q < lower) | (q > upper)).any():
+            fault = f"it is beyond the limits of {names[beyond.argmax()]}"
+        elif name in states:
+            fault = "another group has one of that name"
+        else:
+            states[name] = np.clip(q, limits.lower, limits.upper)
+            continue
+        notes.append(f"Left out the state '{name}' of the group '{group}': {fault}.")
+    return states, notes
 
 
 def _blind_spots(urdf: Urdf, arm: Skeleton, shapes: Mapping[str, LinkGeometry]) -> list[str]:

@@ -1,10 +1,19 @@
 """What an SRDF adds to a URDF: excused link pairs, named states, and where the tool is."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from ssv_core.errors import RobotError
 from ssv_core.importing.urdf import Urdf, numbers
+
+
+class GroupState(NamedTuple):
+    """A named state of one planning group. Several groups may use the same name."""
+
+    name: str
+    group: str
+    positions: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -12,7 +21,7 @@ class Srdf:
     """The parts of an SRDF that SSV uses."""
 
     excused: set[frozenset[str]] = field(default_factory=set)
-    states: dict[str, dict[str, float]] = field(default_factory=dict)
+    states: list[GroupState] = field(default_factory=list)
     tips: list[str] = field(default_factory=list)  # of its chains, then of its end effectors
 
 
@@ -26,13 +35,14 @@ def parse_srdf(robot: Element, urdf: Urdf) -> Srdf:
         raise RobotError(f"It is for another robot: {urdf.name} has no link '{example}'")
     lone = [element.get("link", "") for element in robot.findall("disable_default_collisions")]
     by_default = {frozenset((link, other)) for link in lone for other in urdf.links}
-    states: dict[str, dict[str, float]] = {}
+    states = []
     for state in robot.findall("group_state"):
         name = state.get("name", "")
+        states.append(GroupState(name, state.get("group", ""), {}))
         for joint in state.findall("joint"):
             if joint.get("name") in urdf.joints and len(joint.get("value", "").split()) == 1:
                 value = numbers(joint, ".", "value", 1, f"State '{name}'")[0]
-                states.setdefault(name, {})[joint.attrib["name"]] = float(value)
+                states[-1].positions[joint.attrib["name"]] = float(value)
     tips = [chain.get("tip_link", "") for chain in robot.findall("group/chain")]
     tips += [tool.get("parent_link", "") for tool in robot.findall("end_effector")]
     return Srdf(
