@@ -73,6 +73,37 @@ def test_a_late_message_is_passed_over_but_a_jump_back_starts_anew(history):
         history.latest(3.0, 0.1)
 
 
+def followed(readings):
+    history = JointHistory(["a"], "/joints")
+    for stamp, position in readings:
+        history.add(stamp, ["a"], [position], [])
+    return history
+
+
+@pytest.mark.parametrize("speed", [1.5, -1.5])
+def test_wrapped_angles_go_on_over_several_turns(speed):
+    stamps = np.arange(0, 10, 0.01)
+    history = followed((x, math.remainder(speed * x, math.tau)) for x in stamps)
+    _, position, velocity = history.latest(stamps[-1], 0.1)
+    assert (position[0], velocity[0]) == pytest.approx((speed * stamps[-1], speed))
+
+
+@pytest.mark.parametrize(
+    ("readings", "last"),
+    [
+        ([(0.0, 3.1415), (5.0, -3.1415)], math.tau - 3.1415),
+        ([(0.0, 3.14), (0.01, -3.14), (5.0, -2.0)], math.tau - 2.0),
+        ([(0.0, 3.0), (5.0, -3.0)], -3.0),
+        ([(0.0, 2.9), (0.01, -2.9)], -2.9),
+        ([(0.0, 6.0), (0.01, -0.28)], -0.28),
+        ([(9.0, 3.14), (9.01, -3.14), (1.0, -3.0)], -3.0),
+    ],
+    ids=["jitter", "known to wrap", "turned unheard", "put elsewhere", "no wrapper", "a new run"],
+)
+def test_only_a_joint_that_was_seen_to_wrap_is_unwrapped(readings, last):
+    assert followed(readings).latest(readings[-1][0], 0.1).position[0] == pytest.approx(last)
+
+
 def test_other_names_hint_at_the_prefix():
     history = JointHistory(["a"], "/joints")
     history.add(1.0, ["left_a"], [0.0], [])

@@ -10,6 +10,7 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_core.errors import SsvError
+from ssv_core.ros.unwrapping import Unwrapper
 
 JUMP = 0.1  # s. A stamp this far behind the last is a clock that was set back, not a late message.
 _KEPT = 3.0  # s
@@ -40,6 +41,7 @@ class JointHistory:
 
     def __init__(self, joint_names: Sequence[str], source: str) -> None:
         self._readings: dict[str, deque[_Reading]] = {name: deque() for name in joint_names}
+        self._unwrap = {name: Unwrapper() for name in joint_names}
         self._source = source
         self._problem = ""
         self.jumps = 0
@@ -68,8 +70,12 @@ class JointHistory:
             return
         if any(stamp < self._last(name).stamp - JUMP for name in ours):
             self.jumps += 1
-            for readings in self._readings.values():
+            for name, readings in self._readings.items():
                 readings.clear()
+                self._unwrap[name] = Unwrapper()
+        for name, reading in ours.items():
+            if (angle := self._unwrap[name](stamp, reading.position)) != reading.position:
+                ours[name] = reading._replace(position=angle)
         if self._is_restamped(ours):
             self._problem = "a moving arm's values repeat under new stamps, so the driver is silent"
             return
@@ -92,6 +98,11 @@ class JointHistory:
     def at(self, stamp: float, tolerance: float) -> Array:
         """Return the positions at `stamp`, extrapolating by at most `tolerance` seconds."""
         return np.array([self._position(name, stamp, tolerance) for name in self._readings])
+
+    def interval(self) -> float | None:
+        """Return the usual time between readings of the joint with the fewest, if it has two."""
+        stamps = [reading.stamp for reading in min(self._readings.values(), key=len)]
+        return float(np.median(np.diff(stamps))) if len(stamps) > 1 else None
 
     def _position(self, name: str, stamp: float, tolerance: float) -> float:
         readings = self._known(name)

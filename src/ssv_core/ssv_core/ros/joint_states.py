@@ -27,10 +27,16 @@ class JointStates:
         self.others: dict[str, float] = {}  # the last positions heard of any other joints
         self._watched: dict[str, bytes] = {}
         self._second: Poller[JointState] | None = None
+        self._prefixed: dict[str, str] = {}
+        self.topic = self._poller.topic
 
-    def watch(self, names: Iterable[str], topic: str) -> None:
-        """Miss no news of these joints for `others`, on the arm's topic or on a second one."""
+    def watch(self, names: Iterable[str], topic: str, prefix: str) -> None:
+        """Miss no news of these joints for `others`, on the arm's topic or on a second one.
+
+        On the second their `prefix` may be missing, since Franka's gripper never gives it.
+        """
         self._watched = {name: name.encode() + b"\0" for name in names}
+        self._prefixed = {name.removeprefix(prefix): name for name in self._watched}
         if self._watched and topic and self._node.resolve_topic_name(topic) != self._poller.topic:
             self._second = Poller(self._node, JointState, topic, depth=8)
 
@@ -49,6 +55,11 @@ class JointStates:
         self.poll()
         return self._history.at(stamp, tolerance)
 
+    def interval(self) -> float | None:
+        """Return the usual time between states, once two have come. It is at least about 10 ms."""
+        self.poll()
+        return self._history.interval()
+
     def poll(self) -> None:
         """Read what has come. Queries do so too; `at` needs it about four times a second."""
         messages: list[JointState] = []
@@ -66,12 +77,12 @@ class JointStates:
         for message in reversed(messages):
             stamp = to_seconds(message.header.stamp)
             self._history.add(stamp, message.name, message.position, message.velocity)
-            self._note_others(message)
+            self._note_others(message.name, message.position)
         for message in self._second.take() if self._second else ():
-            self._note_others(message)
+            self._note_others([self._prefixed.get(x, x) for x in message.name], message.position)
 
-    def _note_others(self, message: JointState) -> None:
-        if not self._names.issuperset(message.name):
-            for name, position in zip(message.name, message.position, strict=False):
+    def _note_others(self, names: Sequence[str], positions: Sequence[float]) -> None:
+        if not self._names.issuperset(names):
+            for name, position in zip(names, positions, strict=False):
                 if name not in self._names and math.isfinite(position):
                     self.others[name] = position

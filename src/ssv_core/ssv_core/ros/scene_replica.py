@@ -50,7 +50,9 @@ class SceneReplica:
         transforms: TransformBuffer,
         wake: Callable[[], None] | None = None,
     ) -> None:
-        joints.watch(robot.held_joints, node.settings.gripper_states_topic)
+        joints.watch(
+            robot.held_joints, node.settings.gripper_states_topic, node.settings.arm_prefix
+        )
         live = _Live(robot, joints, transforms)
         self.model, self.fixtures = SceneModel(robot, live), SceneModel(robot, live)
         self.file: str = node.settings.scene_file

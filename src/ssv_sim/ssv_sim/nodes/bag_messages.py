@@ -9,6 +9,7 @@ from rclpy.serialization import deserialize_message
 
 from ssv_core import Robot
 from ssv_core.ros.stamps import to_seconds
+from ssv_core.ros.unwrapping import Unwrapper
 from ssv_perception.cloud.compressed import FORMAT
 from ssv_perception.cloud.depth import ENCODINGS
 from ssv_sim.bags.arm_track import ArmTrack
@@ -55,13 +56,16 @@ def track_of(
     latest: dict[str, float] = {}
     stamps: list[float] = []
     positions, delays = [], []
+    unwrappers = [Unwrapper() for _ in robot.joint_names]
     for time, message in states:
         latest.update(zip(message.name, message.position, strict=False))
         stamp = to_seconds(message.header.stamp)
         state = [latest.get(name, np.nan) for name in robot.joint_names]
         if (not stamps or stamp >= stamps[-1] + _SAMPLE) and np.isfinite(state).all():
             stamps.append(stamp)
-            positions.append(state)
+            positions.append(
+                [unwrap(stamp, x) for unwrap, x in zip(unwrappers, state, strict=True)]
+            )
             delays.append(time - stamp)
     if not stamps:
         raise BagError(
