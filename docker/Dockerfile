@@ -10,12 +10,15 @@ WORKDIR /opt/franka
 COPY docker/franka.repos .
 RUN mkdir src && vcs import --recursive --shallow --input franka.repos src \
     && git -C src/ros2_control apply ../franka_ros2/patches/manage_overruns.patch
+# Only the bring-up's tests need franka_gazebo_bringup, but colcon and rosdep would follow it into
+# Gazebo, and to olv_module_descriptions, which no rosdep key provides.
 ARG PACKAGES="franka_bringup franka_gripper joint_trajectory_controller ros2controlcli"
 RUN source /opt/ros/jazzy/setup.bash \
+    && SELECTION="--packages-up-to $PACKAGES --packages-ignore franka_gazebo_bringup" \
     && apt-get update && rosdep update --rosdistro jazzy \
-    && rosdep install -y --ignore-src \
-        --from-paths $(colcon list --paths-only --packages-up-to $PACKAGES) \
-    && colcon build --packages-up-to $PACKAGES \
+    && rosdep install -y --ignore-src --skip-keys franka_gazebo_bringup \
+        --from-paths $(colcon list --paths-only $SELECTION) \
+    && colcon build $SELECTION \
         --cmake-args -DCMAKE_BUILD_TYPE=Release -DBUILD_TESTING=OFF -DBUILD_TESTS=OFF \
     && rm -rf build log /var/lib/apt/lists/*
 

@@ -1,8 +1,9 @@
-"""What of the image can be checked without Docker: its pins, and whom it runs as."""
+"""What of the image can be checked without Docker: its pins, its packages, and whom it runs as."""
 
 import os
 import re
 import subprocess
+import sys
 import tempfile
 import tomllib
 from pathlib import Path
@@ -10,15 +11,55 @@ from pathlib import Path
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from packaging.version import Version
 
 ROOT = Path(__file__).parents[2]
 DOCKER = ROOT / "docker"
 FROM_APT = {"pycollada", "pyyaml", "xacro"}
+# The dependencies in franka_ros2 3.4.0 that lead from the bring-up to Gazebo, with their kinds.
+FRANKA = {
+    "franka_bringup": {"franka_hardware": "exec", "franka_gazebo_bringup": "test"},
+    "franka_gazebo_bringup": {"ros_gz": "exec", "franka_mobile_sensors": "exec"},
+    "franka_mobile_sensors": {"olv_module_descriptions": "exec"},
+    "franka_gripper": {},
+    "franka_hardware": {},
+    "joint_trajectory_controller": {},
+    "ros2controlcli": {},
+}
+MANIFEST = """<package format="3"><name>{}</name><version>1.0.0</version><license>none</license>
+<description>x</description><maintainer email="x@example.org">x</maintainer>{}
+<export><build_type>ament_cmake</build_type></export></package>"""
 
 
 def test_every_source_is_a_release():
     repositories = yaml.safe_load((DOCKER / "franka.repos").read_text())["repositories"]
     assert all(re.fullmatch(r"v?\d+\.\d+\.\d+", x["version"]) for x in repositories.values())
+
+
+def test_the_pinned_controller_is_as_new_as_the_guide_asks():
+    guide = (ROOT / "docs/first-run-fr3.md").read_text()
+    least = re.search(r"\| `joint_trajectory_controller` \| ([\d.]+)", guide)[1]
+    repositories = yaml.safe_load((DOCKER / "franka.repos").read_text())["repositories"]
+    assert Version(repositories["ros2_controllers"]["version"]) >= Version(least)
+
+
+@pytest.mark.parametrize("file", ["docker/Dockerfile", "docs/install.md"])
+def test_colcon_selects_frankas_driver_without_gazebo_and_rosdep_is_not_asked_for_it(
+    tmp_path, file
+):
+    for name, needs in FRANKA.items():
+        (tmp_path / name).mkdir()
+        depends = "".join(f"<{kind}_depend>{key}</{kind}_depend>" for key, kind in needs.items())
+        (tmp_path / name / "package.xml").write_text(MANIFEST.format(name, depends))
+    text = (ROOT / file).read_text()
+    assert "colcon build $SELECTION" in text
+    settings = "; ".join(re.findall(r'(?:PACKAGES|SELECTION)="[^"]*"', text))
+    listing = re.search(r"\$\((colcon list .*)\)", text)[1]
+    command = f"{settings}; {sys.executable} -m {listing}"
+    built = set(subprocess.check_output(["bash", "-c", command], cwd=tmp_path, text=True).split())
+    assert built == set(FRANKA) - {"franka_gazebo_bringup", "franka_mobile_sensors"}
+    keys = {key for name in built for key in FRANKA[name]} - built
+    assert keys == {re.search(r"--skip-keys (\w+)", text)[1]}
 
 
 def test_every_library_is_pinned_to_a_version_that_ssv_accepts():
