@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 def _examine(namespace: str, duration: float) -> list[Finding]:
     import rclpy
 
-    from ssv_bringup.doctor import graph_checks, sensing_checks, view_checks
+    from ssv_bringup.doctor import controller_checks, graph_checks, sensing_checks, view_checks
     from ssv_bringup.doctor.survey import Survey
 
     context = rclpy.Context()
@@ -59,6 +59,7 @@ def _examine(namespace: str, duration: float) -> list[Finding]:
                 sensing_checks.arm_as_obstacle,
                 view_checks.views,
                 graph_checks.controller,
+                controller_checks.version,
                 graph_checks.reports,
             ]
         return [finding for check in checks for finding in check(survey)]

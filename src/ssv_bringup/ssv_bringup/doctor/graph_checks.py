@@ -118,7 +118,7 @@ def _state_of(survey: Survey, topic: str, candidates: list[str]) -> Finding:
             recover = posixpath.join(survey.get_namespace(), "recover")
             return Finding(
                 f"The controller {name} is {state}, and ignores {topic}",
-                f"After a reflex or a user stop, call {recover}. "
+                f"After an FR3's reflex or user stop, call {recover}. On a UR, start its program. "
                 f"Otherwise run `ros2 control switch_controllers --activate {name}`.",
             )
     namespace, name = places[0]

@@ -19,6 +19,7 @@ from ssv_perception.cloud.depth import decode_depth
 
 _AGES = (-0.05, 0.3)  # s between which a cloud's stamp is credible
 _TOLERATED_LOSS = 0.1
+_SLOWEST = 20.0  # Hz of joint states. A cloud waits 50 ms for the state after its stamp.
 _TOUCHING = 0.02  # m
 _SAME_CLOCK = "Synchronise the hosts with chrony or PTP, and give every node the same use_sim_time."
 _LARGE_MESSAGES = (
@@ -29,7 +30,14 @@ _LARGE_MESSAGES = (
 
 
 def joint_states(survey: Survey) -> Iterator[Finding]:
-    """Every joint's state is fresh."""
+    """Every joint's state is fresh, and comes often enough."""
+    if (interval := survey.joints.interval()) and round(1 / interval) < _SLOWEST:
+        yield Finding(
+            f"Joint states are too slow: {1 / interval:.2g} Hz on {survey.joints.topic}, and SSV "
+            f"needs {_SLOWEST:g}",
+            "Raise the driver's rate; start an xArm's with report_type:=dev. Do not take a "
+            "faster copy from joint_state_publisher, which puts new stamps on old values.",
+        )
     try:
         survey.joints.latest(max_age=0.5)
         yield Finding(f"Joint states of {survey.robot.name} are fresh")

@@ -33,6 +33,7 @@ from ssv_perception.cameras import info_topic_of
 
 _PATIENCE = 4.0  # s for discovery, and for an answer from a node
 _LEAD = 0.2  # s of joint states that a picture needs before its stamp, which may be late
+_OF_THE_MPC = ("trajectory_topic",)
 _PICTURES = 8  # that are kept of each camera
 
 
@@ -76,6 +77,7 @@ class Survey(Node):
         self.running = self._present()
         for name in self.running:
             wanted = ["use_sim_time", *(specs(RobotParameters) if name != "tracker" else ())]
+            wanted += _OF_THE_MPC if name == "mpc" else ()
             if values := self._ask(name, wanted):
                 self.parameters[name] = values
 
@@ -84,10 +86,14 @@ class Survey(Node):
         simulated = any(values["use_sim_time"] for values in self.parameters.values())
         self.set_parameters([Parameter("use_sim_time", value=simulated)])
         told = next((values for values in self.parameters.values() if "robot" in values), {})
-        settings = RobotParameters(**{k: v for k, v in told.items() if k != "use_sim_time"})
+        settings = RobotParameters(**{k: v for k, v in told.items() if k in specs(RobotParameters)})
         self.robot = load_robot(settings)
         [joint_topic, *_] = [
-            *self.inputs("sensor_msgs/msg/JointState"),
+            *(
+                x
+                for x in self.inputs("sensor_msgs/msg/JointState")
+                if x != settings.gripper_states_topic
+            ),
             settings.joint_states_topic,
         ]
         self.joints = JointStates(self, joint_topic, self.robot.joint_names)
@@ -110,6 +116,11 @@ class Survey(Node):
             answer = self._call(ListControllers, service, ListControllers.Request())
             namespace = posixpath.dirname(posixpath.dirname(service))
             self.controllers[namespace] = answer and {x.name: x.state for x in answer.controller}
+
+    def parameter(self, node: str, name: str) -> Any:
+        """Return one parameter of any node, or None if there is no such node or parameter."""
+        is_there = self.count_services(self.resolve_service_name(f"{node}/get_parameters"))
+        return self._ask(node, [name]).get(name) if is_there else None
 
     def inputs(self, message_type: str | None = None) -> dict[str, TopicEndpointInfo]:
         """The pipeline's subscriptions of one type, or all of them, by topic."""
