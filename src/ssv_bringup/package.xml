@@ -2,7 +2,7 @@
 <package format="3">
   <name>ssv_bringup</name>
   <version>0.1.0</version>
-  <description>The launch file and configuration of SSV, and the ssv command.</description>
+  <description>The launch files and configuration of SSV, and the ssv command.</description>
   <maintainer email="maintainers@example.org">SSV maintainers</maintainer>
   <license>Apache-2.0</license>
 
@@ -10,7 +10,6 @@
   <exec_depend>controller_manager</exec_depend>
   <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
-  <exec_depend>franka_bringup</exec_depend>
   <exec_depend>joint_trajectory_controller</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>

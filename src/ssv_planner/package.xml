@@ -8,7 +8,6 @@
 
   <exec_depend>action_msgs</exec_depend>
   <exec_depend>controller_manager_msgs</exec_depend>
-  <exec_depend>franka_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>moveit_msgs</exec_depend>

@@ -1,4 +1,4 @@
-"""The launch file in the Python of apt's `ros2`, which sees ROS and PyYAML but not the venv."""
+"""The launch files in the Python of apt's `ros2`, which sees ROS and PyYAML but not the venv."""
 
 import json
 import os
@@ -37,6 +37,7 @@ print(*(call.kwargs["executable"] for call in ros_actions.Node.call_args_list))
     ("arguments", "others"),
     [
         ({"velocity_topic": "/smooth/commands"}, {"cell", "relay"}),
+        ({"robot": "ur5", "driver": "ur", "rviz": "true"}, {"viewer", "rviz2"}),
         (
             {
                 "robot_ip": "127.0.0.1",
@@ -51,7 +52,8 @@ print(*(call.kwargs["executable"] for call in ros_actions.Node.call_args_list))
 def test_the_launch_file_needs_only_launch_and_pyyaml(tmp_path, arguments, others):
     (tmp_path / "yaml").symlink_to(Path(yaml.__file__).parent)
     path = os.pathsep.join(map(str, [tmp_path, *ROOT.glob("src/*")]))
-    file = ROOT / "src/ssv_bringup/launch/fr3_dynamic.launch.py"
+    name = "arm" if "driver" in arguments else "fr3_dynamic"
+    file = ROOT / f"src/ssv_bringup/launch/{name}.launch.py"
     command = [sys.executable, "-S", "-c", SCRIPT, file, json.dumps(arguments)]  # no site-packages
     started = subprocess.check_output(command, env={"PYTHONPATH": path}, text=True).split()
     assert set(started) == {*table.SUITE, *others}

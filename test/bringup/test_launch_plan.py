@@ -5,15 +5,15 @@ from pathlib import Path
 import pytest
 import yaml
 
-from ssv_bringup import launch_plan, parameter_file, table
-from ssv_core import Robot
+from ssv_bringup import drivers, launch_plan, parameter_file, table
+from ssv_core import Robot, SsvError, catalog
 from ssv_core.ros.parameters import ParameterError
 
 CONFIG = Path(__file__).parents[2] / "src/ssv_bringup/config"
 
 
 def planned(**arguments):
-    plan = launch_plan.plan(arguments)
+    plan = (launch_plan.arm_plan if "driver" in arguments else launch_plan.plan)(arguments)
     return plan, {
         spec.name: parameter_file.check(spec.name, spec.ros_parameters) for spec in plan.nodes
     }
@@ -114,6 +114,68 @@ def test_a_wrong_argument_is_named(arguments, words):
         launch_plan.plan(arguments)
 
 
+def test_frankas_driver_starts_for_an_fr3_with_any_tool_and_for_no_other_robot(tmp_path):
+    file = tmp_path / "ssv.yaml"
+    file.write_text(f"/**: {{ros__parameters: {{robot: {catalog.find_folder('fr3')}}}}}")
+    assert planned(robot_ip="127.0.0.1", params_file=str(file))[0].driver
+    file.write_text("/**: {ros__parameters: {robot: ur5}}")
+    assert planned(start_robot="false", params_file=str(file))[1]["mpc"].robot == "ur5"
+    with pytest.raises(ParameterError, match=r"robot_ip.*'ur5' has the joints.*arm\.launch\.py"):
+        planned(robot_ip="127.0.0.1", params_file=str(file))
+
+
+@pytest.mark.parametrize(
+    ("driver", "controller", "states"),
+    [
+        ("ur", "scaled_joint_trajectory_controller", "joint_states"),
+        ("xarm", "xarm7_traj_controller", "xarm/joint_states"),
+        ("kinova", "joint_trajectory_controller", "joint_states"),
+        ("ros2_control", "joint_trajectory_controller", "joint_states"),
+    ],
+)
+def test_a_profile_sets_its_drivers_names_despite_a_copy_of_the_defaults(
+    driver, controller, states
+):
+    copy = str(CONFIG / "ssv.yaml")
+    plan, settings = planned(robot="ur5", driver=driver, params_file=copy, robot_namespace="left")
+    assert tuple(settings) == table.SUITE and not plan.driver and not plan.simulated
+    mpc, topic = settings["mpc"], f"/left/{controller}/joint_trajectory"
+    assert mpc.trajectory_topic == settings["planner"].trajectory_topic == topic
+    assert mpc.joint_states_topic == settings["clusterer"].joint_states_topic == f"/left/{states}"
+    assert mpc.robot_state_topic == mpc.gripper_states_topic == ""
+    assert (mpc.max_velocity, mpc.padding) == (0.25, 0.02)
+    assert settings["planner"].velocity_scaling * Robot.load("ur5").limits.velocity.max() <= 0.25
+
+
+def test_a_profile_may_be_the_users_own_and_gives_way_to_arguments_and_parameters(tmp_path):
+    own, file = tmp_path / "own.yaml", tmp_path / "ssv.yaml"
+    own.write_text("/**/mpc: {ros__parameters: {servo_lag: 0.1, joint_timeout: 0.3}}")
+    file.write_text("/**/mpc: {ros__parameters: {servo_lag: 0.05}}")
+    mpc = planned(robot="ur5", driver=str(own), params_file=str(file), controller="six")[1]["mpc"]
+    assert (mpc.servo_lag, mpc.joint_timeout) == (0.05, 0.3)
+    assert mpc.trajectory_topic == "/six/joint_trajectory"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"driver": "ur"}, "'robot' is missing"),
+        ({"robot": "ur5"}, "'driver' is missing.*kinova"),
+        ({"robot": "ur5", "driver": "abb"}, "Unknown driver 'abb'.*xarm"),
+        ({"robot": "ur55", "driver": "ur"}, "Unknown robot 'ur55'"),
+        ({"robot": "ur5", "driver": "ur", "controller": "a b"}, "must be a ROS name"),
+    ],
+)
+def test_a_wrong_argument_for_another_arm_is_named(arguments, words):
+    with pytest.raises(SsvError, match=words):
+        launch_plan.arm_plan(arguments)
+
+
+def test_a_simulation_takes_the_driver_that_its_robots_names_suggest():
+    usual = {x: drivers.usual_for(catalog.outline(x)) for x in ("fr3", "ur5", "fetch")}
+    assert usual == {"fr3": "franka", "ur5": "ur", "fetch": "ros2_control"}
+
+
 def test_a_misspelt_argument_is_named():
     with pytest.raises(ParameterError, match="'robot_id'; did you mean 'robot_ip'"):
         launch_plan.check_names(["rviz", "robot_id"])
@@ -121,7 +183,8 @@ def test_a_misspelt_argument_is_named():
 
 def test_the_manual_lists_every_argument():
     manual = (CONFIG.parents[2] / "docs/ros.md").read_text()
-    assert [name for name in launch_plan.ARGUMENTS if f"| `{name}` |" not in manual] == []
+    arguments = launch_plan.ARGUMENTS | launch_plan.ARM_ARGUMENTS
+    assert [name for name in arguments if f"| `{name}` |" not in manual] == []
 
 
 def test_the_controller_file_has_the_spawned_controller_with_every_joint():

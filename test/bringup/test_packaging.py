@@ -40,6 +40,7 @@ def test_package_xml_names_every_import(package):
     keys = ElementTree.parse(package / "package.xml").findall("exec_depend")
     declared = {key.text.removeprefix("python3-").removesuffix("-pip") for key in keys}
     assert imported_by(package) - declared - FROM_PYPI - IMPLIED == set()
+    assert not [key for key in declared if "franka" in key]  # or rosdep fails for any other arm
 
 
 def test_what_rosdep_lacks_is_installed_otherwise():
@@ -69,6 +70,7 @@ def test_the_wheel_carries_what_a_demo_outside_the_checkout_needs(tmp_path):
     files = set(zipfile.ZipFile(wheel).namelist())
     assert files >= {
         "ssv_bringup/fastdds_loopback.xml",
+        "ssv_bringup/profiles/ur.yaml",
         "ssv_core/robots/fr3/field.safetensors",
         "ssv_core/robots/fr3/robot.json",
         "ssv_sim/fr3_controllers.yaml",

@@ -107,7 +107,7 @@ def test_joint_states_come_for_each_cycle_and_agree_with_tf_and_the_robot_state(
     assert cell.transforms.lookup(FR3.base_link, FR3.tip_link) == pytest.approx(tip, abs=1e-5)
     assert to_matrix(cell.state.newest().o_t_ee.pose) == pytest.approx(tip, abs=1e-5)
     fingers = Poller(cell.ros.node, JointState, "/franka_gripper/joint_states")
-    assert cell.ros.wait(fingers.newest).name == [f"left_fr3_finger_joint{n}" for n in (1, 2)]
+    assert cell.ros.wait(fingers.newest).name == [f"fr3_finger_joint{n}" for n in (1, 2)]
 
 
 @pytest.mark.parametrize("topic", ["/ssv/points", "/side/points"])

@@ -141,6 +141,9 @@
     # How far ahead a command takes over, at least; it covers computing and delivery [0.02 to 0.1;
     # s]
     lead_time: 0.045
+    # How long a position-controlled arm trails its commands; that is not counted as straying [0 to
+    # 0.2; s]
+    servo_lag: 0.0
     # FrankaRobotState, or none for other arms
     robot_state_topic: "/franka_robot_state_broadcaster/robot_state"
     # Franka's ErrorRecovery, which the service `recover` calls
@@ -172,9 +175,14 @@
     scenario: "mixed"
     # Of /sim/truth [1 to 100; Hz]
     truth_rate: 15.0
-    # What the trajectory controller drives: an arm with mass, or one that follows exactly [one of
-    # effort, velocity]
+    # What the trajectory controller drives: an arm with mass, one that follows exactly, or one that
+    # trails by servo_lag; an arm without gains for effort gets position [one of effort, velocity,
+    # position]
     command_interface: "effort"
+    # The arm's time constant on the position interface [0 to 0.2; s]
+    servo_lag: 0.0
+    # On that interface, report every angle within ±pi, as Kinova's driver does
+    wrapped_angles: false
     # Has the effort controller's gains; none: config/fr3_controllers.yaml
     controllers_file: ""
     # Scales how far masses and friction are from the robot model's [0 to 3]
@@ -183,13 +191,13 @@
     undeclared_payload: 0.0
     # The trajectory controller's input
     trajectory_topic: "/fr3_arm_controller/joint_trajectory"
-    # The velocity controller's Float64MultiArray input
+    # The velocity controller's Float64MultiArray input, or none
     velocity_topic: "/fr3_velocity_controller/commands"
     # Limit the acceleration and jerk of velocity commands; the stock driver does not
     smooth_velocities: false
     # Of the driver's joint states; the real one is 1000 [1 to 1000; Hz]
     joint_state_rate: 100.0
-    # Where FrankaRobotState goes
+    # Where FrankaRobotState goes; none for another maker's driver
     robot_state_topic: "/franka_robot_state_broadcaster/robot_state"
     # Of FrankaRobotState; the real one is 1000 [1 to 1000; Hz]
     robot_state_rate: 25.0
@@ -204,7 +212,7 @@
     depth_topics: [""]
     # Of those images: millimetres or metres [one of 16UC1, 32FC1]
     depth_encoding: "16UC1"
-    # x, y, z of each camera in the base's frame; those without a topic are not used [m]
+    # x, y, z of each camera from the arm's foot; those without a topic are not used [m]
     camera_positions: [1.1, 0.0, 1.9, 0.3, -1.5, 1.4]
     # x, y, z of the point that every camera looks at [m]
     camera_target: [0.5, 0.0, 0.3]
@@ -228,7 +236,7 @@
     flying_pixels: 0.15
     # The share of outlines that are fattened, or trail a veil behind them [0 to 1]
     veils: 0.1
-    # How far below the base the cameras see a floor; 0: none [0 to 10; m]
+    # How far below the table the cameras see a floor; 0: none [0 to 10; m]
     floor_depth: 0.8
 
 /**/viewer:

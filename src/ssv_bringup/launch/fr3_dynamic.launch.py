@@ -16,54 +16,39 @@ What this assumes of the driver, with its source on the Jazzy branches:
 
 import atexit
 import re
-import sys
 import tempfile
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_path
 from launch.actions import (
-    DeclareLaunchArgument,
     GroupAction,
     IncludeLaunchDescription,
     OpaqueFunction,
     SetEnvironmentVariable,
-    Shutdown,
     UnsetEnvironmentVariable,
 )
-from launch.events.process import ProcessExited
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
-from ssv_bringup import launch_plan, loopback, table
+from ssv_bringup import launch_actions, launch_plan, loopback
 from ssv_bringup.launch_plan import LaunchPlan
 
 SHARE = Path(__file__).absolute().parents[1]
 
 
 def generate_launch_description() -> LaunchDescription:
-    """Declare the arguments; what they start is known only once they have values."""
-    arguments = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in launch_plan.ARGUMENTS.items()
-    ]
+    """Declare the arguments, and start what they ask for."""
+    arguments = launch_actions.declarations(launch_plan.ARGUMENTS)
     return LaunchDescription([*arguments, OpaqueFunction(function=_actions)])
 
 
 def _actions(context: LaunchContext) -> list[Action]:
-    if any(word.endswith(Path(__file__).name) for word in sys.argv):  # not included by another
-        launch_plan.check_names([word.split(":=")[0] for word in context.argv if ":=" in word])
-    given = context.launch_configurations
+    given = launch_actions.given(context, Path(__file__), launch_plan.ARGUMENTS)
     plan = launch_plan.plan(given)
     actions = _confinement(context) if plan.simulated else []
     if plan.driver:
         actions += _driver(plan, given["controllers_file"])
-    if plan.camera:
-        tool = "static_transform_publisher"
-        actions.append(Node(package="tf2_ros", executable=tool, arguments=plan.camera))
-    actions += [_node(spec) for spec in plan.nodes]
-    if plan.rviz:
-        actions.append(_rviz(plan))
+    actions += launch_actions.suite(plan, SHARE)
     return [GroupAction(actions)]  # The variables stay with what this file starts.
 
 
@@ -73,31 +58,6 @@ def _confinement(context: LaunchContext) -> list[Action]:
         *(UnsetEnvironmentVariable(name) for name in loopback.UNSET if name in context.environment),
         *(SetEnvironmentVariable(name, value) for name, value in loopback.ENVIRONMENT.items()),
     ]
-
-
-def _node(spec: table.NodeSpec) -> Node:
-    parameters = {name: _as_is(value) for name, value in spec.ros_parameters.items()}
-    return Node(
-        package=table.PACKAGES[spec.name],
-        executable=spec.name,
-        namespace=spec.namespace,
-        parameters=[parameters] if parameters else None,
-        additional_env=table.ONE_THREAD,
-        output="screen",
-        on_exit=_after_exit,
-    )
-
-
-def _as_is(value: object) -> object:
-    """Stop launch_ros from reading text as YAML, which would turn "" into nothing."""
-    if isinstance(value, str):
-        return ParameterValue(value, value_type=str)
-    return value
-
-
-def _after_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
-    """A node that could not start ends the launch. After a crash the driver must stay up."""
-    return [Shutdown(reason="a node could not start")] if event.returncode == 2 else []
 
 
 def _driver(plan: LaunchPlan, controllers_file: str) -> list[Action]:
@@ -115,17 +75,6 @@ def _driver(plan: LaunchPlan, controllers_file: str) -> list[Action]:
         output="screen",
     )
     return [GroupAction([bring_up]), spawner]  # Franka's `namespace` is not ours.
-
-
-def _rviz(plan: LaunchPlan) -> Node:
-    layout = str(SHARE / "rviz" / "ssv.rviz")
-    return Node(
-        package="rviz2",
-        executable="rviz2",
-        arguments=["--display-config", layout, "--fixed-frame", plan.base_link],
-        parameters=[{"use_sim_time": plan.use_sim_time}],
-        remappings=list(plan.rviz.items()),
-    )
 
 
 def _with_prefix(controllers: Path, arm_prefix: str) -> str:

@@ -25,7 +25,7 @@ class Command(NamedTuple):
 
 
 COMMANDS = {
-    "demo": Command("Move a simulated FR3 past moving obstacles", ("ros",)),
+    "demo": Command("Move a simulated arm past moving obstacles", ("ros",)),
     "plan": Command("Plan from MoveIt's YAML files, without ROS"),
     "robot": Command("Import a robot from URDF or xacro"),
     "train": Command("Train and calibrate a robot's field", ("train",)),

@@ -1,4 +1,4 @@
-"""What the launch file's arguments mean, worked out without `launch`, which PyPI lacks.
+"""What the launch files' arguments mean, worked out without `launch`, which PyPI lacks.
 
 This runs in the Python of `ros2`, which sees none of the nodes' libraries. It, and the nodes'
 `*_parameters` modules, may import only the standard library and PyYAML.
@@ -8,10 +8,10 @@ import math
 import posixpath
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
-from ssv_bringup import parameter_file, table
+from ssv_bringup import drivers, parameter_file, table
 from ssv_core import catalog
 from ssv_core.ros.parameters import ParameterError, suggest
 from ssv_core.ros.ros2_control import controller_of
@@ -20,6 +20,7 @@ from ssv_perception.cameras import COMPRESSED
 START_SPEED = 0.25  # rad/s
 REAL_PADDING = 0.02  # m. A torque-controlled arm strays further than the simulated one.
 _FULL_SPEED = 2.5  # rad/s, about what the FR3's large joints can do
+_FR3_JOINTS = tuple(f"fr3_joint{number}" for number in range(1, 8))
 _DRIVER_NAMES = (
     "gripper_states_topic",
     "joint_states_topic",
@@ -30,11 +31,16 @@ _DRIVER_NAMES = (
 )
 
 # Name: default and description. What is left empty comes from the parameter file.
-ARGUMENTS = {
+Arguments: TypeAlias = Mapping[str, tuple[str, str]]
+_FRANKA_ARGUMENTS = {
     "robot_ip": ("", "Address of a real FR3. Without it the simulated cell starts"),
     "start_robot": ("true", "false starts neither driver nor cell: the robot runs already"),
     "use_fake_hardware": ("false", "Start Franka's bring-up on mock hardware"),
     "load_gripper": ("true", "Whether the Franka Hand is mounted"),
+    "controllers_file": ("", "A changed copy of config/fr3_controllers.yaml"),
+    "velocity_topic": ("", "Send Float64MultiArray there, to a controller that smooths it"),
+}
+_SHARED_ARGUMENTS = {
     "max_velocity": ("", f"The MPC's speed limit in rad/s; {START_SPEED} outside the simulation"),
     "payload": ("", "Mass at the tip in kg, beyond the hand's"),
     "cloud_topics": ("", "PointCloud2 topics, separated by commas"),
@@ -44,16 +50,21 @@ ARGUMENTS = {
     "camera_parent": ("", "The frame that camera_pose is given in; by default the arm's base"),
     "scene_file": ("", "MoveIt YAML or .scene file of fixtures such as the table"),
     "namespace": (table.NAMESPACE, "Of SSV's nodes"),
-    "robot_namespace": ("", "Of Franka's driver, its controllers and move_group"),
+    "robot_namespace": ("", "Of the driver, its controllers and move_group"),
     "move_group": ("", "auto: stand in for MoveIt's while none runs; stand_in or follow: always"),
     "urdf_file": ("", "For MoveIt's clients; by default the driver's, or a generated one"),
     "srdf_file": ("", "For MoveIt's clients, with your planning groups; by default generated"),
     "arm_prefix": ("", "left makes the joints left_fr3_joint1 and so on"),
     "params_file": ("", "A changed copy of config/ssv.yaml"),
-    "controllers_file": ("", "A changed copy of config/fr3_controllers.yaml"),
-    "velocity_topic": ("", "Send Float64MultiArray there, to a controller that smooths it"),
     "use_sim_time": ("false", "Take time from /clock"),
     "rviz": ("false", "Start RViz and the viewer that feeds it"),
+}
+ARGUMENTS = _FRANKA_ARGUMENTS | _SHARED_ARGUMENTS  # of fr3_dynamic.launch.py
+ARM_ARGUMENTS = {  # of arm.launch.py
+    "robot": ("", "A folder from `ssv robot import`, or a built-in robot"),
+    "driver": ("", f"Its driver's profile: {', '.join(drivers.NAMES)}, or a file of your own"),
+    "controller": ("", "The trajectory controller's name, if it is not the profile's"),
+    **_SHARED_ARGUMENTS,
 }
 
 
@@ -62,21 +73,21 @@ class LaunchPlan:
     """What to start. `driver`, `camera` and `rviz` are empty where they are not wanted."""
 
     nodes: list[table.NodeSpec]
-    simulated: bool
-    driver: dict[str, str]  # arguments of Franka's franka.launch.py, but for the controller file
-    controller: str  # to spawn beside that driver
     camera: list[str]  # arguments of tf2_ros's static_transform_publisher
     rviz: dict[str, str]  # its remappings
     use_sim_time: bool
     arm_prefix: str
     base_link: str
+    simulated: bool = False
+    # The arguments of Franka's franka.launch.py, but for the controller file.
+    driver: dict[str, str] = field(default_factory=dict)
+    controller: str = ""  # to spawn beside that driver
 
 
 def plan(given: Mapping[str, str]) -> LaunchPlan:
-    """Check the arguments and every node's parameters, before anything is started."""
-    args = {name: given.get(name, default).strip() for name, (default, _) in ARGUMENTS.items()}
-    args |= {name: posixpath.expanduser(args[name]) for name in ("params_file", "scene_file")}
-    start_robot, rviz = _flag(args, "start_robot"), _flag(args, "rviz")
+    """Check the arguments of fr3_dynamic.launch.py, and every node's parameters."""
+    args = _values(given, ARGUMENTS)
+    start_robot = _flag(args, "start_robot")
     if args["robot_ip"] and not start_robot:
         raise ParameterError("robot_ip starts the driver, which start_robot:=false forbids")
     has_driver = start_robot and bool(args["robot_ip"] or _flag(args, "use_fake_hardware"))
@@ -90,36 +101,42 @@ def plan(given: Mapping[str, str]) -> LaunchPlan:
         )
 
     from_file = parameter_file.read(args["params_file"]) if args["params_file"] else {}
-    layers: list[table.Layer] = [from_file, _overrides(args)]
+    layers: list[table.Layer] = [from_file, _overrides(args), _franka_overrides(args)]
     if simulated:
         specs = table.simulation(*layers)
     else:
-        specs = table.nodes(table.SUITE, *layers, _caution(args, layers))
-    options = {"relay": bool(args["velocity_topic"]), "viewer": rviz}
-    specs += table.nodes([name for name, wanted in options.items() if wanted], *layers)
-    namespace = _absolute(args["namespace"])
-    specs = [_placed(spec, namespace, _absolute(args["robot_namespace"])) for spec in specs]
-    settings = {spec.name: parameter_file.check(spec.name, spec.ros_parameters) for spec in specs}
-    arm_prefix = settings["mpc"].arm_prefix
-    base_link = arm_prefix + catalog.base_link(settings["mpc"].robot)
-    return LaunchPlan(
-        nodes=specs,
-        simulated=simulated,
-        driver=_driver(args, arm_prefix) if has_driver else {},
-        controller=_controller(args) if has_driver else "",
-        camera=_camera(args, base_link) if args["camera_pose"] else [],
-        rviz=_rviz(namespace, settings["viewer"].cloud_topics) if rviz else {},
-        use_sim_time=_flag(args, "use_sim_time"),
-        arm_prefix=arm_prefix,
-        base_link=base_link,
-    )
+        specs = table.nodes(table.SUITE, *layers, _caution(args, layers, _FULL_SPEED))
+    specs += table.nodes(["relay"] if args["velocity_topic"] else [], *layers)
+    suite = replace(_suite(args, specs, layers, {}), simulated=simulated)
+    if not has_driver:
+        return suite
+    _require_fr3(suite)
+    return replace(suite, driver=_driver(args, suite.arm_prefix), controller=_controller(args))
 
 
-def check_names(names: list[str]) -> None:
+def arm_plan(given: Mapping[str, str]) -> LaunchPlan:
+    """The same for arm.launch.py, which starts neither a driver nor the simulated cell."""
+    args = _values(given, ARM_ARGUMENTS)
+    from_file = parameter_file.read(args["params_file"]) if args["params_file"] else {}
+    robot = args["robot"] or from_file.get("*", {}).get("robot", "")
+    for name, value in (("robot", robot), ("driver", args["driver"])):
+        if not value:
+            raise ParameterError(f"Launch argument '{name}' is missing. {ARM_ARGUMENTS[name][1]}")
+    profile = drivers.profile(args["driver"])
+    chosen: dict[str, dict[str, Any]] = {"*": {"robot": robot}}
+    if args["controller"]:
+        topic = posixpath.join("/", args["robot_namespace"], args["controller"], "joint_trajectory")
+        chosen["mpc"] = chosen["planner"] = {"trajectory_topic": topic}
+    layers = [profile, drivers.changes(from_file), _overrides(args), chosen]
+    caution = _caution(args, layers, catalog.outline(robot).top_speed)
+    return _suite(args, table.nodes(table.SUITE, *layers, caution), layers, profile)
+
+
+def check_names(names: list[str], arguments: Arguments = ARGUMENTS) -> None:
     """Refuse a misspelt argument, which `ros2 launch` would pass over in silence."""
     for name in names:
-        if name not in ARGUMENTS:
-            raise ParameterError(f"Unknown launch argument '{name}'; {suggest(name, ARGUMENTS)}")
+        if name not in arguments:
+            raise ParameterError(f"Unknown launch argument '{name}'; {suggest(name, arguments)}")
 
 
 def pose_numbers(name: str, text: str) -> list[float]:
@@ -128,6 +145,46 @@ def pose_numbers(name: str, text: str) -> list[float]:
     if len(pose) == 7 and abs(math.hypot(*pose[3:]) - 1) > 0.01:
         raise ParameterError(f"{name} is '{text}'; its quaternion must have length 1")
     return pose
+
+
+def _values(given: Mapping[str, str], arguments: Arguments) -> dict[str, str]:
+    args = {name: given.get(name, default).strip() for name, (default, _) in arguments.items()}
+    return args | {name: posixpath.expanduser(args[name]) for name in ("params_file", "scene_file")}
+
+
+def _suite(
+    args: dict[str, str],
+    specs: list[table.NodeSpec],
+    layers: list[table.Layer],
+    profile: table.Layer,
+) -> LaunchPlan:
+    """Place and check the nodes, and add the camera's pose and RViz."""
+    rviz, namespace = _flag(args, "rviz"), _absolute(args["namespace"])
+    specs = specs + table.nodes(["viewer"] if rviz else [], *layers)
+    specs = [_placed(x, namespace, _absolute(args["robot_namespace"]), profile) for x in specs]
+    settings = {spec.name: parameter_file.check(spec.name, spec.ros_parameters) for spec in specs}
+    arm_prefix = settings["mpc"].arm_prefix
+    base_link = arm_prefix + catalog.outline(settings["mpc"].robot).base_link
+    return LaunchPlan(
+        nodes=specs,
+        camera=_camera(args, base_link) if args["camera_pose"] else [],
+        rviz=_rviz(namespace, settings["viewer"].cloud_topics) if rviz else {},
+        use_sim_time=_flag(args, "use_sim_time"),
+        arm_prefix=arm_prefix,
+        base_link=base_link,
+    )
+
+
+def _require_fr3(suite: LaunchPlan) -> None:
+    """An FR3 that was imported with another tool will do."""
+    for spec in suite.nodes:
+        robot = spec.ros_parameters.get("robot", "fr3")
+        if (joints := catalog.outline(robot).joint_names) != _FR3_JOINTS:
+            raise ParameterError(
+                f"robot_ip and use_fake_hardware start the driver of an FR3, but the robot "
+                f"'{robot}' has the joints {', '.join(joints)}. Start its own driver, and then "
+                "arm.launch.py"
+            )
 
 
 def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
@@ -144,13 +201,6 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
     for node, name in (("mpc", "max_velocity"), ("*", "payload")):
         if args[name]:
             [layer[node][name]] = _numbers(f"Launch argument '{name}'", args[name], (1,))
-    if args["velocity_topic"]:
-        layer["relay"]["command_topic"] = layer["cell"]["velocity_topic"] = args["velocity_topic"]
-        layer["relay"]["trajectory_topic"] = layer["mpc"]["trajectory_topic"] = "joint_trajectory"
-        layer["cell"]["smooth_velocities"] = True
-        layer["mpc"]["controller"] = controller_of(args["velocity_topic"])
-    if args["controllers_file"] and not args["velocity_topic"]:
-        layer["cell"]["controllers_file"] = posixpath.expanduser(args["controllers_file"])
     for kind in ("cloud_topics", "depth_topics"):
         if topics := args[kind].replace(",", " ").split():
             for name in ("cell", "clusterer", "viewer"):
@@ -158,7 +208,19 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
     return layer
 
 
-def _caution(args: dict[str, str], layers: list[table.Layer]) -> table.Layer:
+def _franka_overrides(args: dict[str, str]) -> table.Layer:
+    if topic := args["velocity_topic"]:
+        return {
+            "cell": {"velocity_topic": topic, "smooth_velocities": True},
+            "mpc": {"trajectory_topic": "joint_trajectory", "controller": controller_of(topic)},
+            "relay": {"trajectory_topic": "joint_trajectory", "command_topic": topic},
+        }
+    if args["controllers_file"]:
+        return {"cell": {"controllers_file": posixpath.expanduser(args["controllers_file"])}}
+    return {}
+
+
+def _caution(args: dict[str, str], layers: list[table.Layer], full_speed: float) -> table.Layer:
     """Slow a real arm down and give it room. Only the argument max_velocity raises its speed."""
     mpc, planner = (
         parameter_file.check(spec.name, spec.ros_parameters)
@@ -167,16 +229,20 @@ def _caution(args: dict[str, str], layers: list[table.Layer]) -> table.Layer:
     speed = mpc.max_velocity if args["max_velocity"] else min(mpc.max_velocity, START_SPEED)
     return {
         "mpc": {"max_velocity": speed, "padding": max(mpc.padding, REAL_PADDING)},
-        "planner": {"velocity_scaling": min(planner.velocity_scaling, speed / _FULL_SPEED)},
+        "planner": {"velocity_scaling": min(planner.velocity_scaling, speed / full_speed)},
     }
 
 
-def _placed(spec: table.NodeSpec, namespace: str, robot_namespace: str) -> table.NodeSpec:
+def _placed(
+    spec: table.NodeSpec, namespace: str, robot_namespace: str, profile: table.Layer
+) -> table.NodeSpec:
     """Put a node in SSV's namespace, and the driver's names that it uses in the robot's."""
-    defaults = vars(table.settings_of(spec.name)())
+    [stock] = table.nodes([spec.name], profile)
+    defaults = vars(parameter_file.check(spec.name, stock.ros_parameters))
     values = {**defaults, **spec.parameters}
     if robot_namespace != "/":
-        unchanged = [n for n in _DRIVER_NAMES if n in defaults and values[n] == defaults[n]]
+        used = [n for n in _DRIVER_NAMES if defaults.get(n) or n == "moveit_namespace"]
+        unchanged = [n for n in used if n in defaults and values[n] == defaults[n]]
         spec = spec.with_parameters(**{name: robot_namespace + values[name] for name in unchanged})
     if spec.name != "cell":
         return replace(spec, namespace=namespace)

@@ -3,6 +3,7 @@
 import json
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 from ssv_core.errors import InvalidArgumentError, RobotError
 
@@ -26,10 +27,25 @@ def find_folder(name_or_folder: str | os.PathLike[str]) -> Path:
     return folder.resolve()
 
 
-def base_link(name_or_folder: str | os.PathLike[str]) -> str:
-    """Return the name of a robot's base without loading the robot."""
+class Outline(NamedTuple):
+    """What must be known of a robot to start nodes for it."""
+
+    name: str
+    base_link: str
+    joint_names: tuple[str, ...]
+    top_speed: float  # of its fastest joint
+
+
+def outline(name_or_folder: str | os.PathLike[str]) -> Outline:
+    """Read that much without loading the robot."""
     file = find_folder(name_or_folder) / ROBOT_FILE
     try:
-        return str(json.loads(file.read_bytes())["base_link"])
+        stored = json.loads(file.read_bytes())
+        return Outline(
+            str(stored["name"]),
+            str(stored["base_link"]),
+            tuple(map(str, stored["joint_names"])),
+            max(map(float, stored["limits"]["velocity"])),
+        )
     except (KeyError, OSError, TypeError, ValueError) as error:
         raise RobotError(f"{file} is damaged: {error}") from None

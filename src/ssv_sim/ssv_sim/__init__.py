@@ -1,4 +1,4 @@
-"""A simulated FR3 cell, bag replay and the viewer."""
+"""A simulated cell, bag replay and the viewer."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""An FR3 behind its controllers: one command a millisecond, and the real reflexes.
+"""An arm behind its controllers: one command a millisecond, and the FR3's real reflexes.
 
 On the effort interface the arm has mass, and lags. On the velocity interface it follows exactly,
 but the robot differentiates each command, and stops at the first one that is not smooth.
@@ -28,6 +28,7 @@ from ssv_sim.controller import (
     validate,
 )
 from ssv_sim.physics import Physics
+from ssv_sim.servo import Servo
 
 _GAIN = 1.0  # 1/s, the trajectory controller's feedback on position
 _SMOOTHING = 0.01  # s, the time constant of the optional rate limiter
@@ -68,8 +69,8 @@ class _Limits(NamedTuple):
 class Arm:
     """The joints and their controllers. Times count from zero, in whole cycles.
 
-    With `physics` the trajectory controller drives the effort interface, and without it the
-    velocity interface. The velocity controller always drives that one.
+    With `physics` the trajectory controller drives the effort interface, with `servo` the position
+    interface, and otherwise the velocity interface. The velocity controller always drives that one.
     """
 
     def __init__(
@@ -79,8 +80,9 @@ class Arm:
         physics: Physics | None = None,
         *,
         smooth_velocities: bool = False,
+        servo: Servo | None = None,
     ) -> None:
-        self.robot, self.physics = robot, physics
+        self.robot, self.physics, self.servo = robot, physics, servo
         self._state = np.zeros((5, len(robot.joint_names)))  # then effort and its integral term
         self.state = self._state[:3]  # position, velocity, acceleration
         self.state[0] = robot.state("position", position)
@@ -112,16 +114,20 @@ class Arm:
         validate(trajectory, names, self.time)
         if self.physics is None and any(len(point.effort) for point in trajectory.points):
             raise RefusedCommandError("Efforts need the effort interface")
-        if self._velocities is None:
-            # Upstream keeps the command that it made for this cycle under the last cycle's time.
-            old, now = self._reference, self.time
-            before = [(*sample(old, j, now), sample_effort(old, j, now)) for j in range(len(names))]
-            start = Point(now - CYCLE, *np.transpose(before))
+        if self.servo:
+            self._reference = self.servo.take(trajectory, self.time, self._state)
         else:
-            start = Point(self.time, *self.state)
-        self._reference = interpolate(trajectory, names, self.time, start)
+            self._reference = interpolate(trajectory, names, self.time, self._last_command())
         self._velocities = None
         self._past.clear()
+
+    def _last_command(self) -> Point:
+        if self._velocities is None:
+            # Upstream keeps the command that it made for this cycle under the last cycle's time.
+            old, now, joints = self._reference, self.time, range(self.state.shape[1])
+            before = [(*sample(old, j, now), sample_effort(old, j, now)) for j in joints]
+            return Point(now - CYCLE, *np.transpose(before))
+        return Point(self.time, *self.state)
 
     def drive(self, velocities: Sequence[float] | Array) -> None:
         """Hold these velocities for ever, as a `ForwardCommandController` does."""
@@ -129,7 +135,7 @@ class Arm:
         values = np.array(velocities, dtype=float)
         if values.shape != self.state[0].shape or not np.isfinite(values).all():
             raise RefusedCommandError(f"Expected a finite velocity for each joint, not {values}")
-        if self.physics and self._velocities is None:
+        if (self.physics or self.servo) and self._velocities is None:
             self._state[2:] = 0.0
         self._velocities = values
         self._past.clear()
@@ -142,6 +148,10 @@ class Arm:
         if self.mode is Mode.MOVE and len(states):
             if self.physics and self._velocities is None:
                 done = self._run_efforts(self.physics, states)
+            elif self.servo and self._velocities is None:
+                done, fault = self.servo.run(self._reference, self.time, self._state, states)
+                if fault:
+                    self.trip("protective_stop", fault)
             else:
                 done = self._run_velocities(states)
         _brake(self._limits, self._state, states[done:])

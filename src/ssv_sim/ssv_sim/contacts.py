@@ -44,11 +44,20 @@ def boxes_of(scene: Scene) -> tuple[list[str], Boxes]:
 
 
 def sphere_pairs(robot: Robot) -> Array:
-    """Return (pairs, 2): the arm's spheres that must not touch each other."""
-    checked = np.zeros((len(robot.links),) * 2, dtype=bool)
-    for first, second in robot.checked_pairs:
-        checked[robot.link_names.index(first), robot.link_names.index(second)] = True
-    return np.ascontiguousarray(np.argwhere(checked[np.ix_(*[robot.spheres.links] * 2)]))
+    """Return (pairs, 2): the arm's spheres that must not touch each other.
+
+    In a tight wrist, the spheres of two links overlap in most states though the links do not. They
+    tell nothing, and are left out.
+    """
+    spheres, limits = robot.spheres, robot.limits
+    states = np.random.default_rng(0).uniform(limits.lower, limits.upper, (50, len(limits.lower)))
+    placed, kept = place_spheres(robot, states), [np.empty((0, 2), np.int64)]
+    for names in robot.checked_pairs:
+        first, second = (spheres.links == robot.link_names.index(name) for name in names)
+        pairs = np.ascontiguousarray(np.argwhere(np.outer(first, second)))
+        if np.median([min(self_gap(arm, spheres.radii, pairs)[0], 1.0) for arm in placed]) > 0:
+            kept.append(pairs)
+    return np.concatenate(kept)
 
 
 def place_spheres(robot: Robot, states: Array) -> Array:

@@ -6,9 +6,12 @@ Candidates are drawn until one is both dangerous and fair. Every obstacle
 - stays away from the base and the shoulder, which cannot dodge, and from the table;
 - never touches an arm that waits at the start or at the goal.
 
-All of them together leave the goal ample room for half of the time.
+All of them together leave the goal ample room for half of the time. They are placed from the
+origin of the arm's `Layout`, and are slower beside an arm that is too slow to dodge.
 """
 
+import functools
+import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,6 +22,7 @@ from ssv_core import InvalidArgumentError, Robot
 from ssv_core.arrays import Array
 from ssv_sim.actors import FRAME, Actor, ball, noodle, parked_ball, reach, smooth_step
 from ssv_sim.contacts import box_gap, capsule_gaps, place_spheres
+from ssv_sim.layout import Layout, fit_layout
 from ssv_sim.person import person, table
 
 READY = np.pi * np.array([0, -1 / 4, 0, -3 / 4, 0, 1 / 2, 1 / 4])
@@ -36,9 +40,11 @@ TOP_SPEED = 1.0  # m/s
 
 _BLIND_SPEED = 0.8  # rad/s, on average, of the blind arm's busiest joint
 _DEPTH = 0.02
-_REACH = 1.05  # from the shoulder, beyond the fingertips
-_KEEP_OUT = 0.3  # around the axis of the base, up to just above the shoulder
-_COLUMN = np.array([[[0.0, 0.0, height] for height in (0.0, 0.15, 0.333, 0.45)]])
+_LEAST_TRAVEL = 0.5  # rad
+_NIMBLE = 1.0  # rad/s that an arm's joints must allow for the full speeds
+_BEYOND = 0.5  # m from the shoulder, on top of the tool's radius, at which obstacles appear
+_KEEP_OUT = 6 / 11  # of that radius, around the axis of the base, up to just above the shoulder
+_COLUMN = np.array([0.0, 0.15, 0.333, 0.45]) / 0.333  # heights on that axis, by the shoulder's
 _HEIGHTS = (0.05, 1.4)  # above the table, and well below the camera
 _START_ROOM, _GOAL_ROOM, _AMPLE_ROOM = 0.08, 0.05, 0.2
 _PARKED_ROOM = 0.055  # m at either end, for each rad between them
@@ -80,8 +86,20 @@ def blind_duration(start: Array, goal: Array) -> float:
     return float(np.abs(goal - start).max() / _BLIND_SPEED)
 
 
+def _is_franka(robot: Robot) -> bool:
+    """Tell whether an arm has the joints of an FR3 or a Panda."""
+    names = robot.joint_names
+    return len(names) == len(READY) and bool(re.search(r"(fr3|fer|panda)\w*_joint7$", names[-1]))
+
+
+@functools.lru_cache(maxsize=4)
+def layout_of(robot: Robot) -> Layout:
+    """Return where an arm stands and works. A Franka's is given, and any other's is sought."""
+    return Layout(np.zeros(3), 0.333, 0.55, goal_of) if _is_franka(robot) else fit_layout(robot)
+
+
 def goal_of(seed: int, run: int) -> Array:
-    """Return a pose with the hand over the table, left and right by turns. Run -1 is `READY`."""
+    """Return a Franka's pose over the table, left and right by turns. Run -1 is `READY`."""
     if run < 0:
         return READY.copy()
     uniform = np.random.default_rng([seed, run, 0]).uniform
@@ -99,17 +117,22 @@ def make_scenario(robot: Robot, seed: int, run: int = 0, kind: str = "") -> Scen
         raise InvalidArgumentError(f"Unknown scenario '{kind}'; there are {', '.join(CASTS)}")
     if seed < 0 or run < 0:
         raise InvalidArgumentError(f"The seed ({seed}) and the run ({run}) must not be negative")
-    start, goal = goal_of(seed, run - 1), goal_of(seed, run)
+    layout = layout_of(robot)
+    start, goal = layout.goal(seed, run - 1), layout.goal(seed, run)
     if kind == "empty":
         return Scenario(start, goal, (), 0.0, np.inf)
 
     random = np.random.default_rng([seed, run, 1])
-    duration = blind_duration(start, goal)
+    busiest = np.abs(goal - start).argmax()
+    if abs(goal - start)[busiest] < _LEAST_TRAVEL:
+        raise InvalidArgumentError(f"{robot.name} cannot swing across the simulated table")
+    pace = min(1.0, robot.limits.velocity[busiest] / _NIMBLE)
+    duration = blind_duration(start, goal) / pace
     times = np.arange(0.0, duration + FRAME, FRAME)
     shares = smooth_step(times / duration)
-    blind = place_spheres(robot, start + shares[:, None] * (goal - start))
+    blind = place_spheres(robot, start + shares[:, None] * (goal - start)) - layout.origin
     radii = robot.spheres.radii
-    wrist = np.flatnonzero(robot.spheres.bodies >= 5)
+    wrist = np.flatnonzero(robot.spheres.bodies >= robot.spheres.bodies.max() - 2)
 
     draws = CASTS[kind or MOVING[(seed + run) % len(MOVING)]]
     cast: list[tuple[Actor, float]] = []
@@ -118,8 +141,9 @@ def make_scenario(robot: Robot, seed: int, run: int = 0, kind: str = "") -> Scen
         for _ in range(_ATTEMPTS):
             step = int(np.searchsorted(shares, random.uniform(0.25, 0.75)))
             target = blind[step, random.choice(wrist)]
-            actor = draw(random, target, TOP_SPEED * random.uniform(0.6, 1.0))
-            if not _is_fair(actor, blind, radii, _PARKED_ROOM * np.abs(goal - start).max()):
+            actor = draw(random, target, pace * TOP_SPEED * random.uniform(0.6, 1.0))
+            parked_room = _PARKED_ROOM * np.abs(goal - start).max()
+            if not _is_fair(actor, layout, blind, radii, parked_room):
                 continue
             lead = _lead(actor, target, times[step])
             ends = actor.ends(np.minimum(times + lead, actor.parking))
@@ -158,13 +182,14 @@ def _meets_table(actor: Actor) -> bool:
     return box_gap(np.ascontiguousarray(along), actor.radii, 0, pose, half)[0] < 0
 
 
-def _is_fair(actor: Actor, blind: Array, radii: Array, parked_room: float) -> bool:
+def _is_fair(actor: Actor, layout: Layout, blind: Array, radii: Array, parked_room: float) -> bool:
     frames = actor.frames
     if frames[..., 2].max() > _HEIGHTS[1] or actor.top_speed > TOP_SPEED or _meets_table(actor):
         return False
-    if _gaps(actor, _COLUMN[:, 2:3].copy(), np.array([_REACH]), frames[:1])[0] < 0:
+    column = np.outer(_COLUMN, (0.0, 0.0, layout.shoulder))[None]
+    if _gaps(actor, column[:, 2:3].copy(), np.array([layout.radius + _BEYOND]), frames[:1])[0] < 0:
         return False
-    if _gaps(actor, _COLUMN, np.full(_COLUMN.shape[1], _KEEP_OUT), frames).min() < 0:
+    if _gaps(actor, column, np.full(len(_COLUMN), _KEEP_OUT * layout.radius), frames).min() < 0:
         return False
     start, goal = (_gaps(actor, arm, radii, frames) for arm in (blind[:1], blind[-1:]))
     if actor.parking < np.inf:

@@ -20,9 +20,10 @@ class _Role:
 
 
 class Stage:
-    """Plays scenarios. Obstacles take no notice of the arm."""
+    """Plays scenarios. Obstacles take no notice of the arm. `origin` is the `Layout`'s."""
 
-    def __init__(self) -> None:
+    def __init__(self, origin: Array) -> None:
+        self._origin = origin
         self._roles: list[_Role] = []
         self._numbers = itertools.count(1)
 
@@ -35,7 +36,7 @@ class Stage:
     def capsules(self) -> Capsules:
         """Where everything is now."""
         ends = [role.actor.ends(np.array([role.age]))[0] for role in self._roles]
-        return Capsules(np.concatenate([np.empty((0, 2, 3)), *ends]), self.radii)
+        return Capsules(np.concatenate([np.empty((0, 2, 3)), *ends]) + self._origin, self.radii)
 
     @property
     def radii(self) -> Array:
@@ -59,7 +60,7 @@ class Stage:
                 ages = np.minimum(ages, role.actor.parking)
             role.age = float(ages[-1])
             ends.append(role.actor.ends(ages))
-        return np.concatenate(ends, axis=1)
+        return np.asarray(np.concatenate(ends, axis=1) + self._origin)
 
 
 def _gone(role: _Role, span: float) -> bool:

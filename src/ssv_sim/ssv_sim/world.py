@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ssv_core import InvalidArgumentError, Robot, Scene
+from ssv_core import Robot, Scene
 from ssv_core.arrays import Array
 from ssv_sim.arm import Arm
 from ssv_sim.contacts import (
@@ -19,7 +19,8 @@ from ssv_sim.contacts import (
 )
 from ssv_sim.controller import CYCLE
 from ssv_sim.physics import Physics
-from ssv_sim.scenario import READY
+from ssv_sim.scenario import layout_of
+from ssv_sim.servo import Servo
 from ssv_sim.stage import Stage
 
 _BATCH = 0.02  # s at most between checks of the arm against itself
@@ -41,12 +42,12 @@ class World:
         physics: Physics | None = None,
         *,
         smooth_velocities: bool = False,
+        servo: Servo | None = None,
     ) -> None:
-        if len(robot.joint_names) != len(READY):
-            raise InvalidArgumentError(f"The simulated cell needs a Franka arm, not {robot.name}")
-        self.robot = robot
-        self.arm = Arm(robot, READY, physics, smooth_velocities=smooth_velocities)
-        self.stage = Stage()
+        self.robot, self.layout = robot, layout_of(robot)
+        start = self.layout.goal(0, -1)
+        self.arm = Arm(robot, start, physics, smooth_velocities=smooth_velocities, servo=servo)
+        self.stage = Stage(self.layout.origin)
         self._fixture_names, self.fixtures = boxes_of(fixtures)
         self.contacts = self.strikes = 0
         self.last_contact = ""

@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import tempfile
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,9 +12,9 @@ from rich.console import Console
 from rich.markup import escape
 from rich.table import Table
 
-from ssv_bringup import loopback, observers, parameter_file, table
+from ssv_bringup import drivers, loopback, observers, parameter_file, table
 from ssv_bringup.runner import Graph
-from ssv_core import InvalidArgumentError
+from ssv_core import InvalidArgumentError, Robot, catalog
 from ssv_core.text import printable
 
 if TYPE_CHECKING:
@@ -23,6 +24,12 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.add_argument("--seed", type=int, default=0, help="of goals, obstacles and noise")
+    parser.add_argument("--robot", help="a built-in robot or an imported one's folder (fr3)")
+    parser.add_argument(
+        "--driver",
+        metavar="PROFILE",
+        help=f"to simulate: {', '.join(drivers.NAMES)}, or a file (by the robot's name)",
+    )
     length = parser.add_mutually_exclusive_group()
     length.add_argument(
         "--goals", type=int, default=6, help="how many; the last is reached on a refined path"
@@ -52,10 +59,10 @@ def run(args: argparse.Namespace) -> int:
     if not 0 <= args.seed < 2**31:
         raise InvalidArgumentError(f"--seed must be from 0 to {2**31 - 1}, not {args.seed}")
     console = Console(highlight=False, soft_wrap=True)
-    nodes = _nodes(args)
     loopback.confine()
     os.environ.update(table.ONE_THREAD)
-    with Graph(logs=args.logs) as graph:
+    with tempfile.TemporaryDirectory() as folder, Graph(logs=args.logs) as graph:
+        nodes = _nodes(args, Path(folder), console)
         with console.status("Starting the nodes (the first start compiles their kernels)"):
             graph.start(*nodes)
         domain = os.environ.get("ROS_DOMAIN_ID", "0")
@@ -65,13 +72,33 @@ def run(args: argparse.Namespace) -> int:
         return _serve(graph, console) if args.stay else _perform(graph, console, args)
 
 
-def _nodes(args: argparse.Namespace) -> list[table.NodeSpec]:
+def _nodes(args: argparse.Namespace, folder: Path, console: Console) -> list[table.NodeSpec]:
     cell = {"seed": args.seed, "scenario": (args.scenario or "parked") if args.stay else "empty"}
-    layers = [parameter_file.read(args.params)] if args.params else []
+    from_file = parameter_file.read(args.params) if args.params else {}
+    name = args.robot or from_file.get("*", {}).get("robot", "fr3")
+    layers: list[table.Layer] = [from_file]
+    if args.driver or name != "fr3":
+        layers = [*_for_robot(name, args.driver, folder, console), drivers.changes(from_file)]
+    layers.append({"*": {"robot": name}})
     if role := args.move_group or (not args.stay and "follow"):
         layers.append({"planner": {"move_group": role}})
     nodes = table.simulation(*layers, {"cell": cell, "viewer": observers.PAGE}, view=args.view)
     return [*nodes, observers.recorder(args.record)] if args.record else nodes
+
+
+def _for_robot(name: str, driver: str | None, folder: Path, console: Console) -> list[table.Layer]:
+    """Return its driver's profile, its table, which may go into `folder`, and its field."""
+    from ssv_planner.field.weights import weights_file
+    from ssv_sim.scenario import layout_of
+
+    robot = Robot.load(name)
+    driver = driver or drivers.usual_for(catalog.outline(name))
+    layers = [drivers.profile(driver), {"*": {"scene_file": layout_of(robot).table_file(folder)}}]
+    console.print(_plain(f"Simulating {robot.name} behind the driver {driver}"))
+    if not weights_file(robot, "neural").exists():
+        console.print(_plain(f"Using the exact field, until you run: ssv train {name}"))
+        layers.append({"mpc": {"field": "exact"}, "planner": {"field": "exact"}})
+    return layers
 
 
 def _serve(graph: Graph, console: Console) -> int:

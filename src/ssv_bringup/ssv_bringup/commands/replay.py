@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,10 +54,10 @@ def run(args: argparse.Namespace) -> int:
 
     as_positive("--rate", args.rate)
     console = Console(highlight=False, soft_wrap=True)
-    with Bag(args.bag) as bag:
+    with Bag(args.bag) as bag, tempfile.TemporaryDirectory() as folder:
         for damage in bag.damage:
             console.print(f"[yellow]{escape(printable(damage))}")
-        outcome = _replay(bag, args, console)
+        outcome = _replay(bag, args, Path(folder), console)
     figures = Table("", "", show_header=False)
     for name, value in outcome.summary().items():
         figures.add_row(name, escape(printable(value)))
@@ -66,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     return 0 if outcome.updates and not outcome.beyond_limits else 1
 
 
-def _replay(bag: "Bag", args: argparse.Namespace, console: Console) -> "Outcome":
+def _replay(bag: "Bag", args: argparse.Namespace, folder: Path, console: Console) -> "Outcome":
     from ssv_core.ros.parameters import from_values
     from ssv_sim.bags.outcome import Outcome
     from ssv_sim.bags.routing import route
@@ -74,7 +75,7 @@ def _replay(bag: "Bag", args: argparse.Namespace, console: Console) -> "Outcome"
     from ssv_sim.nodes.client import open_client
     from ssv_sim.nodes.player import Player
 
-    layers = _layers(bag, args)
+    layers = _layers(bag, args, folder)
     [clusterer] = table.nodes(["clusterer"], *layers)
     settings: Any = from_values(table.settings_of("clusterer"), clusterer.ros_parameters)
     robot = Robot.load(settings.robot).with_prefix(settings.arm_prefix)
@@ -125,16 +126,19 @@ def _replay(bag: "Bag", args: argparse.Namespace, console: Console) -> "Outcome"
     return outcome
 
 
-def _layers(bag: "Bag", args: argparse.Namespace) -> list[Layer]:
+def _layers(bag: "Bag", args: argparse.Namespace, folder: Path) -> list[Layer]:
     """Return the parameters that the user chose, over the table of a simulated cell's bag."""
-    from ssv_sim import TABLE_FILE
+    from ssv_sim.scenario import layout_of
 
     options = {"robot": args.robot, "scene_file": args.scene}
-    return [
-        {"*": {"scene_file": TABLE_FILE}} if "/sim/truth" in bag.types else {},
+    layers = [
         parameter_file.read(args.params) if args.params else {},
         {name: {k: v for k, v in options.items() if v} for name in table.PACKAGES},
     ]
+    if "/sim/truth" in bag.types:
+        robot = Robot.load(table.nodes(["clusterer"], *layers)[0].parameters.get("robot", "fr3"))
+        layers.insert(0, {"*": {"scene_file": layout_of(robot).table_file(folder)}})
+    return layers
 
 
 def _fixed_parameters(routes: "Routes") -> Layer:

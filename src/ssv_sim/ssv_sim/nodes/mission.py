@@ -90,6 +90,8 @@ class Mission:
         """Mend what a failed run has left behind, or say why that cannot be done."""
         for _ in range(_ATTEMPTS):
             if self._truth.reflexes > self._recovered:
+                if not self._recovery.service_is_ready():  # It is Franka's alone.
+                    return f"It has stopped with {self._truth.last_reflex}"
                 self._recovered = self._truth.reflexes
                 if not (answer := self._client.call(self._recovery, Trigger.Request())).success:
                     return str(answer.message)
@@ -153,4 +155,6 @@ class Mission:
         return str(code.message or f"The goal ended with code {code.val}")
 
     def _distance(self, target: JointState) -> float:
-        return float(np.abs(np.subtract(self._truth.arm.position, target.position)).max())
+        """An endless joint may have got there in another turn."""
+        offsets = np.subtract(self._truth.arm.position, target.position)
+        return float(np.abs((offsets + np.pi) % (2 * np.pi) - np.pi).max())

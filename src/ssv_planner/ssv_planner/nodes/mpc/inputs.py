@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from franka_msgs.msg import FrankaRobotState
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from ssv_msgs.msg import ObstacleArray
 
 from ssv_core import Robot, Scene, SsvError
 from ssv_core.ros.cameras import CameraFaults
+from ssv_core.ros.franka import franka_type
 from ssv_core.ros.joint_history import JointSample, JointStateError
 from ssv_core.ros.joint_states import JointStates
 from ssv_core.ros.node import SsvNode
@@ -24,11 +24,11 @@ _SILENT = (
     "call the service recover"
 )
 _UNSEEING = "is a camera covered or down, or the clusterer or the tracker? /diagnostics says which"
-_HALTED = {
-    FrankaRobotState.ROBOT_MODE_GUIDING: "is being guided by hand",
-    FrankaRobotState.ROBOT_MODE_REFLEX: "has stopped in a reflex",
-    FrankaRobotState.ROBOT_MODE_USER_STOPPED: "is held by the user stop",
-    FrankaRobotState.ROBOT_MODE_AUTOMATIC_ERROR_RECOVERY: "is recovering from an error",
+_HALTED = {  # by FrankaRobotState.robot_mode
+    3: "is being guided by hand",
+    4: "has stopped in a reflex",
+    5: "is held by the user stop",
+    6: "is recovering from an error",
 }
 
 
@@ -48,7 +48,8 @@ class Inputs:
         self.follower = SceneFollower(node, robot, self._joints)
         self._state: Poller[Any] | None = None
         if settings.robot_state_topic:
-            self._state = Poller(node, FrankaRobotState, settings.robot_state_topic)
+            kind = franka_type("msg/FrankaRobotState")
+            self._state = Poller(node, kind, settings.robot_state_topic)
         self._obstacles = node.create_subscription(ObstacleArray, "obstacles", self._receive, 1)
         self._topic = self._obstacles.topic_name
         self._cameras = CameraFaults(node)
@@ -60,7 +61,7 @@ class Inputs:
         self.objects = Scene()  # its known objects: the same Scene until they change
 
     def joints(self) -> JointSample:
-        """Return the arm's state, if the arm is fit to move."""
+        """Return the arm's state, if it is fit to move, stamped for the command that it answers."""
         state = self._state and self._state.newest()
         if state and state.robot_mode in _HALTED:
             errors = state.current_errors
@@ -68,10 +69,11 @@ class Inputs:
             cause = f" ({', '.join(names)})" if names else ""
             raise RefusalError(Codes.CONTROL_FAILED, f"The arm {_HALTED[state.robot_mode]}{cause}")
         try:
-            return self._joints.latest(max_age=self._node.settings.joint_timeout)
+            sample = self._joints.latest(max_age=self._node.settings.joint_timeout)
         except JointStateError as error:
             message = f"{error}. {_SILENT}" if self._state else str(error)
             raise GapError(Codes.ROBOT_STATE_STALE, message) from None
+        return sample._replace(stamp=sample.stamp - self._node.settings.servo_lag)
 
     def spheres(self, now: float) -> Scene:
         """Return the tracked obstacles, if they are fresh."""

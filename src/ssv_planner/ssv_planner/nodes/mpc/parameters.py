@@ -70,6 +70,12 @@ class MpcParameters(ControllerParameters):
         unit="s",
         range=(0.02, 0.1),
     )
+    servo_lag: float = parameter(
+        0.0,
+        "How long a position-controlled arm trails its commands; that is not counted as straying",
+        unit="s",
+        range=(0, 0.2),
+    )
     robot_state_topic: str = parameter(
         "/franka_robot_state_broadcaster/robot_state", "FrankaRobotState, or none for other arms"
     )

@@ -5,7 +5,6 @@ from typing import Any
 
 from action_msgs.msg import GoalStatus
 from controller_manager_msgs.srv import ListControllers, SetHardwareComponentState, SwitchController
-from franka_msgs.action import ErrorRecovery
 from lifecycle_msgs.msg import State
 from rclpy.action import ActionClient
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -15,6 +14,7 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from ssv_core import SsvError
+from ssv_core.ros.franka import franka_type
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.ros2_control import BROADCASTERS, HARDWARE, controller_of, manager_beside
 from ssv_core.ros.stamps import to_duration
@@ -43,9 +43,8 @@ class _Recovery:
         def client(service: type, name: str) -> Client:
             return node.create_client(service, f"{manager}/{name}", callback_group=group)
 
-        self._action = ActionClient(
-            node, ErrorRecovery, settings.recovery_action, callback_group=group
-        )
+        self._kind = kind = franka_type("action/ErrorRecovery")
+        self._action = ActionClient(node, kind, settings.recovery_action, callback_group=group)
         self._hardware = client(SetHardwareComponentState, "set_hardware_component_state")
         self._list = client(ListControllers, "list_controllers")
         self._switch = client(SwitchController, "switch_controller")
@@ -76,7 +75,7 @@ class _Recovery:
         name = self._node.settings.recovery_action
         if not self._action.server_is_ready():
             raise SsvError(f"nothing serves {name}; is Franka's driver running?")
-        handle = await self._answer(self._action.send_goal_async(ErrorRecovery.Goal()), name)
+        handle = await self._answer(self._action.send_goal_async(self._kind.Goal()), name)
         if not handle.accepted:
             raise SsvError(f"{name} rejected the request")
         outcome = await self._answer(handle.get_result_async(), name)

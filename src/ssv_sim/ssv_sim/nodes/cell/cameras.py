@@ -53,7 +53,8 @@ class CameraDriver:
             veils=settings.veils,
         )
         pose, seed = look_at(position, settings.camera_target), settings.seed * 64 + index
-        fixtures = _with_floor(world.fixtures, settings.floor_depth)
+        pose[:3, 3] += world.layout.origin
+        fixtures = _with_floor(world.fixtures, world.layout.origin, settings.floor_depth)
         self._camera = DepthCamera(pose, fixtures, sensor, seed=seed)
         self._knocked = DepthCamera(pose @ _KNOCK, fixtures, sensor, seed=seed)
         self._camera.capture(world.visible())  # compiles
@@ -97,11 +98,11 @@ class CameraDriver:
         return [_info(header, self._camera.sensor), _image(header, points[..., 2], self._encoding)]
 
 
-def _with_floor(fixtures: Boxes, depth: float) -> Boxes:
+def _with_floor(fixtures: Boxes, origin: Array, depth: float) -> Boxes:
     if not depth:
         return fixtures
     pose = np.eye(4)
-    pose[2, 3] = -depth - _FLOOR[2]
+    pose[:3, 3] = origin - (0.0, 0.0, depth + _FLOOR[2])
     return Boxes(np.vstack([fixtures[0], pose[None]]), np.vstack([fixtures[1], _FLOOR]))
 
 

@@ -24,9 +24,12 @@ class Commands:
         self.refusals = 0
         self.last_refusal = ""
         settings, qos = node.settings, QoSProfile(depth=50)
+        topics = {
+            JointTrajectory: settings.trajectory_topic,
+            Float64MultiArray: settings.velocity_topic,
+        }
         self._inputs: list[Poller[Any]] = [
-            Poller(node, JointTrajectory, settings.trajectory_topic, qos=qos),
-            Poller(node, Float64MultiArray, settings.velocity_topic, qos=qos),
+            Poller(node, kind, topic, qos=qos) for kind, topic in topics.items() if topic
         ]
 
     def take(self) -> list[tuple[float, Command]]:

@@ -1,17 +1,18 @@
 """What it takes to get the simulated robot going again: error recovery, then ros2_control."""
 
 import posixpath
+from typing import Any
 
 from controller_manager_msgs.msg import ControllerState
 from controller_manager_msgs.srv import ListControllers, SetHardwareComponentState, SwitchController
-from franka_msgs.action import ErrorRecovery
 from lifecycle_msgs.msg import State
-from rcl_interfaces.msg import ParameterType, ParameterValue
 from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionServer
 from rclpy.action.server import ServerGoalHandle
+from rclpy.parameter import Parameter
 from rclpy.task import Future
 
+from ssv_core.ros.franka import franka_type
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.ros2_control import BROADCASTERS, HARDWARE, controller_of, manager_beside
 from ssv_sim.arm import Arm, Mode
@@ -28,19 +29,23 @@ _LABELS = {
 class ControllerManager:
     """As in franka_ros2 3.3 and later, a fault during control takes down every controller.
 
-    The trajectory and the velocity controller share the arm, and are switched together.
+    The trajectory and the velocity controller share the arm, and are switched together. Any
+    other driver has no error recovery: activating its controller clears a stop.
     """
 
     def __init__(self, node: SsvNode[CellParameters], arm: Arm) -> None:
         settings = node.settings
         self._node, self._arm = node, arm
         topics = settings.trajectory_topic, settings.velocity_topic
-        self._commanding = {controller_of(topic) for topic in topics}
-        self._active = {*BROADCASTERS, *self._commanding}
+        self._commanding = {controller_of(topic) for topic in topics if topic}
+        self._is_franka = bool(settings.robot_state_topic)
+        self._active = {*BROADCASTERS[: 1 + self._is_franka], *self._commanding}
         self._loaded = sorted(self._active)
         self._hardware = _ACTIVE
         self._recoveries: list[Future] = []
-        ActionServer(node, ErrorRecovery, settings.recovery_action, self._recover)
+        if self._is_franka:
+            self._recovery = franka_type("action/ErrorRecovery")
+            ActionServer(node, self._recovery, settings.recovery_action, self._recover)
         manager = manager_beside(settings.recovery_action)
         node.create_service(ListControllers, f"{manager}/list_controllers", self._list)
         node.create_service(SwitchController, f"{manager}/switch_controller", self._switch)
@@ -67,24 +72,26 @@ class ControllerManager:
                 self._activate(self._commanding)
             self._recoveries.pop().set_result(recovered)
 
-    async def _recover(self, goal: ServerGoalHandle) -> ErrorRecovery.Result:
+    async def _recover(self, goal: ServerGoalHandle) -> Any:
         outcome = Future(executor=self._node.executor)
         self._recoveries.append(outcome)
         if await outcome:
             goal.succeed()
         else:
             goal.abort()
-        return ErrorRecovery.Result()
+        return self._recovery.Result()
 
     def _describe(self, request: GetParameters.Request, _: object) -> GetParameters.Response:
-        """Answer for the trajectory controller, of whose parameters only one is simulated."""
-        interfaces = ParameterValue(
-            type=ParameterType.PARAMETER_STRING_ARRAY,
-            string_array_value=[self._node.settings.command_interface],
-        )
-        values = [
-            interfaces if x == "command_interfaces" else ParameterValue() for x in request.names
-        ]
+        """Answer for the trajectory controller. Like rclcpp, give nothing if a name is unknown."""
+        arm = self._arm
+        interface = "effort" if arm.physics else "position" if arm.servo else "velocity"
+        known: dict[str, Any] = {
+            "command_interfaces": [interface],
+            "interpolate_from_desired_state": not arm.servo,
+            **{f"gains.{name}.antiwindup_strategy": "legacy" for name in arm.robot.joint_names},
+        }
+        names = request.names if known.keys() >= set(request.names) else []
+        values = [Parameter(name, value=known[name]).get_parameter_value() for name in names]
         return GetParameters.Response(values=values)
 
     def _list(self, *_: object) -> ListControllers.Response:
@@ -130,6 +137,8 @@ class ControllerManager:
         if names and self._hardware != _ACTIVE:
             return f"The hardware is {_LABELS[self._hardware]}"
         if names & self._commanding:
+            if not self._is_franka:
+                self._arm.recover()
             if not self._arm.activate():
                 return (
                     f"The robot takes no commands in mode {self._arm.mode.name}, or while braking"

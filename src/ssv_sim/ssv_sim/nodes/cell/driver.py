@@ -1,23 +1,22 @@
-"""What franka_ros2's broadcasters and its gripper node publish."""
+"""What a driver's broadcasters and its gripper node publish."""
 
 import random
 
-from franka_msgs.msg import Errors, FrankaRobotState
-from geometry_msgs.msg import Point
+from rclpy.publisher import Publisher
 from sensor_msgs.msg import JointState
 
 from ssv_core.arrays import Array
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.ros2_control import BROADCASTERS
 from ssv_core.ros.stamps import to_time
-from ssv_sim.arm import Arm, Mode
+from ssv_sim.arm import Arm
 from ssv_sim.controller import CYCLE
 from ssv_sim.nodes.cell.faults import Faults
+from ssv_sim.nodes.cell.franka_state import FrankaState
 from ssv_sim.nodes.cell.parameters import CellParameters
-from ssv_sim.nodes.messages import Pace, transform
+from ssv_sim.nodes.messages import Pace
 
 _GRIPPER_RATE = 15.0
-_POSE_RATE = 50.0  # o_t_ee is renewed no more often, to keep 1 kHz affordable
 
 
 class Driver:
@@ -33,19 +32,15 @@ class Driver:
             position=[float(value) for value in robot.held_joints.values()],
             velocity=[0.0] * len(robot.held_joints),
         )
-        self._state = FrankaRobotState(control_command_success_rate=1.0)
-        self._state.o_t_ee.header.frame_id = robot.base_link
-        self._error, self._no_errors = "", Errors()
         self._random = random.Random(settings.seed)
 
         self._node = node
         self._joint_outputs = [node.create_publisher(JointState, settings.joint_states_topic, 100)]
-        self._state_output = node.create_publisher(FrankaRobotState, settings.robot_state_topic, 10)
-        self._finger_output = node.create_publisher(JointState, "/franka_gripper/joint_states", 1)
+        self._franka = FrankaState(node, arm) if settings.robot_state_topic else None
+        topic = settings.gripper_states_topic
+        self._gripper = node.create_publisher(JointState, topic, 1) if topic else None
         self._joint_pace = Pace(settings.joint_state_rate)
-        self._state_pace = Pace(settings.robot_state_rate)
         self._finger_pace = Pace(_GRIPPER_RATE)
-        self._pose_pace = Pace(_POSE_RATE)
 
     def publish(self, states: Array, epoch: float, active: set[str]) -> None:
         """Report the cycles that led up to now, through those broadcasters that are `active`.
@@ -53,20 +48,32 @@ class Driver:
         `epoch` is the ROS time of the arm's time zero.
         """
         arm = self._arm
-        if self._finger_pace.due(arm.time):
-            self.fingers.header.stamp = to_time(epoch + arm.time)
-            self._finger_output.publish(self.fingers)
+        if self._gripper and self._finger_pace.due(arm.time):
+            self._publish_fingers(self._gripper, epoch + arm.time)
         if self._faults.driver_silent:
             return
         sends_joints, sends_state = (name in active for name in BROADCASTERS)
         for index in range(len(states)):
             time = arm.time - (len(states) - 1 - index) * CYCLE
             if sends_joints and self._joint_pace.due(time):
-                _fill(self.joints, states[index], epoch + time)
+                position, velocity, _ = states[index]
+                self.joints.header.stamp = to_time(epoch + time)
+                self.joints.position = (
+                    arm.servo.reported(position) if arm.servo else position.tolist()
+                )
+                self.joints.velocity = velocity.tolist()
                 self._publish_joints()
-            if sends_state and self._state_pace.due(time):
-                _fill(self._state.measured_joint_state, states[index], epoch + time)
-                self._publish_state(states[index], time)
+            if sends_state and self._franka:
+                self._franka.publish(states[index], time, epoch)
+
+    def _publish_fingers(self, output: Publisher, stamp: float) -> None:
+        """Franka's gripper node is never told the arm's prefix."""
+        names = [name.removeprefix(self._settings.arm_prefix) for name in self.fingers.name]
+        message = JointState(
+            name=names, position=self.fingers.position, velocity=self.fingers.velocity
+        )
+        message.header.stamp = to_time(stamp)
+        output.publish(message)
 
     def _publish_joints(self) -> None:
         if not (self._faults.joints_shuffled or self._faults.joints_split):
@@ -88,29 +95,6 @@ class Driver:
             message = JointState(name=names, position=positions, velocity=velocities)
             message.header = self.joints.header
             output.publish(message)
-
-    def _publish_state(self, state: Array, time: float) -> None:
-        arm, message = self._arm, self._state
-        measured = message.measured_joint_state
-        measured.name = arm.robot.joint_names
-        message.header.stamp = message.o_t_ee.header.stamp = measured.header.stamp
-        message.desired_joint_state = measured
-        message.ddq_d, message.time, message.robot_mode = state[2], time, int(arm.mode)
-        if arm.error != self._error:
-            self._error, message.last_motion_errors = arm.error, Errors(**{arm.error: True})
-        in_reflex = arm.mode is Mode.REFLEX
-        message.current_errors = message.last_motion_errors if in_reflex else self._no_errors
-        if self._pose_pace.due(time):
-            tip = transform("", "", arm.robot.link_pose(state[0])).transform
-            shift = tip.translation
-            message.o_t_ee.pose.position = Point(x=shift.x, y=shift.y, z=shift.z)
-            message.o_t_ee.pose.orientation = tip.rotation
-        self._state_output.publish(message)
-
-
-def _fill(message: JointState, state: Array, stamp: float) -> None:
-    message.header.stamp = to_time(stamp)
-    message.position, message.velocity = state[0].tolist(), state[1].tolist()
 
 
 def _rows(message: JointState) -> list[tuple[str, float, float]]:

@@ -6,22 +6,24 @@ arm's TF look alive when the driver has died.
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
-from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
 from ssv_core import Robot
 from ssv_core.kinematics import body_poses
+from ssv_core.ros.node import SsvNode
 from ssv_core.ros.stamps import to_time
+from ssv_sim.nodes.cell.parameters import CellParameters
 from ssv_sim.nodes.messages import Pace, place, transform
 
 _RATE = 30.0
+_TOPIC = "/joint_states"
 
 
 class Merger:
-    """Publishes /joint_states and /tf. `static` holds the links that belong on /tf_static."""
+    """Publishes /tf, and /joint_states unless the driver does. `static` belongs on /tf_static."""
 
-    def __init__(self, node: Node, robot: Robot) -> None:
+    def __init__(self, node: SsvNode[CellParameters], robot: Robot) -> None:
         self._robot = robot
         frames = {0: robot.base_link}
         for name, link in robot.links.items():
@@ -37,7 +39,8 @@ class Merger:
             for row, parent in enumerate(robot.chain.parents)
         ]
         self._pace = Pace(_RATE)
-        self._joint_output = node.create_publisher(JointState, "/joint_states", 10)
+        is_drivers = node.resolve_topic_name(node.settings.joint_states_topic) == _TOPIC
+        self._joint_output = None if is_drivers else node.create_publisher(JointState, _TOPIC, 10)
         self._tf_output = node.create_publisher(TFMessage, "/tf", 100)
 
     def publish(self, joints: JointState, fingers: JointState, now: float) -> None:
@@ -50,7 +53,8 @@ class Merger:
             velocity=joints.velocity + fingers.velocity,
         )
         merged.header.stamp = to_time(now)
-        self._joint_output.publish(merged)
+        if self._joint_output:
+            self._joint_output.publish(merged)
 
         poses = body_poses(self._robot.chain, np.array([joints.position]))[0] @ self._offsets
         place(self._moving, np.linalg.solve(poses[self._robot.chain.parents], poses[1:]))

@@ -1,6 +1,9 @@
-"""The simulated cell: an FR3 with its driver, depth cameras, moving obstacles and the truth."""
+"""The simulated cell: an arm with its driver, depth cameras, moving obstacles and the truth."""
 
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -17,7 +20,6 @@ from ssv_core.ros.health import ERROR, OK
 from ssv_core.ros.node import SsvNode, load_robot, run_node
 from ssv_core.ros.stamps import to_time
 from ssv_core.text import printable
-from ssv_sim import TABLE_FILE
 from ssv_sim.arm import Mode
 from ssv_sim.controller import CYCLE, Point, Trajectory
 from ssv_sim.nodes.cell.cameras import CameraDriver
@@ -30,7 +32,8 @@ from ssv_sim.nodes.cell.parameters import CellParameters
 from ssv_sim.nodes.messages import Pace
 from ssv_sim.physics import Physics
 from ssv_sim.pid import CONTROLLERS_FILE, read_gains
-from ssv_sim.scenario import READY, make_scenario
+from ssv_sim.scenario import layout_of, make_scenario
+from ssv_sim.servo import Servo
 from ssv_sim.world import World
 
 _TICK = 0.01  # s between batches of control cycles
@@ -44,14 +47,23 @@ class Cell(SsvNode[CellParameters]):
         super().__init__("cell", CellParameters)
         settings = self.settings
         robot = load_robot(settings)
-        fixtures = Scene.from_moveit_yaml(settings.scene_file or TABLE_FILE)
+        with tempfile.TemporaryDirectory() as folder:
+            file = settings.scene_file or layout_of(robot).table_file(Path(folder))
+            fixtures = Scene.from_moveit_yaml(file)
+        servo = self._servo(robot)
         self._world = world = World(
-            robot, fixtures, self._physics(robot), smooth_velocities=settings.smooth_velocities
+            robot,
+            fixtures,
+            None if servo else self._physics(robot),
+            smooth_velocities=settings.smooth_velocities,
+            servo=servo,
         )
-        make_scenario(robot, 0)  # This and the next four lines compile the kernels.
-        world.arm.drive(0 * READY)
+        with suppress(SsvError):  # This and the next lines compile the kernels.
+            make_scenario(robot, 0)
+        start = world.arm.state[0].copy()
+        world.arm.drive(0 * start)
         world.advance(CYCLE)
-        world.arm.follow(Trajectory(robot.joint_names, [Point(0.0, READY)]))
+        world.arm.follow(Trajectory(robot.joint_names, [Point(0.0, start)]))
         world.advance(2 * CYCLE)
         world.stage.play(make_scenario(robot, settings.seed, 0, settings.scenario))
 
@@ -81,6 +93,15 @@ class Cell(SsvNode[CellParameters]):
         self._on_system_time = not self.get_parameter("use_sim_time").value
         self._logged = (0, 0)
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _servo(self, robot: Robot) -> Servo | None:
+        settings = self.settings
+        has_gains = robot.joint_names[0].endswith("fr3_joint1") or settings.controllers_file
+        if settings.command_interface == "effort" and not has_gains:
+            self.get_logger().info(f"There are no gains for {robot.name}: using positions")
+        elif settings.command_interface != "position":
+            return None
+        return Servo(robot, settings.servo_lag, wraps=settings.wrapped_angles)
 
     def _physics(self, robot: Robot) -> Physics | None:
         settings = self.settings

@@ -9,7 +9,7 @@ _RATE = (1.0, 1000.0)
 
 @dataclass(frozen=True)
 class CellParameters(RobotParameters):
-    """An FR3 on a table, its driver, its cameras and the obstacles."""
+    """An arm on a table, its driver, its cameras and the obstacles."""
 
     seed: int = parameter(0, "Seeds the noise and the first scenario", range=(0, 2**31 - 1))
     scenario: str = parameter(
@@ -21,8 +21,15 @@ class CellParameters(RobotParameters):
 
     command_interface: str = parameter(
         "effort",
-        "What the trajectory controller drives: an arm with mass, or one that follows exactly",
-        choices=("effort", "velocity"),
+        "What the trajectory controller drives: an arm with mass, one that follows exactly, or one "
+        "that trails by servo_lag; an arm without gains for effort gets position",
+        choices=("effort", "velocity", "position"),
+    )
+    servo_lag: float = parameter(
+        0.0, "The arm's time constant on the position interface", unit="s", range=(0.0, 0.2)
+    )
+    wrapped_angles: bool = parameter(
+        False, "On that interface, report every angle within ±pi, as Kinova's driver does"
     )
     controllers_file: str = parameter(
         "", "Has the effort controller's gains; none: config/fr3_controllers.yaml"
@@ -37,7 +44,8 @@ class CellParameters(RobotParameters):
         "/fr3_arm_controller/joint_trajectory", "The trajectory controller's input"
     )
     velocity_topic: str = parameter(
-        "/fr3_velocity_controller/commands", "The velocity controller's Float64MultiArray input"
+        "/fr3_velocity_controller/commands",
+        "The velocity controller's Float64MultiArray input, or none",
     )
     smooth_velocities: bool = parameter(
         False, "Limit the acceleration and jerk of velocity commands; the stock driver does not"
@@ -46,7 +54,8 @@ class CellParameters(RobotParameters):
         100.0, "Of the driver's joint states; the real one is 1000", unit="Hz", range=_RATE
     )
     robot_state_topic: str = parameter(
-        "/franka_robot_state_broadcaster/robot_state", "Where FrankaRobotState goes"
+        "/franka_robot_state_broadcaster/robot_state",
+        "Where FrankaRobotState goes; none for another maker's driver",
     )
     robot_state_rate: float = parameter(
         25.0, "Of FrankaRobotState; the real one is 1000", unit="Hz", range=_RATE
@@ -69,7 +78,7 @@ class CellParameters(RobotParameters):
     )
     camera_positions: tuple[float, ...] = parameter(
         (1.1, 0.0, 1.9, 0.3, -1.5, 1.4),
-        "x, y, z of each camera in the base's frame; those without a topic are not used",
+        "x, y, z of each camera from the arm's foot; those without a topic are not used",
         unit="m",
     )
     camera_target: tuple[float, ...] = parameter(
@@ -100,7 +109,7 @@ class CellParameters(RobotParameters):
         range=(0.0, 1.0),
     )
     floor_depth: float = parameter(
-        0.8, "How far below the base the cameras see a floor; 0: none", unit="m", range=(0.0, 10.0)
+        0.8, "How far below the table the cameras see a floor; 0: none", unit="m", range=(0.0, 10.0)
     )
 
     def camera_topics(self) -> tuple[str, ...]:

@@ -1,0 +1,26 @@
+# Universal_Robots_ROS2_Driver, as ur_control.launch.py starts it on Jazzy.
+
+/**:
+  ros__parameters:
+    joint_states_topic: /joint_states
+    gripper_states_topic: ""
+
+/**/planner:
+  ros__parameters:
+    trajectory_topic: &controller /scaled_joint_trajectory_controller/joint_trajectory
+
+/**/mpc:
+  ros__parameters:
+    trajectory_topic: *controller
+    robot_state_topic: ""
+    servo_lag: &lag 0.03  # s, the look-ahead that the driver gives servoj; not measured
+
+# Only the simulator reads this section, to play that driver.
+/**/cell:
+  ros__parameters:
+    trajectory_topic: *controller
+    command_interface: position
+    velocity_topic: ""
+    robot_state_topic: ""
+    silent_after_reflex: false
+    servo_lag: *lag
