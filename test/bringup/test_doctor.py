@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import rclpy
 from controller_manager_msgs.srv import SwitchController
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ssv_bringup import loopback, table
@@ -47,6 +48,7 @@ def test_a_sound_cell_passes_until_its_camera_is_miscalibrated_and_its_controlle
     assert "The camera is calibrated" in output
     assert 20 < int(re.search(r"see (\d+)% of the arm's reach", output)[1]) < 90
     assert "The controller fr3_arm_controller is active" in output
+    assert "fr3_arm_controller is of version 4.27 or later" in output
 
     [*_, pose] = (t for m in static for t in m.transforms if "camera" in t.child_frame_id)
     pose.transform.translation.y += 0.02
@@ -120,6 +122,33 @@ def test_each_fault_of_a_camera_is_named_with_its_remedy(ros):
 
     status, output = doctor(ros)
     assert status == 1 and "Pass --namespace /left" in output
+
+
+@pytest.mark.parametrize(
+    ("known", "release"), [({}, "4.22"), ({"interpolate_from_desired_state": True}, "4.27")]
+)
+def test_slow_joint_states_and_an_old_controller_are_named(module_ros, monkeypatch, known, release):
+    ros = module_ros
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(ros.domain))
+    if not ros.graph.alive("mpc"):
+        ros.start(table.node("mpc"))
+    driver = rclpy.create_node("fr3_arm_controller", context=ros.context)
+    driver.declare_parameters("", [("command_interfaces", ["effort"]), *known.items()])
+    output = driver.create_publisher(JointState, "/franka/joint_states", 10)
+    state = JointState(name=ROBOT.joint_names, position=STATES[0].tolist())
+
+    def report():
+        state.header.stamp = to_time(round(ros.now() / 0.2) * 0.2)
+        output.publish(state)
+
+    driver.create_timer(0.1, report)
+    ros.executor.add_node(driver)
+    try:
+        _, findings = doctor(ros, "--duration", "2")
+    finally:
+        driver.destroy_node()
+    assert "PROBLEM Joint states are too slow: 5 Hz on /franka/joint_states" in findings
+    assert f"PROBLEM The controller fr3_arm_controller is too old: before {release}" in findings
 
 
 def test_lost_large_messages_are_noticed(ros, tmp_path):

@@ -109,6 +109,15 @@ def test_there_is_no_scene_while_a_held_joint_is_out_of_place(ros, new_node):
     wait_for(ros, follower)
 
 
+def test_fingers_are_followed_though_frankas_gripper_never_gives_the_prefix(ros, new_node):
+    robot = Robot.load("fr3").with_prefix("left_")
+    follower = follow(new_node("planner", "/ssv"), robot, arm_prefix="left_")
+    fingers = ["fr3_finger_joint1", "fr3_finger_joint2"]
+    gripper = ros.publisher(JointState, "/franka_gripper/joint_states")
+    gripper.publish(JointState(name=fingers, position=[0.01, 0.01]))
+    ros.wait(lambda: follower.scene().joint_positions == {f"left_{x}": 0.01 for x in fingers})
+
+
 def test_fingers_are_followed_and_their_jitter_is_no_new_scene(ros, new_node):
     follower = follow(new_node("planner", "/ssv"))
     gripper = ros.publisher(JointState, "/franka_gripper/joint_states")

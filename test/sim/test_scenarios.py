@@ -18,9 +18,12 @@ from ssv_sim.scenario import (
     Scenario,
     blind_duration,
     goal_of,
+    layout_of,
     make_scenario,
 )
+from ssv_sim.servo import Servo
 from ssv_sim.world import World
+from support import descriptions
 
 FR3 = Robot.load("fr3")
 TABLE = Scene.from_moveit_yaml(TABLE_FILE)
@@ -173,6 +176,33 @@ def test_a_touch_is_a_strike_only_if_the_arm_moves_into_it(turn, duration, strik
     go(world, READY + turn * np.eye(7)[0], duration)
     world.advance(duration)
     assert (world.contacts, world.strikes) == (1, strikes)
+
+
+@pytest.mark.parametrize("name", ["ur5", "fetch"])
+def test_another_arm_swings_clear_of_its_table_and_is_hit_by_what_comes(name, tmp_path):
+    robot = Robot.load(name)
+    table = Scene.from_moveit_yaml(layout_of(robot).table_file(tmp_path))
+    world = World(robot, table, servo=Servo(robot))
+    for run, kind in enumerate(["empty", "empty", "parked"]):
+        scenario = make_scenario(robot, 0, run, kind)
+        assert world.arm.state[0] == pytest.approx(scenario.start)
+        tool = robot.link_pose(scenario.goal)[:3, 3] - world.layout.origin
+        assert tool[0] > 0 and tool[1] * (-1) ** run > 0.3 and 0.2 < tool[2] < 0.5
+        world.stage.play(scenario)
+        world.advance(world.arm.time + scenario.cue)
+        assert world.contacts == 0
+        world.arm.follow(Trajectory(robot.joint_names, [Point(2.0, scenario.goal)]))
+        world.advance(world.arm.time + 2.01)
+    assert world.last_contact.endswith("touched parked ball 1") and world.arm.reflexes == 0
+
+
+def test_an_arm_that_cannot_swing_stands_on_the_table_and_says_so(tmp_path):
+    robot = descriptions.imported(tmp_path, descriptions.arm()).robot
+    world = World(robot, Scene.from_moveit_yaml(layout_of(robot).table_file(tmp_path)))
+    world.advance(0.1)
+    assert world.contacts == 0
+    with pytest.raises(InvalidArgumentError, match="toy cannot swing"):
+        make_scenario(robot, 0, 1, "balls")
 
 
 def test_a_seed_repeats_a_scenario():

@@ -27,6 +27,13 @@ def test_the_arm_dodges_and_follows_a_refined_path_untouched(ros_domain, tmp_pat
     assert "Refused a command" not in (tmp_path / "cell.log").read_text()
 
 
+def test_another_arm_reaches_its_goal_under_its_own_driver(ros_domain):
+    options = ["--robot", "ur5", "--goals", "1", "--scenario", "empty"]
+    done = subprocess.run([*DEMO, *options], capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Simulating ur5 behind the driver ur" in done.stdout
+
+
 def test_ctrl_c_leaves_no_process_behind(ros):
     truths = ros.record(SimTruth, "/sim/truth")
     with subprocess.Popen(DEMO, start_new_session=True, stderr=subprocess.PIPE, text=True) as demo:

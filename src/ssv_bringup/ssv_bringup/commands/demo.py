@@ -20,6 +20,8 @@ from ssv_core.text import printable
 if TYPE_CHECKING:
     from ssv_sim.score import Run
 
+_UNDER_TABLE = 0.5  # m that are watched. A long arm's reach would take in the whole floor.
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
@@ -88,12 +90,19 @@ def _nodes(args: argparse.Namespace, folder: Path, console: Console) -> list[tab
 
 def _for_robot(name: str, driver: str | None, folder: Path, console: Console) -> list[table.Layer]:
     """Return its driver's profile, its table, which may go into `folder`, and its field."""
+    from ssv_perception.comparing.arm import Reach
     from ssv_planner.field.weights import weights_file
     from ssv_sim.scenario import layout_of
 
     robot = Robot.load(name)
     driver = driver or drivers.usual_for(catalog.outline(name))
-    layers = [drivers.profile(driver), {"*": {"scene_file": layout_of(robot).table_file(folder)}}]
+    layout, corner = layout_of(robot), Reach.of(robot).watched_box()[0]
+    corner[2] = max(corner[2], layout.origin[2] - _UNDER_TABLE)
+    cell: table.Layer = {
+        "*": {"scene_file": layout.table_file(folder)},
+        "clusterer": {"workspace_min": corner},
+    }
+    layers = [drivers.profile(driver), cell]
     console.print(_plain(f"Simulating {robot.name} behind the driver {driver}"))
     if not weights_file(robot, "neural").exists():
         console.print(_plain(f"Using the exact field, until you run: ssv train {name}"))

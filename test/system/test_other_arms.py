@@ -1,0 +1,117 @@
+"""The MPC as arm.launch.py starts it, behind other makers' simulated drivers."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from sensor_msgs.msg import JointState
+from ssv_msgs.action import MoveTo
+from ssv_msgs.msg import MpcStatus, ObstacleArray, SimTruth
+from std_msgs.msg import Header
+
+from ssv_bringup import drivers, launch_plan, table
+from ssv_bringup.runner import NodeError
+from ssv_core import Robot
+from ssv_core.robot_folder import write_robot
+from ssv_core.ros.polling import Poller
+from ssv_core.ros.stamps import to_time
+from support.loop import Log
+
+PAN, WRIST = np.eye(6)[[0, 5]]
+# These tests are about drivers, so a busy machine is not to end a goal.
+PATIENT = {"obstacle_timeout": 5.0, "joint_timeout": 2.0, "lead_time": 0.1, "max_gap": 5.0}
+
+
+@pytest.fixture(scope="module")
+def robot(tmp_path_factory):
+    """A UR5 at a real one's speed, whose last joint turns without end."""
+    ur5, folder = Robot.load("ur5"), tmp_path_factory.mktemp("robot")
+    limits = replace(ur5.limits, velocity=np.full(6, math.pi))
+    write_robot(replace(ur5, limits=limits, continuous_joints=ur5.joint_names[-1:]), folder)
+    return Robot.load(folder)
+
+
+@pytest.fixture(scope="module")
+def without_franka(tmp_path_factory):
+    """The environment of a machine on which franka_msgs cannot be imported."""
+    folder = tmp_path_factory.mktemp("shadow")
+    (folder / "franka_msgs.py").write_text("raise ImportError")
+    return {"PYTHONPATH": str(folder)}
+
+
+class Arm:
+    """A cell and its MPC. The test stands in for perception, and sees nothing in the way."""
+
+    def __init__(self, ros, robot, driver, environment):
+        self.ros, self.robot = ros, robot
+        arguments = {"robot": str(robot.folder), "driver": driver, "max_velocity": "1.5"}
+        [mpc] = (x for x in launch_plan.arm_plan(arguments).nodes if x.name == "mpc")
+        [cell] = table.nodes(["cell"], drivers.profile(driver))
+        nodes = [
+            cell.with_parameters(robot=robot.folder, scenario="empty", cloud_topics=[]),
+            mpc.with_parameters(field="exact", **PATIENT),
+        ]
+        ros.start(*(replace(node, environment=environment) for node in nodes))
+        self.truths = Log(ros, SimTruth, "/sim/truth")
+        self.status = Poller(ros.node, MpcStatus, "/ssv/mpc_status")
+        obstacles = ros.publisher(ObstacleArray, "/ssv/obstacles")
+
+        def see_nothing():
+            header = Header(stamp=to_time(ros.now()), frame_id=robot.base_link)
+            obstacles.publish(ObstacleArray(header=header))
+
+        ros.node.create_timer(1 / 15, see_nothing)
+        ros.wait(lambda: self.truths() and (x := self.status.newest()) and not x.message)
+
+    @property
+    def position(self):
+        return np.array(self.truths()[-1].arm.position)
+
+    def send(self, goal):
+        state = JointState(name=self.robot.joint_names, position=goal.tolist())
+        return self.ros.send_goal(MoveTo, "/ssv/move_to", MoveTo.Goal(joint_goal=state))
+
+    def expect_arrival(self, handle, goal):
+        error = self.ros.result(handle).result.error_code
+        assert error.val == Codes.SUCCESS, error.message
+        self.ros.wait(lambda: np.allclose(self.position, goal, atol=0.005), "the truth")
+        truth = self.truths()[-1]
+        assert (truth.last_reflex, truth.last_refusal) == ("", "")
+
+    def reach(self, goal):
+        self.expect_arrival(self.send(goal), goal)
+
+
+@pytest.fixture(scope="module")
+def ur(module_ros, robot, without_franka):
+    return Arm(module_ros, robot, "ur", without_franka)
+
+
+def test_a_ur_trails_its_commands_by_more_than_the_padding_and_arrives(ur):
+    ur.reach(ur.position + 1.5 * PAN)
+    assert max(truth.arm.velocity[0] for truth in ur.truths()) > 1.3
+    assert ur.ros.node.count_publishers("/joint_states") == 1
+
+
+def test_a_kinova_reaches_a_goal_beyond_pi_and_comes_back(ros, robot, without_franka):
+    arm = Arm(ros, robot, "kinova", without_franka)
+    reports = Poller(ros.node, JointState, "/joint_states")
+    others = arm.position * (1 - WRIST)
+    way = np.sign(arm.position[-1])
+    for angle in (2.9, 3.5, 3.0):
+        arm.reach(others + way * angle * WRIST)
+        reported = math.remainder(way * angle, math.tau)
+        assert reports.newest().position[-1] == pytest.approx(reported, abs=0.01)
+
+
+def test_an_xarm_is_heard_on_its_drivers_own_topic(ros, robot, without_franka):
+    arm = Arm(ros, robot, "xarm", without_franka)
+    arm.reach(arm.position + 0.2 * PAN)
+    assert ros.node.count_publishers("/xarm/joint_states") == 1
+
+
+def test_only_frankas_profile_needs_franka_msgs(ros, without_franka):
+    with pytest.raises(NodeError, match=r"robot_state_topic.*franka_msgs is not installed"):
+        ros.start(replace(table.node("mpc"), environment=without_franka))
