@@ -33,6 +33,7 @@ nav:
       - docs/install.md
       - docs/tutorial.md
       - docs/first-run-fr3.md
+      - docs/other-arms.md
       - docs/calibration.md
       - docs/safety.md
       - docs/limits.md

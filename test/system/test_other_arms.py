@@ -9,7 +9,7 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus, ObstacleArray, SimTruth
-from std_msgs.msg import Header
+from std_msgs.msg import Float64, Header
 
 from ssv_bringup import drivers, launch_plan, table
 from ssv_bringup.runner import NodeError
@@ -17,7 +17,7 @@ from ssv_core import Robot
 from ssv_core.robot_folder import write_robot
 from ssv_core.ros.polling import Poller
 from ssv_core.ros.stamps import to_time
-from support.loop import Log
+from support.loop import Log, stamp
 
 PAN, WRIST = np.eye(6)[[0, 5]]
 # These tests are about drivers, so a busy machine is not to end a goal.
@@ -46,11 +46,13 @@ class Arm:
 
     def __init__(self, ros, robot, driver, environment):
         self.ros, self.robot = ros, robot
-        arguments = {"robot": str(robot.folder), "driver": driver, "max_velocity": "1.5"}
+        arguments = {"robot": str(robot.folder), "driver": driver, "max_velocity": "1.0"}
         [mpc] = (x for x in launch_plan.arm_plan(arguments).nodes if x.name == "mpc")
         [cell] = table.nodes(["cell"], drivers.profile(driver))
         nodes = [
-            cell.with_parameters(robot=robot.folder, scenario="empty", cloud_topics=[]),
+            cell.with_parameters(
+                robot=robot.folder, scenario="empty", truth_rate=100.0, cloud_topics=[]
+            ),
             mpc.with_parameters(field="exact", **PATIENT),
         ]
         ros.start(*(replace(node, environment=environment) for node in nodes))
@@ -69,9 +71,15 @@ class Arm:
     def position(self):
         return np.array(self.truths()[-1].arm.position)
 
-    def send(self, goal):
+    def outlast(self, seconds):
+        """Return the first joint's speeds over the next so many seconds."""
+        began = self.ros.now()
+        self.ros.wait(lambda: stamp(self.truths()[-1]) > began + seconds, "the truth")
+        return np.abs([truth.arm.velocity[0] for truth in self.truths() if stamp(truth) > began])
+
+    def send(self, goal, **options):
         state = JointState(name=self.robot.joint_names, position=goal.tolist())
-        return self.ros.send_goal(MoveTo, "/ssv/move_to", MoveTo.Goal(joint_goal=state))
+        return self.ros.send_goal(MoveTo, "/ssv/move_to", MoveTo.Goal(joint_goal=state, **options))
 
     def expect_arrival(self, handle, goal):
         error = self.ros.result(handle).result.error_code
@@ -90,9 +98,40 @@ def ur(module_ros, robot, without_franka):
 
 
 def test_a_ur_trails_its_commands_by_more_than_the_padding_and_arrives(ur):
-    ur.reach(ur.position + 1.5 * PAN)
-    assert max(truth.arm.velocity[0] for truth in ur.truths()) > 1.3
+    ur.reach(ur.position + 1.0 * PAN)
+    assert max(truth.arm.velocity[0] for truth in ur.truths()) > 0.9
     assert ur.ros.node.count_publishers("/joint_states") == 1
+
+
+def test_the_speed_slider_slows_a_goal_under_way_and_a_paused_program_keeps_it(ur):
+    slider = ur.ros.publisher(Float64, "/sim/speed_slider")
+    goal = ur.position - 2.0 * PAN
+    handle = ur.send(goal)
+    outcome = handle.get_result_async()
+    ur.ros.wait(lambda: abs(ur.truths()[-1].arm.velocity[0]) > 0.9, "full speed")
+
+    slider.publish(Float64(data=40.0))
+    ur.outlast(0.6)
+    speeds = ur.outlast(1.0)
+    assert np.percentile(speeds, 75) == pytest.approx(0.4, abs=0.04)
+
+    slider.publish(Float64(data=0.0))
+    ur.outlast(0.5)
+    assert ur.outlast(0.7).max() < 1e-3 and not outcome.done()
+    slider.publish(Float64(data=100.0))
+    ur.expect_arrival(handle, goal)
+
+
+def test_a_goal_that_is_cancelled_in_a_pause_does_not_go_on_after_it(ur):
+    slider = ur.ros.publisher(Float64, "/sim/speed_slider")
+    handle = ur.send(ur.position + 1.0 * PAN)
+    ur.ros.wait(lambda: abs(ur.truths()[-1].arm.velocity[0]) > 0.5, "the arm to move")
+    slider.publish(Float64(data=0.0))
+    ur.ros.wait(lambda: abs(ur.truths()[-1].arm.velocity[0]) < 1e-3, "the arm to stand")
+    handle.cancel_goal_async()
+    assert ur.ros.result(handle).result.error_code.val == Codes.PREEMPTED
+    slider.publish(Float64(data=100.0))
+    assert ur.outlast(0.5).max() < 0.02
 
 
 def test_a_kinova_reaches_a_goal_beyond_pi_and_comes_back(ros, robot, without_franka):

@@ -144,6 +144,8 @@
     # How long a position-controlled arm trails its commands; that is not counted as straying [0 to
     # 0.2; s]
     servo_lag: 0.0
+    # Float64, the percentage of its speed that the arm's own controls allow; or none
+    speed_scaling_topic: ""
     # FrankaRobotState, or none for other arms
     robot_state_topic: "/franka_robot_state_broadcaster/robot_state"
     # Franka's ErrorRecovery, which the service `recover` calls
@@ -183,6 +185,8 @@
     servo_lag: 0.0
     # On that interface, report every angle within ±pi, as Kinova's driver does
     wrapped_angles: false
+    # On that interface, scale time by /sim/speed_slider, and report it there; or none
+    speed_scaling_topic: ""
     # Has the effort controller's gains; none: config/fr3_controllers.yaml
     controllers_file: ""
     # Scales how far masses and friction are from the robot model's [0 to 3]

@@ -27,6 +27,7 @@ _DRIVER_NAMES = (
     "moveit_namespace",
     "recovery_action",
     "robot_state_topic",
+    "speed_scaling_topic",
     "trajectory_topic",
 )
 

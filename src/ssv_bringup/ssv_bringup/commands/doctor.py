@@ -60,6 +60,7 @@ def _examine(namespace: str, duration: float) -> list[Finding]:
                 view_checks.views,
                 graph_checks.controller,
                 controller_checks.version,
+                controller_checks.speed_scaling,
                 graph_checks.reports,
             ]
         return [finding for check in checks for finding in check(survey)]

@@ -154,7 +154,7 @@ def _fixed_parameters(routes: "Routes") -> Layer:
             "cloud_reliability": "reliable",
             **({} if routes.joints else {"remove_arm": False}),
         },
-        "mpc": {"trajectory_topic": "", "robot_state_topic": ""},
+        "mpc": {"trajectory_topic": "", "robot_state_topic": "", "speed_scaling_topic": ""},
         "viewer": {**cameras, "page": True, "send_goals": False},
     }
 

@@ -33,7 +33,7 @@ from ssv_perception.cameras import info_topic_of
 
 _PATIENCE = 4.0  # s for discovery, and for an answer from a node
 _LEAD = 0.2  # s of joint states that a picture needs before its stamp, which may be late
-_OF_THE_MPC = ("trajectory_topic",)
+_OF_THE_MPC = ("speed_scaling_topic", "trajectory_topic")
 _PICTURES = 8  # that are kept of each camera
 
 

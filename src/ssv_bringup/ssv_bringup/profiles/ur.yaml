@@ -14,6 +14,7 @@
     trajectory_topic: *controller
     robot_state_topic: ""
     servo_lag: &lag 0.03  # s, the look-ahead that the driver gives servoj; not measured
+    speed_scaling_topic: &scaling /speed_scaling_state_broadcaster/speed_scaling
 
 # Only the simulator reads this section, to play that driver.
 /**/cell:
@@ -24,3 +25,4 @@
     robot_state_topic: ""
     silent_after_reflex: false
     servo_lag: *lag
+    speed_scaling_topic: *scaling

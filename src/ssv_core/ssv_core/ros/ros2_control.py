@@ -1,9 +1,11 @@
-"""The names under which Franka's bring-up runs ros2_control."""
+"""The names under which the drivers run ros2_control."""
 
 import posixpath
 
 BROADCASTERS = ("joint_state_broadcaster", "franka_robot_state_broadcaster")
 HARDWARE = "FrankaHardwareInterface"  # after the arm's prefix
+# A trajectory controller scales its time if one is set: UR's has the first, the stock one the last.
+SCALING_PARAMETERS = ("speed_scaling_interface_name", "speed_scaling.state_interface")
 
 
 def controller_of(topic: str) -> str:

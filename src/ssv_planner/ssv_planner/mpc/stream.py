@@ -1,5 +1,7 @@
 """The reference that the trajectory controller is following, spliced from successive commands."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ssv_core.arrays import Array
@@ -25,6 +27,11 @@ class Stream:
         """Move what was sent onto a clock that has jumped by so much."""
         if self._knots is not None:
             self._knots = self._knots._replace(times=self._knots.times + seconds)
+
+    def edit(self, change: Callable[[Knots], Knots]) -> None:
+        """Note that the controller has made something else of what was sent."""
+        if self._knots is not None:
+            self._knots = change(self._knots)
 
     def is_moving(self, now: float) -> bool:
         """Tell whether the reference has yet to come to rest."""

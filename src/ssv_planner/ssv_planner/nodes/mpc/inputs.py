@@ -17,6 +17,7 @@ from ssv_core.ros.polling import Poller
 from ssv_core.ros.scene import LateSceneError, SceneFollower
 from ssv_core.ros.stamps import to_seconds
 from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_planner.nodes.mpc.speed_scaling import SpeedScaling
 from ssv_planner.nodes.outcome import RefusalError, refusing
 
 _SILENT = (
@@ -52,6 +53,7 @@ class Inputs:
             self._state = Poller(node, kind, settings.robot_state_topic)
         self._obstacles = node.create_subscription(ObstacleArray, "obstacles", self._receive, 1)
         self._topic = self._obstacles.topic_name
+        self.scaling = SpeedScaling(node)
         self._cameras = CameraFaults(node)
         self._spheres: Scene | None = None
         self._revision = 0  # of the scene whose objects were cut out of them
@@ -73,6 +75,8 @@ class Inputs:
         except JointStateError as error:
             message = f"{error}. {_SILENT}" if self._state else str(error)
             raise GapError(Codes.ROBOT_STATE_STALE, message) from None
+        if self.scaling.fault:
+            raise GapError(Codes.ROBOT_STATE_STALE, self.scaling.fault)
         return sample._replace(stamp=sample.stamp - self._node.settings.servo_lag)
 
     def spheres(self, now: float) -> Scene:

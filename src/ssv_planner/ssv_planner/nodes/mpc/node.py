@@ -63,7 +63,7 @@ class MpcNode(SsvNode[MpcParameters]):
             deadline=settings.lead_time / 2,
         )
         self._inputs = Inputs(self, robot, lambda: self._tick(has_news=True))
-        self._outputs = Outputs(self, robot)
+        self._outputs = Outputs(self, robot, self._inputs.scaling)
         self._stream, self._pace = self._outputs.stream, Pace()
         self._tracking = Tracking(robot, settings, self._stream)
         self._yielding = Yielding(settings, self._mpc, self._inputs)
@@ -72,7 +72,7 @@ class MpcNode(SsvNode[MpcParameters]):
         self._stopping: tuple[Any, int, str] | None = None  # a result that waits for the arm
         self._is_pressing = False  # the commands have run on into whatever holds the arm
         self._ticked = self._steady = self._commanded = 0.0
-        self._lead = settings.lead_time
+        self._lead, self._driver_scaling = settings.lead_time, 1.0
         if settings.robot_state_topic:
             offer_recovery(self, self._end_interrupted_goal)
         self._server = MoveToServer(self, self._accept)
@@ -137,6 +137,7 @@ class MpcNode(SsvNode[MpcParameters]):
                 raise RefusalError(
                     Codes.CONTROL_FAILED, f"Time jumped back by {before - now:.2f} s"
                 )
+            self._driver_scaling = self._outputs.follow_scaling()
             was_idle = not self._goal
             sets_off = self._waiting and self._admit(*self._waiting, now) and was_idle
             if self._goal:
@@ -160,6 +161,7 @@ class MpcNode(SsvNode[MpcParameters]):
 
     def _watch(self, goal: Goal, now: float, pause: float) -> None:
         """Between steps too: require fresh data, and end a goal that is reached or given up."""
+        goal.deadline += (1 - self._driver_scaling) * pause
         if goal.is_cancelled:
             raise RefusalError(Codes.PREEMPTED, "The goal was cancelled")
         if (silence := now - self._commanded) > self.settings.max_gap + PERIOD:
@@ -199,9 +201,10 @@ class MpcNode(SsvNode[MpcParameters]):
         start = self._stream.handover(now + self._lead, joints.position)
         if not self.settings.trajectory_topic:  # nobody obeys: advise from where the arm is
             start = start._replace(q=joints.position, dq=joints.velocity)
+        share = self._driver_scaling * goal.share_of(self.settings.max_velocity, start.q)
         command = self._mpc.step(
-            start.time, start.q, start.dq, goal.waypoints, scene,
-            ddq=start.ddq, velocity_scaling=goal.share_of(self.settings.max_velocity, start.q),
+            start.time, start.q, start.dq, goal.waypoints if share else None, scene,
+            ddq=start.ddq, velocity_scaling=share or 1.0,
             path_constraints=goal.path_constraints, keep_to_path=goal.keep_to_path,
         )  # fmt: skip
         needed = min(1.3 * (self.now() - now) + 0.01, _LONGEST_LEAD)  # more on a busy computer

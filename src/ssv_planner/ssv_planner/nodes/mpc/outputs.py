@@ -19,6 +19,7 @@ from ssv_planner.mpc.ramps import Knots, glide
 from ssv_planner.mpc.stream import Stream
 from ssv_planner.nodes.feed_forward import FeedForward
 from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_planner.nodes.mpc.speed_scaling import SpeedScaling
 from ssv_planner.torque import feed_forward
 
 _FIELDS = "positions", "velocities", "accelerations", "effort"
@@ -28,8 +29,8 @@ _DELIVERY = 0.003  # s that a command needs to reach the controller
 class Outputs:
     """`stream` is what the controller has been told."""
 
-    def __init__(self, node: SsvNode[MpcParameters], robot: Robot) -> None:
-        self._node, self._robot = node, robot
+    def __init__(self, node: SsvNode[MpcParameters], robot: Robot, scaling: SpeedScaling) -> None:
+        self._node, self._robot, self._scaling = node, robot, scaling
         topic = node.settings.trajectory_topic
         self._controller = node.create_publisher(JointTrajectory, topic, 1) if topic else None
         self._velocities = node.create_publisher(JointState, "joint_velocity_command", 10)
@@ -37,6 +38,12 @@ class Outputs:
         self._feed_forward = FeedForward(node, robot)
         self._has_efforts, self._dropped = False, 0
         self.stream = Stream()
+
+    def follow_scaling(self) -> float:
+        """Return the share of its speed that the arm's own controls now allow."""
+        if (hold := self._scaling.follow(self.stream)) and self._controller:
+            self._controller.publish(self._message(*hold))
+        return self._scaling.factor
 
     def relieve(self, earliest: float, q: Array) -> None:
         """Take the reference back to `q`. Only under torque control does that move no joint."""
@@ -49,7 +56,8 @@ class Outputs:
             return True
         if not self.stream.is_moving(self._node.now()):  # a controller that refused would jump
             self._has_efforts = self._feed_forward.is_on
-        knots = self.stream.spliced(self._node.now(), trajectory)
+        if not (knots := self._scaling.message(self.stream.spliced(self._node.now(), trajectory))):
+            return False
         efforts = feed_forward(self._robot, knots) if self._has_efforts else None
         message = self._message(*knots) if efforts is None else self._message(*knots, efforts)
         now = self._node.now()

@@ -76,6 +76,9 @@ class MpcParameters(ControllerParameters):
         unit="s",
         range=(0, 0.2),
     )
+    speed_scaling_topic: str = parameter(
+        "", "Float64, the percentage of its speed that the arm's own controls allow; or none"
+    )
     robot_state_topic: str = parameter(
         "/franka_robot_state_broadcaster/robot_state", "FrankaRobotState, or none for other arms"
     )

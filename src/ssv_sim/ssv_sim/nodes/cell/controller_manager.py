@@ -14,7 +14,13 @@ from rclpy.task import Future
 
 from ssv_core.ros.franka import franka_type
 from ssv_core.ros.node import SsvNode
-from ssv_core.ros.ros2_control import BROADCASTERS, HARDWARE, controller_of, manager_beside
+from ssv_core.ros.ros2_control import (
+    BROADCASTERS,
+    HARDWARE,
+    SCALING_PARAMETERS,
+    controller_of,
+    manager_beside,
+)
 from ssv_sim.arm import Arm, Mode
 from ssv_sim.nodes.cell.parameters import CellParameters
 
@@ -90,6 +96,8 @@ class ControllerManager:
             "interpolate_from_desired_state": not arm.servo,
             **{f"gains.{name}.antiwindup_strategy": "legacy" for name in arm.robot.joint_names},
         }
+        if self._node.settings.speed_scaling_topic:
+            known[SCALING_PARAMETERS[0]] = "speed_scaling/speed_scaling_factor"
         names = request.names if known.keys() >= set(request.names) else []
         values = [Parameter(name, value=known[name]).get_parameter_value() for name in names]
         return GetParameters.Response(values=values)

@@ -29,6 +29,7 @@ from ssv_sim.nodes.cell.driver import Driver
 from ssv_sim.nodes.cell.faults import serve_faults
 from ssv_sim.nodes.cell.merger import Merger
 from ssv_sim.nodes.cell.parameters import CellParameters
+from ssv_sim.nodes.cell.speed_slider import SpeedSlider
 from ssv_sim.nodes.messages import Pace
 from ssv_sim.physics import Physics
 from ssv_sim.pid import CONTROLLERS_FILE, read_gains
@@ -71,6 +72,7 @@ class Cell(SsvNode[CellParameters]):
         self._commands = Commands(self, world.arm)
         self._manager = ControllerManager(self, world.arm)
         self._driver = Driver(self, world.arm, faults)
+        self._slider = SpeedSlider(self, servo) if settings.speed_scaling_topic else None
         self._merger = Merger(self, robot)
         cameras = len(settings.camera_topics())
         self._cameras = [CameraDriver(self, world, faults, index) for index in range(cameras)]
@@ -138,6 +140,8 @@ class Cell(SsvNode[CellParameters]):
             world.arm.advance(reached)
         batches.append(world.advance(now - epoch))
         self._manager.finish_recoveries()
+        if self._slider:
+            self._slider.update()
 
         self._driver.publish(np.concatenate(batches), epoch, self._manager.active())
         for camera in self._cameras:

@@ -31,6 +31,9 @@ class CellParameters(RobotParameters):
     wrapped_angles: bool = parameter(
         False, "On that interface, report every angle within ±pi, as Kinova's driver does"
     )
+    speed_scaling_topic: str = parameter(
+        "", "On that interface, scale time by /sim/speed_slider, and report it there; or none"
+    )
     controllers_file: str = parameter(
         "", "Has the effort controller's gains; none: config/fr3_controllers.yaml"
     )
