@@ -127,13 +127,16 @@ def test_each_fault_of_a_camera_is_named_with_its_remedy(ros):
 @pytest.mark.parametrize(
     ("known", "release"), [({}, "4.22"), ({"interpolate_from_desired_state": True}, "4.27")]
 )
-def test_slow_joint_states_and_an_old_controller_are_named(module_ros, monkeypatch, known, release):
+def test_slow_joint_states_and_an_unfit_controller_are_named(
+    module_ros, monkeypatch, known, release
+):
     ros = module_ros
     monkeypatch.setenv("ROS_DOMAIN_ID", str(ros.domain))
     if not ros.graph.alive("mpc"):
         ros.start(table.node("mpc"))
     driver = rclpy.create_node("fr3_arm_controller", context=ros.context)
-    driver.declare_parameters("", [("command_interfaces", ["effort"]), *known.items()])
+    known = {"command_interfaces": ["effort"], "speed_scaling_interface_name": "slider", **known}
+    driver.declare_parameters("", list(known.items()))
     output = driver.create_publisher(JointState, "/franka/joint_states", 10)
     state = JointState(name=ROBOT.joint_names, position=STATES[0].tolist())
 
@@ -149,6 +152,7 @@ def test_slow_joint_states_and_an_old_controller_are_named(module_ros, monkeypat
         driver.destroy_node()
     assert "PROBLEM Joint states are too slow: 5 Hz on /franka/joint_states" in findings
     assert f"PROBLEM The controller fr3_arm_controller is too old: before {release}" in findings
+    assert "fr3_arm_controller scales its speed, and the MPC does not follow" in findings
 
 
 def test_lost_large_messages_are_noticed(ros, tmp_path):

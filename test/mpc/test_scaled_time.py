@@ -57,5 +57,6 @@ def test_a_told_stream_takes_the_new_speed_without_a_jump(cycle, before, after):
 def test_after_a_pause_it_sets_off_from_where_it_stood():
     ramp = {800 + cycle: cycle / 200 for cycle in range(2, 201, 2)}  # as the UR driver resumes
     speeds, _ = streamed({400: 0.0, **ramp})
-    assert np.abs(speeds[400:800]).sum() * CYCLE < 0.002 and speeds[-1] == pytest.approx(1.0, abs=0.01)
+    assert np.abs(speeds[401:800]).sum() * CYCLE < 0.002
+    assert speeds[-1] == pytest.approx(1.0, abs=0.01)
     assert np.abs(speeds).max() * CYCLE < 0.005

@@ -66,6 +66,12 @@ def test_among_several_files_none_is_guessed(tmp_path):
     assert all(file in notes[0] for file in files) and "--joint-limits" in notes[0]
 
 
+def test_a_file_of_that_name_that_is_not_moveits_is_named_and_passed_over(tmp_path):
+    srdf = package(tmp_path)
+    srdf.with_name("joint_limits.yaml").write_text("shoulder: {limit: {lower: -1}}")
+    assert "joint_limits.yaml has no section" in imported(tmp_path, arm(), srdf=srdf).notes[0]
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [

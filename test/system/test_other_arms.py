@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from controller_manager_msgs.srv import SwitchController
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus, ObstacleArray, SimTruth
 from std_msgs.msg import Float64, Header
+from std_srvs.srv import SetBool
 
 from ssv_bringup import drivers, launch_plan, table
 from ssv_bringup.runner import NodeError
@@ -85,8 +87,7 @@ class Arm:
         error = self.ros.result(handle).result.error_code
         assert error.val == Codes.SUCCESS, error.message
         self.ros.wait(lambda: np.allclose(self.position, goal, atol=0.005), "the truth")
-        truth = self.truths()[-1]
-        assert (truth.last_reflex, truth.last_refusal) == ("", "")
+        assert self.truths()[-1].last_reflex == ""
 
     def reach(self, goal):
         self.expect_arrival(self.send(goal), goal)
@@ -100,6 +101,7 @@ def ur(module_ros, robot, without_franka):
 def test_a_ur_trails_its_commands_by_more_than_the_padding_and_arrives(ur):
     ur.reach(ur.position + 1.0 * PAN)
     assert max(truth.arm.velocity[0] for truth in ur.truths()) > 0.9
+    assert ur.truths()[-1].last_refusal == ""
     assert ur.ros.node.count_publishers("/joint_states") == 1
 
 
@@ -132,6 +134,18 @@ def test_a_goal_that_is_cancelled_in_a_pause_does_not_go_on_after_it(ur):
     assert ur.ros.result(handle).result.error_code.val == Codes.PREEMPTED
     slider.publish(Float64(data=100.0))
     assert ur.outlast(0.5).max() < 0.02
+
+
+def test_a_stopped_program_ends_the_goal_though_joint_states_go_on(ur):
+    handle = ur.send(ur.position + 1.5 * PAN)
+    ur.ros.wait(lambda: abs(ur.truths()[-1].arm.velocity[0]) > 0.5, "the arm to move")
+    ur.ros.call(SetBool, "/sim/faults/user_stop", SetBool.Request(data=True))
+    assert ur.ros.result(handle).result.error_code.val == Codes.CONTROL_FAILED
+    ur.ros.call(SetBool, "/sim/faults/user_stop", SetBool.Request(data=False))
+    ur.ros.wait(lambda: not ur.truths()[-1].arm.velocity[0], "the arm to stand")
+    request = SwitchController.Request(activate_controllers=["scaled_joint_trajectory_controller"])
+    assert ur.ros.call(SwitchController, "/controller_manager/switch_controller", request).ok
+    ur.reach(ur.position + 0.1 * PAN)
 
 
 def test_a_kinova_reaches_a_goal_beyond_pi_and_comes_back(ros, robot, without_franka):

@@ -14,7 +14,12 @@ from ssv_core.importing.collision import LinkGeometry, read_geometry
 from ssv_core.importing.inertias import read_dynamics
 from ssv_core.importing.joint_limits import hard_range, moveit_range, read_limits
 from ssv_core.importing.link_models import model_links
-from ssv_core.importing.moveit_limits import MoveItLimits, files_near, read_moveit_limits
+from ssv_core.importing.moveit_limits import (
+    ForeignLimitsError,
+    MoveItLimits,
+    files_near,
+    read_moveit_limits,
+)
 from ssv_core.importing.packages import PackageFinder
 from ssv_core.importing.pairs import adjacent_links, choose_pairs
 from ssv_core.importing.skeleton import Skeleton, build_skeleton
@@ -144,13 +149,13 @@ def _moveit_limits(options: ImportOptions, urdf: Urdf) -> tuple[MoveItLimits, li
         if not near:
             return {}, []
         [file] = near
-    moveit = read_moveit_limits(file)
-    unknown = ", ".join(name for name in moveit if name not in urdf.joints)
-    if moveit and not moveit.keys() & urdf.joints.keys():
-        fault = f"{file} is for another robot or prefix: {urdf.name} has none of {unknown}"
+    try:
+        moveit = read_moveit_limits(file, urdf.joints.keys())
+    except ForeignLimitsError as error:
         if options.joint_limits:
-            raise RobotError(fault)
-        return {}, [f"{fault}. It was not used."]
+            raise
+        return {}, [f"{error}. It was not used."]
+    unknown = ", ".join(name for name in moveit if name not in urdf.joints)
     notes = [f"Kept the limits of {file} where they are stricter than the description's."]
     return moveit, notes + [f"It also names {unknown}, which {urdf.name} lacks."] * bool(unknown)
 

@@ -1,7 +1,7 @@
 """MoveIt's `joint_limits.yaml`, in which a maker or an integrator restricts a URDF's joints."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,6 +16,10 @@ _PATTERN = "*joint_limits.yaml"
 _WRAPPERS = ("/**", "ros__parameters", "robot_description_planning")
 _POSITIONS = {"lower": "min_position", "upper": "max_position"}
 _RATES = ("velocity", "acceleration", "jerk")
+
+
+class ForeignLimitsError(RobotError):
+    """A file has that name, but is not MoveIt's, or not for this robot."""
 
 
 class _Loader(SafeLoader):
@@ -36,7 +40,7 @@ def files_near(srdf: Path) -> list[Path]:
     )
 
 
-def read_moveit_limits(file: Path) -> MoveItLimits:
+def read_moveit_limits(file: Path, joint_names: Set[str]) -> MoveItLimits:
     """As in MoveIt, a rate counts only with its `has_..._limits`, and a position unless denied."""
     try:
         content = read_yaml(file, _Loader)
@@ -47,9 +51,12 @@ def read_moveit_limits(file: Path) -> MoveItLimits:
     for wrapper in _WRAPPERS:
         content = content.get(wrapper, content) if isinstance(content, dict) else content
     if not isinstance(content, dict) or "joint_limits" not in content:
-        raise RobotError(f"{file} has no section 'joint_limits'")
+        raise ForeignLimitsError(f"{file} has no section 'joint_limits'")
     if not isinstance(joints := content["joint_limits"] or {}, dict):
         raise RobotError(f"{file}: 'joint_limits' must hold a section for each joint")
+    if joints and not joints.keys() & joint_names:
+        example = brief(next(iter(joints)))
+        raise ForeignLimitsError(f"{file} is for another robot or prefix: it names {example}")
     return {str(name): _limits(x or {}, f"{file}: joint '{name}'") for name, x in joints.items()}
 
 
