@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ssv_bringup import loopback, table
+from ssv_bringup.doctor import controller_checks
 from ssv_bringup.doctor.view_checks import calibration_finding
 from ssv_core.ros.stamps import to_time
 from ssv_core.ros.transforms import STATIC_QOS
@@ -124,18 +126,10 @@ def test_each_fault_of_a_camera_is_named_with_its_remedy(ros):
     assert status == 1 and "Pass --namespace /left" in output
 
 
-@pytest.mark.parametrize(
-    ("known", "release"), [({}, "4.22"), ({"interpolate_from_desired_state": True}, "4.27")]
-)
-def test_slow_joint_states_and_an_unfit_controller_are_named(
-    module_ros, monkeypatch, known, release
-):
-    ros = module_ros
-    monkeypatch.setenv("ROS_DOMAIN_ID", str(ros.domain))
-    if not ros.graph.alive("mpc"):
-        ros.start(table.node("mpc"))
+def test_slow_joint_states_and_an_unfit_controller_are_named(ros):
+    ros.start(table.node("mpc"))
     driver = rclpy.create_node("fr3_arm_controller", context=ros.context)
-    known = {"command_interfaces": ["effort"], "speed_scaling_interface_name": "slider", **known}
+    known = {"command_interfaces": ["effort"], "speed_scaling_interface_name": "slider"}
     driver.declare_parameters("", list(known.items()))
     output = driver.create_publisher(JointState, "/franka/joint_states", 10)
     state = JointState(name=ROBOT.joint_names, position=STATES[0].tolist())
@@ -151,8 +145,19 @@ def test_slow_joint_states_and_an_unfit_controller_are_named(
     finally:
         driver.destroy_node()
     assert "PROBLEM Joint states are too slow: 5 Hz on /franka/joint_states" in findings
-    assert f"PROBLEM The controller fr3_arm_controller is too old: before {release}" in findings
+    assert "PROBLEM The controller fr3_arm_controller is too old: before 4.22" in findings
     assert "fr3_arm_controller scales its speed, and the MPC does not follow" in findings
+
+
+def test_a_controller_that_takes_efforts_but_has_no_integral_is_too_old_too():
+    known = {"command_interfaces": ["effort"], "interpolate_from_desired_state": False}
+    survey = SimpleNamespace(
+        robot=ROBOT,
+        parameters={"mpc": {"trajectory_topic": "/arm/joint_trajectory"}},
+        parameter=lambda _, name: known.get(name),
+    )
+    [finding] = controller_checks.version(survey)
+    assert "before 4.27" in finding.text and finding.remedy
 
 
 def test_lost_large_messages_are_noticed(ros, tmp_path):

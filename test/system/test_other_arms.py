@@ -46,9 +46,9 @@ def without_franka(tmp_path_factory):
 class Arm:
     """A cell and its MPC. The test stands in for perception, and sees nothing in the way."""
 
-    def __init__(self, ros, robot, driver, environment):
+    def __init__(self, ros, robot, driver, environment, speed=1.0):
         self.ros, self.robot = ros, robot
-        arguments = {"robot": str(robot.folder), "driver": driver, "max_velocity": "1.0"}
+        arguments = {"robot": str(robot.folder), "driver": driver, "max_velocity": str(speed)}
         [mpc] = (x for x in launch_plan.arm_plan(arguments).nodes if x.name == "mpc")
         [cell] = table.nodes(["cell"], drivers.profile(driver))
         nodes = [
@@ -107,7 +107,7 @@ def test_a_ur_trails_its_commands_by_more_than_the_padding_and_arrives(ur):
 
 def test_the_speed_slider_slows_a_goal_under_way_and_a_paused_program_keeps_it(ur):
     slider = ur.ros.publisher(Float64, "/sim/speed_slider")
-    goal = ur.position - 2.0 * PAN
+    goal = ur.position - 1.7 * PAN
     handle = ur.send(goal)
     outcome = handle.get_result_async()
     ur.ros.wait(lambda: abs(ur.truths()[-1].arm.velocity[0]) > 0.9, "full speed")
@@ -149,7 +149,7 @@ def test_a_stopped_program_ends_the_goal_though_joint_states_go_on(ur):
 
 
 def test_a_kinova_reaches_a_goal_beyond_pi_and_comes_back(ros, robot, without_franka):
-    arm = Arm(ros, robot, "kinova", without_franka)
+    arm = Arm(ros, robot, "kinova", without_franka, speed=2.0)
     reports = Poller(ros.node, JointState, "/joint_states")
     others = arm.position * (1 - WRIST)
     way = np.sign(arm.position[-1])
