@@ -77,7 +77,6 @@ def cell(module_ros):
             silent_after_reflex=False,
             camera_position_error=0.0,
             camera_angle_error=0.0,
-            floor_depth=0.0,
         )
     )
     return Bench(module_ros)

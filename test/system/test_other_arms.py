@@ -145,6 +145,7 @@ def test_a_stopped_program_ends_the_goal_though_joint_states_go_on(ur):
     ur.ros.wait(lambda: not ur.truths()[-1].arm.velocity[0], "the arm to stand")
     request = SwitchController.Request(activate_controllers=["scaled_joint_trajectory_controller"])
     assert ur.ros.call(SwitchController, "/controller_manager/switch_controller", request).ok
+    ur.outlast(0.2)  # until the joint states are newer than the end of the last command
     ur.reach(ur.position + 0.1 * PAN)
 
 
