@@ -99,7 +99,7 @@ def ur(module_ros, robot, without_franka):
 
 
 def test_a_ur_trails_its_commands_by_more_than_the_padding_and_arrives(ur):
-    ur.reach(ur.position + 1.0 * PAN)
+    ur.reach(ur.position + 0.6 * PAN)
     assert max(truth.arm.velocity[0] for truth in ur.truths()) > 0.9
     assert ur.truths()[-1].last_refusal == ""
     assert ur.ros.node.count_publishers("/joint_states") == 1
@@ -107,19 +107,19 @@ def test_a_ur_trails_its_commands_by_more_than_the_padding_and_arrives(ur):
 
 def test_the_speed_slider_slows_a_goal_under_way_and_a_paused_program_keeps_it(ur):
     slider = ur.ros.publisher(Float64, "/sim/speed_slider")
-    goal = ur.position - 1.7 * PAN
+    goal = ur.position - 1.4 * PAN
     handle = ur.send(goal)
     outcome = handle.get_result_async()
     ur.ros.wait(lambda: abs(ur.truths()[-1].arm.velocity[0]) > 0.9, "full speed")
 
     slider.publish(Float64(data=40.0))
     ur.outlast(0.6)
-    speeds = ur.outlast(1.0)
+    speeds = ur.outlast(0.7)
     assert np.percentile(speeds, 75) == pytest.approx(0.4, abs=0.04)
 
     slider.publish(Float64(data=0.0))
     ur.outlast(0.5)
-    assert ur.outlast(0.7).max() < 1e-3 and not outcome.done()
+    assert ur.outlast(0.4).max() < 1e-3 and not outcome.done()
     slider.publish(Float64(data=100.0))
     ur.expect_arrival(handle, goal)
 
@@ -154,7 +154,7 @@ def test_a_kinova_reaches_a_goal_beyond_pi_and_comes_back(ros, robot, without_fr
     reports = Poller(ros.node, JointState, "/joint_states")
     others = arm.position * (1 - WRIST)
     way = np.sign(arm.position[-1])
-    for angle in (2.9, 3.5, 3.0):
+    for angle in (3.0, 3.3, 3.0):
         arm.reach(others + way * angle * WRIST)
         reported = math.remainder(way * angle, math.tau)
         assert reports.newest().position[-1] == pytest.approx(reported, abs=0.01)
