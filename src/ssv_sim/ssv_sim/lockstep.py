@@ -153,6 +153,10 @@ class Lockstep:
         """See `Controller`."""
         return "effort" if self.world.arm.physics else "velocity"
 
+    def follow_scaling(self, _: object) -> float:
+        """See `Controller`."""
+        return 1.0
+
     def publish(self, knots: Knots, *, with_efforts: bool, by: float) -> bool:
         """See `Controller`."""
         efforts = feed_forward(self.world.robot, knots) if with_efforts else None

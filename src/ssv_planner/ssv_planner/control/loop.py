@@ -47,7 +47,6 @@ class ControlLoop:
 
     Attributes:
         is_paused: Whether the arm is to stand, and keep its goal.
-        driver_scaling: The share of its speed that the arm's own controls allow, from 0 to 1.
     """
 
     def __init__(
@@ -79,7 +78,7 @@ class ControlLoop:
         self._is_pressing = False  # the commands have run on into whatever holds the arm
         self._owes_step = False  # a goal has just come, or the last command was too late
         self._ticked = self._steady = self._commanded = 0.0
-        self.is_paused, self.driver_scaling = False, 1.0
+        self.is_paused, self._driver_scaling = False, 1.0
         self.retune(settings)
 
     def retune(self, settings: "MpcParameters") -> None:
@@ -123,6 +122,7 @@ class ControlLoop:
                 # and coasts towards it: it needs one on the new clock.
                 self._stream.shift(now - before - (steady - steady_before))
                 raise RefusalError(Code.CONTROL_FAILED, f"Time jumped back by {before - now:.2f} s")
+            self._driver_scaling = self._controller.follow_scaling(self._stream)
             self._sender.repeat(now)
             if self._waiting:
                 self._admit(self._waiting, now)
@@ -146,7 +146,7 @@ class ControlLoop:
     @property
     def _speed_share(self) -> float:
         """What the operator leaves of the arm's speed."""
-        return (not self.is_paused) * self.driver_scaling * self.settings.speed_override / 100
+        return (not self.is_paused) * self._driver_scaling * self.settings.speed_override / 100
 
     def _admit(self, request: Request, now: float) -> None:
         """Take a goal, refuse it, or let it wait for the end of a gap."""
@@ -247,7 +247,7 @@ class ControlLoop:
         status, share = status._replace(command=command), self._speed_share
         if not share:
             by = "paused" if self.is_paused else "held by a speed override of 0 %"
-            by = by if self.driver_scaling else "paused by its own controls"
+            by = by if self._driver_scaling else "paused by its own controls"
             return status._replace(message=f"The arm is {by}", limit=Limit.PAUSE)
         if command.limit is Limit.NONE and share < 1:
             message = f"The speed override is at {100 * share:.3g} %"

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ssv_core import Scene
+from ssv_planner.control.stream import Stream
 from ssv_planner.mpc.command import Command, Limit
 from ssv_planner.mpc.ramps import Knots
 
@@ -50,6 +51,9 @@ class Controller(Protocol):
 
     def interface(self) -> str:
         """Return what it commands: "effort", "position" or "velocity"."""
+
+    def follow_scaling(self, stream: Stream) -> float:
+        """Return the share of speed that the arm's own controls allow; edit `stream` to suit."""
 
     def publish(self, knots: Knots, *, with_efforts: bool, by: float) -> bool:
         """Send a trajectory, unless the time `by` has passed when it is ready; tell which."""

@@ -364,8 +364,8 @@ class Mpc:
         ball = Scene.from_spheres([self.robot.sphere_centers(q)[-1]], [0.1], [1e-4 * np.eye(3)])
         solid = SceneObject("ball", [Sphere(0.3, pose=self.robot.link_pose(q))])
         scene = replace(ball, kinds=np.ones(1)).with_objects(solid)
-        self._rules = replace(rules, separation=0.1)
-        for keep_to_path in (False, True):
+        for separation, keep_to_path in ((0.0, False), (0.1, False), (0.1, True)):
+            self._rules = replace(rules, separation=separation)
             self._reset()
             self.step(0.0, q, np.zeros_like(q), [q, q], scene, keep_to_path=keep_to_path)
         quick_risk(self._surroundings.whole, Motion.through(np.array([q, q])))

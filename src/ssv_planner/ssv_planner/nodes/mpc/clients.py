@@ -10,6 +10,7 @@ from ssv_msgs.action import MoveTo
 from unique_identifier_msgs.msg import UUID
 
 from ssv_core.ros.polling import Poller
+from ssv_core.text import printable
 from ssv_planner.control.ports import Status
 from ssv_planner.refusal import Code, GapError, RefusalError
 
@@ -71,5 +72,5 @@ class GoalClient:
     def answer(self, code: int, message: str) -> None:
         """End the goal with one of MoveIt's codes."""
         if code not in (Code.SUCCESS, Code.PREEMPTED):
-            self._presence.node.get_logger().warning(message)
+            self._presence.node.get_logger().warning(printable(message))
         self.outcome.set_result(Codes(val=int(code), message=message, source="ssv_mpc"))

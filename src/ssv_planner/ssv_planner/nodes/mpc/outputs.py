@@ -14,6 +14,7 @@ from ssv_core.ros.node import SsvNode
 from ssv_core.ros.obstacles import packed
 from ssv_core.ros.stamps import to_duration, to_time
 from ssv_planner.control.ports import Status
+from ssv_planner.control.stream import Stream
 from ssv_planner.mpc.horizon import TIMES
 from ssv_planner.mpc.ramps import Knots
 from ssv_planner.nodes.feed_forward import FeedForward
@@ -40,11 +41,19 @@ class Outputs:
         """Return what the controller commands."""
         return self._feed_forward.interface
 
+    def follow_scaling(self, stream: Stream) -> float:
+        """Return the share of its speed that the arm's own controls now allow."""
+        if (hold := self._inputs.scaling.follow(stream)) and self._controller:
+            self._controller.publish(self._message(*hold))
+        return self._inputs.scaling.factor
+
     def publish(self, knots: Knots, *, with_efforts: bool, by: float) -> bool:
         """Send a trajectory, unless the time `by` has passed when it is ready; tell which."""
         assert self._controller is not None
-        efforts = feed_forward(self._robot, knots) if with_efforts else None
-        message = self._message(*knots) if efforts is None else self._message(*knots, efforts)
+        if not (played := self._inputs.scaling.message(knots)):
+            return False
+        efforts = feed_forward(self._robot, played) if with_efforts else None
+        message = self._message(*played) if efforts is None else self._message(*played, efforts)
         if self._node.now() > by:
             self._dropped += 1
             self._node.health.complain("A command was ready too late; the one before it runs on")

@@ -99,6 +99,15 @@ class MpcParameters(ControllerParameters):
     step_on_every_frame: bool = parameter(
         False, "Step on each frame of a camera that is faster than 15 Hz; it needs more CPU"
     )
+    servo_lag: float = parameter(
+        0.0,
+        "How long a position-controlled arm trails its commands; that is not counted as straying",
+        unit="s",
+        range=(0, 0.2),
+    )
+    speed_scaling_topic: str = parameter(
+        "", "Float64, the percentage of its speed that the arm's own controls allow; or none"
+    )
     robot_state_topic: str = parameter(
         "/franka_robot_state_broadcaster/robot_state", "FrankaRobotState, or none for other arms"
     )
