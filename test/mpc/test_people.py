@@ -1,5 +1,6 @@
 """Beside a person: giving way, the bound on that, the wait for a gap, and the risk."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import binomtest
 
-from ssv_core import Box, Scene, SceneObject
+from ssv_core import Box, Scene, SceneObject, SphereKind
 from ssv_planner import Limit
 from ssv_sim.contacts import self_gap, sphere_pairs
 from support.mpc import (
@@ -115,3 +116,16 @@ def test_the_arm_finishes_crossing_the_way_of_a_ball_where_a_stop_would_be_hit()
     command = mpc.step(0.0, (LEFT + RIGHT) / 2, REST - 0.98 * np.eye(7)[0], RIGHT, ball)
     assert command.certified
     assert command.trajectory.times[-1] > 0.5 and not command.trajectory.velocities[-1].any()
+
+
+@pytest.mark.parametrize("kind", [SphereKind.STILL, SphereKind.MOVABLE])
+def test_a_detour_leaves_the_corridor_only_to_go_round_what_cannot_move(kind):
+    scene = replace(Scene.from_spheres([MIDWAY], [0.15]), kinds=[kind])
+    loop = Loop(patient(field="exact", max_deviation=0.1), LEFT)
+
+    def scene_at(_):
+        if job := loop.mpc._detours._job:
+            job[0].result()
+        return scene
+
+    assert loop.run(RIGHT, scene_at, 5) == (kind == SphereKind.STILL)

@@ -26,6 +26,7 @@ class Detour(NamedTuple):
 
     waypoints: Array
     before_goal: float  # rad along the path from its end to the goal
+    is_for_movables: bool  # nothing else blocks the straight way
 
 
 Ends = tuple[Array, Array]  # see `ReferencePath.rejoining`
@@ -38,6 +39,7 @@ class Detours:
         self._robot, self.delta, self._padding = robot, delta, padding
         self._planner = Planner(robot, field=field)
         self._job: tuple[Future[Detour | None], threading.Event] | None = None
+        self._world = padded_world(robot, Scene(), padding)
         self.asked = -np.inf  # when the last job began
         self.failure = ""  # why the last job found no way
 
@@ -92,8 +94,8 @@ class Detours:
         constraints: Constraints | None,
         dropped: threading.Event,
     ) -> Detour | None:
-        scene = _still_part(scene)
-        world = padded_world(self._robot, scene, self._padding)
+        scene = _spheres(scene, _are_still(scene))
+        world = self._world = padded_world(self._robot, scene, self._padding, self._world)
 
         def check(*states: Array) -> Certificate:
             return certify(world, Motion.through(np.array(states)), reach=_ROOM, own_reach=1e-3)
@@ -127,24 +129,36 @@ class Detours:
                 break
             self.failure = "" if result.ok else result.message
             if result.ok and result.waypoints is not None:
-                return Detour(result.waypoints, float(ends[0][first_free]))
+                rest = padded_world(
+                    self._robot, _spheres(scene, ~scene.movable), self._padding, world
+                )
+                is_clear = (
+                    certify(rest, Motion.through(np.array([q, goal])), reach=1e-3).clearance > 0
+                )
+                is_for_movables = is_clear and not constraints
+                return Detour(result.waypoints, float(ends[0][first_free]), is_for_movables)
         return None
 
 
-def _still_part(scene: Scene) -> Scene:
-    """Return what is worth going round: for all that moves, the arm waits."""
+def _are_still(scene: Scene) -> Array:
+    """Tell which spheres are worth going round: for all that moves, the arm waits."""
     if scene.forecast is None:
-        return scene
+        return np.ones(len(scene.radii), bool)
     later, covariances = scene.forecast.at(scene.forecast.stamp + 1.0)
     squares = np.square(later - scene.centers).sum(axis=1) + np.einsum("nii->n", covariances)
     still = squares < _STILL**2
     if scene.groups is not None:  # a person's torso is no wall while their hands move
         still &= ~(np.isin(scene.groups, scene.groups[~still]) & scene.movable)
+    return np.asarray(still)
+
+
+def _spheres(scene: Scene, chosen: Array) -> Scene:
+    """Return the scene with only some of its spheres, which stand still."""
     spheres = Scene(
-        centers=scene.centers[still],
-        radii=scene.radii[still],
-        covariances=scene.covariances[still],
-        ids=None if scene.ids is None else scene.ids[still],
-        kinds=None if scene.kinds is None else scene.kinds[still],
+        centers=scene.centers[chosen],
+        radii=scene.radii[chosen],
+        covariances=scene.covariances[chosen],
+        ids=None if scene.ids is None else scene.ids[chosen],
+        kinds=None if scene.kinds is None else scene.kinds[chosen],
     )
     return scene.with_spheres_of(spheres)

@@ -5,11 +5,12 @@ import numpy as np
 from ssv_core import Constraints, Scene
 from ssv_core.arrays import Array
 from ssv_planner.mpc.corridor import Corridor
-from ssv_planner.mpc.detour import Detours
+from ssv_planner.mpc.detour import Detour, Detours
 from ssv_planner.mpc.following import PathFollower
 from ssv_planner.mpc.path import ReferencePath
 from ssv_planner.mpc.rail import joined
 from ssv_planner.mpc.ramps import State
+from ssv_planner.planning.polyline import divide
 
 _STUCK = 0.5  # s without progress before the planner is asked
 _STANDING = 0.02  # rad/s
@@ -49,9 +50,10 @@ class Journey:
         """Take up a detour that has been found, and find the arm on its path."""
         now, q, path, follower = start.time, start.q, self.path, self.follower
         detour = self._detours.take()
-        if detour and not (follower and np.abs(detour.waypoints[0] - q).max() > _STALE_DETOUR):
-            self._take(path.by_way_of(*detour, now), start)
-            self.corridor.add(detour.waypoints)
+        if detour and self._may_take(detour, q):
+            self._take(path.by_way_of(detour.waypoints, detour.before_goal, now), start)
+            if not detour.is_for_movables:
+                self.corridor.add(detour.waypoints)
         elif follower and follower.is_off and np.abs(start.dq).max() < _STANDING:
             back = np.vstack([q, path.reference(np.zeros(1))])
             self._take(path.by_way_of(back, path.ahead, now), start)
@@ -78,6 +80,13 @@ class Journey:
         if self._awaits_detour and np.abs(start.dq).max() < _STANDING:
             return "A way that keeps the path constraints is being sought"
         return ""
+
+    def _may_take(self, detour: Detour, q: Array) -> bool:
+        """To go round what may move is to give way, which the corridor bounds."""
+        if self.follower and np.abs(detour.waypoints[0] - q).max() > _STALE_DETOUR:
+            return False
+        states = divide(detour.waypoints, _STALE_DETOUR)
+        return not detour.is_for_movables or self.corridor.excess(states).max() < 0
 
     def _take(self, path: ReferencePath, start: State) -> None:
         self.path, self.route = path, path.samples(_ROUTE_STATES)
