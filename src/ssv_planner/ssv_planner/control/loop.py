@@ -55,7 +55,7 @@ class ControlLoop:
         settings: "MpcParameters",
         senses: Senses,
         controller: Controller,
-        deadline: float | None = None,
+        deadline: float = 0.02,
     ) -> None:
         self.mpc = Mpc(
             robot,
@@ -64,7 +64,7 @@ class ControlLoop:
             max_acceleration=settings.max_acceleration,
             padding=settings.padding,
             max_deviation=settings.max_deviation or None,
-            deadline=deadline or settings.lead_time / 2,
+            deadline=max(deadline, settings.lead_time / 2),
         )
         self._senses, self._controller, self._top_speed = senses, controller, settings.max_velocity
         obeying = controller if settings.trajectory_topic else None
@@ -228,7 +228,7 @@ class ControlLoop:
         goal.review(now, command if share else None, status.message)
         is_sent, sent = self._sender.send(command.trajectory), self._senses.now()
         status = status._replace(sent=sent, step_time=time.perf_counter() - began)
-        self._sender.note_step(sent - now, was_late=not is_sent)
+        self._sender.note_step(sent - now)
         self._tracking.check(joints, scene, goal)  # only now, since the command could not wait
         if not is_sent:
             goal.is_ending, self._owes_step = False, True

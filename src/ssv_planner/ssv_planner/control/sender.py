@@ -11,7 +11,7 @@ from ssv_planner.mpc.ramps import Knots, glide
 
 LONGEST_LEAD = 0.12  # s
 _DELIVERY = 0.003  # s that a command needs to reach the controller
-_REMEMBERED = 30  # steps, of which the second slowest sets the lead
+_REMEMBERED = 30  # steps, of which the slowest sets the lead
 _NOTICE = 0.09  # s more on the velocity interface, in which the next message can stand in for it
 _LAST_CALL = 0.02  # s before a command is due, when it is sent again if no other has followed
 _SAG = {"effort": 0.01}  # rad that an arm at rest may be off its reference; else it was moved
@@ -31,7 +31,7 @@ class Sender:
     def __init__(self, senses: Senses, controller: Controller | None, least_lead: float) -> None:
         self._senses, self._controller, self._least_lead = senses, controller, least_lead
         self.stream = Stream()
-        self._durations = deque([0.0, 0.0], _REMEMBERED)
+        self._durations = deque([0.0], _REMEMBERED)
         self._interface, self._unconfirmed = "", np.inf  # when a command that went once is due
 
     def takeover(self, now: float, lead: float | None = None) -> float:
@@ -39,13 +39,13 @@ class Sender:
         if self._controller and not self.stream.is_moving(now):  # one that refused would jump
             self._interface = self._controller.interface()
         if lead is None:
-            needed = 1.1 * sorted(self._durations)[-2] + 2 * _DELIVERY
+            needed = 1.1 * max(self._durations) + 2 * _DELIVERY
             lead = max(self._least_lead, min(needed, LONGEST_LEAD))
         return now + lead + self._notice
 
-    def note_step(self, duration: float, *, was_late: bool) -> None:
-        """Take note of how long a step took. After a late one, the next lead is longer at once."""
-        self._durations.extend([duration] * (1 + was_late))
+    def note_step(self, duration: float) -> None:
+        """Take note of how many seconds a step took."""
+        self._durations.append(duration)
 
     def settle(self, now: float, measured: Array) -> None:
         """Start the next command from where the arm is, if it has been moved since the last."""

@@ -1,6 +1,5 @@
 """Steering freely: a search among many plans, and a solver that improves the best."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -52,7 +51,7 @@ class Steering:
         warm = (
             None if self._last is None else shifted(self._last[1], task.start.time - self._last[0])
         )
-        best = seed = self._search(task, straight, warm, (time.perf_counter() + deadline) / 2)
+        best = seed = self._search(task, straight, warm)
         if not len(task.dampers.rooms):  # beside a person it gains nothing, and time is short
             solved, self.is_late = solve(task, self._field, seed.plan, deadline)
             # The solver sees only what was near its seed; geometry judges its answer, and parts.
@@ -74,9 +73,7 @@ class Steering:
         """Take note of what was sent."""
         self._last = (sent.times[0], candidate.plan) if candidate else None
 
-    def _search(
-        self, task: Task, straight: Candidate, warm: Array | None, deadline: float
-    ) -> Candidate:
+    def _search(self, task: Task, straight: Candidate, warm: Array | None) -> Candidate:
         """Try the last plan, the straight way, waits and detours; then vary the best of them."""
         rng, best, speed = self._rng, straight, task.envelope.velocity
         joints, switches = len(speed), np.arange(NEVER, 0, -1)
@@ -94,8 +91,6 @@ class Steering:
         wishes.append(np.where(turns, sideways, straight.plan))
         best = task.best_of(np.concatenate(wishes), switches, best)
         for scale in (0.6, 0.3):
-            if time.perf_counter() > deadline:
-                break
             early, late = rng.normal(0, scale, (2, _VARIATIONS, 1, joints))
             turn = np.clip(CONTROL_TIMES / rng.uniform(0.2, 1.6, (_VARIATIONS, 1)), 0, 1)[..., None]
             changes = speed * sway * ((1 - turn) * early + turn * late)
