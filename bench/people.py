@@ -29,6 +29,7 @@ from ssv_perception.comparing.arm import Reach
 from ssv_perception.nodes.clusterer.parameters import ClustererParameters
 from ssv_planner.mpc.corridor import link_points
 from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_planner.refusal import Code
 from ssv_sim import TABLE_FILE
 from ssv_sim.actors import Actor
 from ssv_sim.camera import DepthCamera, Sensor, miscalibrated
@@ -120,7 +121,7 @@ def steered(layout: Layout, visits: list[Actor], args: argparse.Namespace, seed:
     states, arrivals, failures = [], [], []
 
     def go_on(last: Outcome | None = None) -> None:
-        if last and last.code == 1:
+        if last and last.code == Code.SUCCESS:
             arrivals.append(cell.now() - MAPPING)
         elif last:
             failures.append(last.message)

@@ -23,6 +23,7 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>ssv_core</exec_depend>
   <exec_depend>ssv_msgs</exec_depend>
+  <exec_depend>ssv_planner</exec_depend>
   <exec_depend>ssv_perception</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>

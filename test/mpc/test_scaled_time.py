@@ -29,7 +29,7 @@ def streamed(slider, *, is_told=True):
         if cycle % STEP == 0:
             time.follow(changes, stream.edit)
             start, changes = stream.handover(now + 0.6 * PERIOD, arm.state[0]), []
-            command = smoothed(start, np.tile(time.factor * SPEED, (3, 1)), 5.0)
+            command = smoothed(start, np.tile(time.factor * SPEED, (3, 1)), np.eye(6) / 5)
         if cycle % STEP == 30 and (
             knots := time.message(stream.spliced(now, command), now, changes)
         ):

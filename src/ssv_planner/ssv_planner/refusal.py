@@ -6,7 +6,7 @@ from ssv_core import SsvError
 
 
 class Code(IntEnum):
-    """Those of `moveit_msgs/MoveItErrorCodes` that the control loop gives."""
+    """Those of `moveit_msgs/MoveItErrorCodes` that the control loop and its lockstep give."""
 
     SUCCESS = 1
     FAILURE = 99999
@@ -14,6 +14,7 @@ class Code(IntEnum):
     CONTROL_FAILED = -4
     TIMED_OUT = -6
     PREEMPTED = -7
+    SENSOR_INFO_STALE = -24
     COMMUNICATION_FAILURE = -25
     START_STATE_INVALID = -26
     ABORT = -30

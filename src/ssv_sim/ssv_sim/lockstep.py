@@ -18,7 +18,7 @@ from ssv_planner.control.goals import Goal
 from ssv_planner.control.loop import TICK, ControlLoop
 from ssv_planner.control.ports import Status
 from ssv_planner.mpc.ramps import Knots
-from ssv_planner.refusal import GapError
+from ssv_planner.refusal import Code, GapError
 from ssv_planner.torque import feed_forward
 from ssv_sim.controller import Point, Trajectory
 from ssv_sim.world import World
@@ -26,7 +26,6 @@ from ssv_sim.world import World
 if TYPE_CHECKING:
     from ssv_planner.nodes.mpc.parameters import MpcParameters
 
-_SENSOR_INFO_STALE = -24
 _PATIENT = 60.0  # s that the solver may take
 
 
@@ -141,7 +140,7 @@ class Lockstep:
     def spheres(self, now: float) -> Scene:
         """See `Senses`."""
         if now - self._sensed > self.loop.settings.obstacle_timeout:
-            raise GapError(_SENSOR_INFO_STALE, "The obstacles are stale")
+            raise GapError(Code.SENSOR_INFO_STALE, "The obstacles are stale")
         return self._spheres
 
     def scene(self, now: float) -> Scene:

@@ -36,7 +36,7 @@ from ssv_planner.mpc.reasons import Reason
 from ssv_planner.mpc.roll_out import TARGET_TIMES
 from ssv_planner.mpc.safety_filter import SafetyFilter, Verdict, safest_stop
 from ssv_planner.mpc.separation import Movables
-from ssv_planner.mpc.settings import HUMAN_SPEED, Preferences, Rules
+from ssv_planner.mpc.settings import Preferences, Rules
 from ssv_planner.mpc.speed_limits import SpeedLimits, ToolSpeed
 from ssv_planner.mpc.steering import Steering
 from ssv_planner.mpc.surroundings import Surroundings
@@ -63,7 +63,8 @@ class Mpc:
         field: The swept-volume field on which the solver works: "neural", "exact" or a `Field`.
         max_velocity: A cap on each joint, in rad/s.
         max_acceleration: A cap on each joint, in rad/s^2, within its own limit and its torque's.
-        delta: The chance that a sensed sphere is off towards a link by more than the margin.
+        delta: The chance that a sensed sphere is off towards a link by more than the margin kept
+            from it.
         padding: Metres kept clear around all that moves, for an arm that lags its commands.
         separation: Metres from a movable thing within which a link only creeps towards it. The
             speed is limited farther out too, so that it can slow down in time. 0 turns that off.
@@ -88,7 +89,7 @@ class Mpc:
         deadline: float = 0.025,
         seed: int = 0,
         unseen_speed: float = 0.25,
-        human_speed: float = HUMAN_SPEED,
+        human_speed: float = 0.3,
     ) -> None:
         if not isinstance(robot, Robot):
             raise InvalidArgumentError(f"robot must be a Robot from Robot.load, not {robot!r}")

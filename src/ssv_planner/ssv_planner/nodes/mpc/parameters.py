@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from ssv_core.ros.parameters import parameter
-from ssv_planner.mpc.settings import HUMAN_SPEED
 from ssv_planner.nodes.controller_parameters import DELTA, ControllerParameters
 
 
@@ -50,7 +49,7 @@ class MpcParameters(ControllerParameters):
         live=True,
     )
     human_speed: float = parameter(
-        HUMAN_SPEED,
+        0.3,
         "How much faster than was measured a movable thing may come; ISO 13855 takes 1.6",
         unit="m/s",
         range=(0, 5),
