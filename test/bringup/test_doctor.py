@@ -54,7 +54,9 @@ def test_a_sound_cell_passes_until_its_camera_is_miscalibrated_and_its_controlle
 
     [*_, pose] = (t for m in static for t in m.transforms if "camera" in t.child_frame_id)
     pose.transform.translation.y += 0.02
-    ros.publisher(TFMessage, "/tf_static", STATIC_QOS).publish(TFMessage(transforms=[pose]))
+    wrong = ros.publisher(TFMessage, "/tf_static", STATIC_QOS)
+    # Again and again, since the cell's own latched message may reach the doctor after the first.
+    ros.node.create_timer(0.05, lambda: wrong.publish(TFMessage(transforms=[pose])))
     request = SwitchController.Request(deactivate_controllers=["fr3_arm_controller"])
     assert ros.call(SwitchController, "/controller_manager/switch_controller", request).ok
     status, output = doctor(ros)

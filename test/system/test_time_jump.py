@@ -23,7 +23,10 @@ class Ticker(threading.Thread):
         return time.monotonic() + self.offset
 
     def run(self):
+        last = time.monotonic()
         while not self.stopping.wait(0.01):
+            pause, last = time.monotonic() - last, time.monotonic()
+            self.offset -= max(pause - 0.03, 0.0)  # if this process stalls, time must not leap
             self._publisher.publish(Clock(clock=to_time(self.now())))
 
 
