@@ -7,7 +7,6 @@ from ssv_core import InvalidArgumentError
 from ssv_core.arrays import as_number, as_positive
 
 CREEP = 0.03  # m/s towards anything that is always allowed, or no move away could be exact enough
-HUMAN_SPEED = 0.3  # m/s
 
 
 @dataclass(frozen=True)
