@@ -15,6 +15,7 @@ uint8 LIMIT_TOOL_SPEED=4
 uint8 LIMIT_OVERRIDE=5      # the operator has slowed it
 uint8 LIMIT_PAUSE=6
 uint8 LIMIT_FAULT=7         # data are missing, or the goal cannot be followed
+uint8 LIMIT_PADDING=8       # it is slow within its padding of something still
 
 std_msgs/Header header          # when the command was sent
 builtin_interfaces/Time sensed  # the stamp of the cloud behind it

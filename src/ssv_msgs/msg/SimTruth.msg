@@ -19,3 +19,8 @@ uint32 refusals               # Commands that a controller refused since start-u
 string last_refusal
 
 uint32 strikes                # Those of the contacts in which the arm moved into the thing at over 5 cm/s
+
+# The parts that the hand can carry.
+string[] part_names
+geometry_msgs/Pose[] part_poses  # Of their centres, in header.frame_id
+string carried                   # The part that is in the hand, if any
