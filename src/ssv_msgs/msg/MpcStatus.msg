@@ -29,3 +29,5 @@ trajectory_msgs/JointTrajectory plan  # the whole horizon, for display
 uint8 limit              # one of the constants above
 string obstacle          # the one behind that limit, by its name in `message`
 float64 speed_reduction  # % that the speed override takes off; 100 in a pause
+
+float64[] goal  # the state for which the arm is bound, in the order of its joints; empty: none
