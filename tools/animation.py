@@ -24,7 +24,7 @@ from ssv_perception import decode_cloud
 from ssv_sim import TABLE_FILE
 from ssv_sim.bags.reader import Bag
 from ssv_sim.nodes.bag_messages import messages, read_arm
-from ssv_sim.nodes.viewer.inputs import cloud_points, positions, readings
+from ssv_sim.nodes.viewer.inputs import cloud_points, headline, positions, readings
 from ssv_sim.viewer.drawing import Moment
 from ssv_sim.viewer.page import Page
 
@@ -61,6 +61,7 @@ def moments(bag: Bag, robot: Robot, start: float, seconds: float) -> Iterator[Mo
                 scene=table.with_spheres_of(tracks),
                 plan=positions(robot, recent[-1].plan) if recent else None,
                 readings=readings(recent, tracks),
+                headline=headline(recent),
             )
         latest[topic] = message
 
@@ -86,7 +87,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=6.0)
     args = parser.parse_args()
     robot, frames = Robot.load("fr3"), []
-    page = Page(robot, 8080, goals=False)
+    page = Page(robot, 8080)
     page.server.initial_camera.position = (2.5, -1.4, 1.72)
     page.server.initial_camera.look_at = (1.11, 0.66, 0.42)
     try:

@@ -14,6 +14,7 @@ setup(
     entry_points={
         "console_scripts": [
             "cell = ssv_sim.nodes.cell.node:main",
+            "logbook = ssv_sim.nodes.logbook.node:main",
             "viewer = ssv_sim.nodes.viewer.node:main",
         ]
     },

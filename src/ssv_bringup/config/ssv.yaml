@@ -263,7 +263,23 @@
     page: false
     # Of the page; the next free one is taken [1024 to 64000]
     port: 8080
-    # Let the page move the arm; then so can any program or web page on this computer
+    # Let the page, with its token, set the speed override, pause, resume and recover
+    controls: true
+    # Let the page, with its token, send and cancel goals
     send_goals: false
     # Drawn of each cloud [100 to 1000000]
     max_points: 20000
+
+/**/logbook:
+  ros__parameters:
+    # For the events and the bags; none: the namespace's name in ROS's log folder
+    folder: ""
+    # Of the file of events, with its older part [0.1 to 250; MB]
+    max_log_size: 50.0
+    # Write the recent input as a bag after a fault or an evasion, and keep so many; 0: off [0 to
+    # 1000]
+    incident_bags: 0
+    # Of such a bag [4 to 600; s]
+    incident_length: 20.0
+    # Of the input that is kept for it; a larger bag is shortened [1 to 100000; MB]
+    max_incident_size: 500.0

@@ -30,6 +30,7 @@ COMMANDS = {
     "robot": Command("Import a robot from URDF or xacro"),
     "train": Command("Train and calibrate a robot's field", ("train",)),
     "replay": Command("Run a bag through the nodes", ("bags", "ros")),
+    "report": Command("Sum up a shift from its file of events"),
     "calibrate": Command("Find a fixed camera's pose from how it sees the arm", ("bags", "ros")),
     "doctor": Command("Say what is wrong with a running graph, and how to mend it", ("ros",)),
     "setup": Command(

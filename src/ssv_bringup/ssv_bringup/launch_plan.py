@@ -58,6 +58,7 @@ _SHARED_ARGUMENTS = {
     "arm_prefix": ("", "left makes the joints left_fr3_joint1 and so on"),
     "params_file": ("", "A changed copy of config/ssv.yaml"),
     "use_sim_time": ("false", "Take time from /clock"),
+    "page": ("false", "Serve the operator's page on this computer; its address is printed"),
     "rviz": ("false", "Start RViz and the viewer that feeds it"),
 }
 ARGUMENTS = _FRANKA_ARGUMENTS | _SHARED_ARGUMENTS  # of fr3_dynamic.launch.py
@@ -159,9 +160,10 @@ def _suite(
     layers: list[table.Layer],
     profile: table.Layer,
 ) -> LaunchPlan:
-    """Place and check the nodes, and add the camera's pose and RViz."""
+    """Place and check the nodes, and add the logbook, the viewer and the camera's pose."""
     rviz, namespace = _flag(args, "rviz"), _absolute(args["namespace"])
-    specs = specs + table.nodes(["viewer"] if rviz else [], *layers)
+    page: table.Layer = {"viewer": {"page": True}} if _flag(args, "page") else {}
+    specs = specs + table.nodes(["logbook", *(["viewer"] if rviz or page else [])], *layers, page)
     specs = [_placed(x, namespace, _absolute(args["robot_namespace"]), profile) for x in specs]
     settings = {spec.name: parameter_file.check(spec.name, spec.ros_parameters) for spec in specs}
     arm_prefix = settings["mpc"].arm_prefix

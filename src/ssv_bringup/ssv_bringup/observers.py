@@ -1,4 +1,4 @@
-"""The viewer and the recorder, as `ssv demo` and `ssv replay` start them."""
+"""The viewer, the logbook and the recorder, as `ssv demo` and `ssv replay` start them."""
 
 import os
 import re
@@ -8,10 +8,17 @@ from pathlib import Path
 
 from rich.console import Console
 
+from ssv_bringup import table
 from ssv_bringup.runner import Graph
 from ssv_bringup.table import NodeSpec
 
 PAGE = {"page": True, "send_goals": True}  # the viewer's parameters for a simulated arm
+
+
+def logbook(folder: Path, *layers: table.Layer) -> NodeSpec:
+    """Return the logbook, which writes to `folder` unless the layers name another."""
+    [node] = table.nodes(["logbook"], *layers)
+    return node.with_parameters(folder=node.parameters.get("folder") or folder.absolute())
 
 
 def recorder(bag: Path) -> NodeSpec:

@@ -15,6 +15,7 @@ PACKAGES = {
     "relay": "ssv_planner",
     "cell": "ssv_sim",
     "viewer": "ssv_sim",
+    "logbook": "ssv_sim",
 }
 PIPELINE = ("clusterer", "tracker", "planner", "mpc")
 SUITE = ("scene", *PIPELINE)  # The pipeline also works without the scene's owner.

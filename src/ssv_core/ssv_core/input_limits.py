@@ -44,6 +44,7 @@ LINKS = Limit(1_000, "links")
 
 BAG_RECORD = Limit(256 * _MB, "bytes")  # a chunk or a message, unpacked
 BAG_MESSAGES = Limit(20_000_000, "messages")
+EVENT_FILE = Limit(128 * _MB, "bytes")  # each of its two parts
 
 
 def read_bytes(

@@ -51,7 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--view", action="store_true", help="show the cell in a browser")
     parser.add_argument("--record", type=Path, metavar="BAG", help="write an MCAP bag")
     parser.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file")
-    parser.add_argument("--logs", type=Path, metavar="DIR", help="keep the nodes' output there")
+    parser.add_argument(
+        "--logs", type=Path, metavar="DIR", help="keep the nodes' output and the events there"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -85,6 +87,7 @@ def _nodes(args: argparse.Namespace, folder: Path, console: Console) -> list[tab
     if role := args.move_group or (not args.stay and "follow"):
         layers.append({"planner": {"move_group": role}})
     nodes = table.simulation(*layers, {"cell": cell, "viewer": observers.PAGE}, view=args.view)
+    nodes.append(observers.logbook(args.logs or folder, *layers))
     return [*nodes, observers.recorder(args.record)] if args.record else nodes
 
 

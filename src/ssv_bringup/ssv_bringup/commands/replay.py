@@ -11,10 +11,13 @@ from rich.markup import escape
 from rich.table import Table
 
 from ssv_bringup import loopback, observers, parameter_file, table
+from ssv_bringup.commands import report
 from ssv_bringup.runner import Graph
 from ssv_core import Robot
 from ssv_core.arrays import as_positive
 from ssv_core.text import printable
+from ssv_sim.shift import log_file, report_page, summary
+from ssv_sim.shift.events import START
 
 if TYPE_CHECKING:
     from ssv_sim.bags.outcome import Outcome
@@ -44,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=float, default=1.0, help="at most this many times real time (default: 1)")
     add("--view", action="store_true", help="show the replay in a browser")
     add("--record", type=Path, metavar="BAG", help="write inputs and results to a new bag")
+    add("--html", type=Path, metavar="FILE", help="write the report, with its timeline")
     add("--params", type=Path, metavar="FILE", help="a ROS parameter file")
     add("--logs", type=Path, metavar="DIR", help="keep the nodes' output there")
 
@@ -58,6 +62,7 @@ def run(args: argparse.Namespace) -> int:
         for damage in bag.damage:
             console.print(f"[yellow]{escape(printable(damage))}")
         outcome = _replay(bag, args, Path(folder), console)
+        _show_events(Path(folder, log_file.NAME), args.html, console)
     figures = Table("", "", show_header=False)
     for name, value in outcome.summary().items():
         figures.add_row(name, escape(printable(value)))
@@ -67,11 +72,30 @@ def run(args: argparse.Namespace) -> int:
     return 0 if outcome.updates and not outcome.beyond_limits else 1
 
 
+def _show_events(file: Path, html: Path | None, console: Console) -> None:
+    """Print what the logbook made of the replay, and write it as a page."""
+    if not file.exists():
+        if html:
+            console.print("The MPC did not run, so there is no timeline to write")
+        return
+    events = log_file.read(file).events
+    runs = summary.runs_of(events)
+    report.show(console, summary.timeline(x for run in runs for x in run if x.kind != START))
+    if html:
+        html.write_text(report_page.page(runs, 1), "utf-8")
+
+
 def _replay(bag: "Bag", args: argparse.Namespace, folder: Path, console: Console) -> "Outcome":
     from ssv_core.ros.parameters import from_values
     from ssv_sim.bags.outcome import Outcome
     from ssv_sim.bags.routing import route
-    from ssv_sim.nodes.bag_messages import camera_delay, playable_types, read_arm, unplaced_frame
+    from ssv_sim.nodes.bag_messages import (
+        camera_delay,
+        playable_types,
+        read_arm,
+        read_goals,
+        unplaced_frame,
+    )
     from ssv_sim.nodes.client import open_client
     from ssv_sim.nodes.player import Player
 
@@ -103,8 +127,9 @@ def _replay(bag: "Bag", args: argparse.Namespace, folder: Path, console: Console
     if shift:
         console.print(f"The stamps are {shift:.1f} s off the bag's own times; /clock follows them")
 
-    names = ["clusterer", "tracker", *(["mpc"] if arm else []), *(["viewer"] if args.view else [])]
-    nodes = table.nodes(names, *layers, _fixed_parameters(routes))
+    names = ["clusterer", "tracker", *(["mpc", "logbook"] if arm else [])]
+    names += ["viewer"] if args.view else []
+    nodes = table.nodes(names, *layers, _fixed_parameters(routes, folder))
     nodes += [observers.recorder(args.record)] if args.record else []
     outcome = Outcome(robot, arm)
     with loopback.private_domain() as domain, Graph(domain=domain, logs=args.logs) as graph:
@@ -117,22 +142,25 @@ def _replay(bag: "Bag", args: argparse.Namespace, folder: Path, console: Console
                 input("Press Enter to play")
         with console.status("Playing") as status, open_client("replay", graph.check) as client:
             Player(client, bag, routes, outcome).play(
-                arm.goals() if arm else [],
+                read_goals(bag, arm) if arm else [],
                 rate=args.rate,
                 shift=shift,
                 unplaced=unplaced,
                 progress=lambda seconds: status.update(f"Played {seconds:.1f} s"),
             )
+        graph.stop(*{"logbook"} & set(names))  # first, or it would note the MPC's end
     return outcome
 
 
 def _layers(bag: "Bag", args: argparse.Namespace, folder: Path) -> list[Layer]:
-    """Return the parameters that the user chose, over the table of a simulated cell's bag."""
+    """Return the parameters of the user and of an incident's bag, over a simulated cell's table."""
+    from ssv_sim.bags.routing import PARAMETERS
     from ssv_sim.scenario import layout_of
 
     options = {"robot": args.robot, "scene_file": args.scene}
     layers = [
         parameter_file.read(args.params) if args.params else {},
+        parameter_file.read(bag.path / PARAMETERS) if (bag.path / PARAMETERS).exists() else {},
         {name: {k: v for k, v in options.items() if v} for name in table.PACKAGES},
     ]
     if "/sim/truth" in bag.types:
@@ -141,7 +169,7 @@ def _layers(bag: "Bag", args: argparse.Namespace, folder: Path) -> list[Layer]:
     return layers
 
 
-def _fixed_parameters(routes: "Routes") -> Layer:
+def _fixed_parameters(routes: "Routes", folder: Path) -> Layer:
     """Return the parameters that no file may change."""
     clouds = sorted({routes.targets[source] for source in routes.clouds})
     depths = sorted({routes.targets[source] for source in routes.depths})
@@ -155,7 +183,8 @@ def _fixed_parameters(routes: "Routes") -> Layer:
             **({} if routes.joints else {"remove_arm": False}),
         },
         "mpc": {"trajectory_topic": "", "robot_state_topic": "", "speed_scaling_topic": ""},
-        "viewer": {**cameras, "page": True, "send_goals": False},
+        "viewer": {**cameras, "page": True, "controls": False, "send_goals": False},
+        "logbook": {"folder": folder, "incident_bags": 0},
     }
 
 

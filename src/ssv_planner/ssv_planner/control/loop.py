@@ -109,7 +109,7 @@ class ControlLoop:
             return
         self._yielding.note_end(self._goal, self._senses.now(), is_reached=False)
         self._stopping, self._goal = (self._goal.client, code, reason), None
-        self._brake(reason, is_fault=code != Code.PREEMPTED)
+        self._brake(reason, is_fault=code not in (Code.PREEMPTED, Code.ABORT))
 
     def tick(self, *, has_news: bool = False) -> None:
         """Look at the clock and the data, and step if that is due."""
@@ -294,7 +294,8 @@ class ControlLoop:
                 self._sender.relieve(self._senses.joints().position)
 
     def _report(self, status: Status) -> None:
-        self._controller.report(status._replace(speed_share=self._speed_share))
+        goal = self._goal.waypoints[-1] if self._goal and self._goal.client else None
+        self._controller.report(status._replace(speed_share=self._speed_share, goal=goal))
 
     def _deliver(self) -> None:
         if self._stopping:

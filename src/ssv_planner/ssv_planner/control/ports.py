@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ssv_core import Scene
+from ssv_core.arrays import Array
 from ssv_planner.control.stream import Stream
 from ssv_planner.mpc.command import Command, Limit
 from ssv_planner.mpc.ramps import Knots
@@ -25,6 +26,7 @@ class Status(NamedTuple):
     step_time: float = 0.0  # s of computing
     speed_share: float = 1.0  # that the override leaves
     is_fault: bool = False
+    goal: Array | None = None  # the state for which a client has sent the arm
 
 
 class Senses(Protocol):

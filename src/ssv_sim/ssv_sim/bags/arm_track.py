@@ -10,6 +10,14 @@ _REST = 0.3  # s for which an arm stands still before that counts as a goal
 _STILL = 0.003  # rad that it may drift in that time
 
 
+class RecordedGoal(NamedTuple):
+    """From `time` on, the arm was bound for `state`, or had no goal."""
+
+    time: float
+    state: Array | None
+    hold: bool = True
+
+
 class ArmTrack(NamedTuple):
     """Joint positions, (samples, joints), at rising `stamps`."""
 
@@ -23,7 +31,7 @@ class ArmTrack(NamedTuple):
     def goals(self) -> list[tuple[float, Array]]:
         """Return the places where the arm came to rest, each with the time that it set out.
 
-        A bag holds no action goals, so these stand in for them.
+        They stand in for the goals where a bag lacks the MPC's status.
         """
         resting = abs(self.at(self.stamps + _REST) - self.positions).max(axis=1) < _STILL
         resting[-1] = True

@@ -11,6 +11,10 @@ DEPTH = "sensor_msgs/msg/Image"
 COMPRESSED_DEPTH = "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
 JOINTS = "sensor_msgs/msg/JointState"
+SNAPSHOT = "ssv_msgs/msg/SceneSnapshot"
+STATUS = "ssv_msgs/msg/MpcStatus"
+PARAMETERS = "ssv.yaml"  # in an incident's bag: the robot and the topics that it is of
+SCENE = "/ssv/scene"
 _DEPTH_INPUT = "/ssv/depth/image"
 _MORE_CAMERAS = {CLOUD: "/ssv/points", DEPTH: "/ssv/depth"}  # how their inputs' names begin
 _FIXED_INPUTS = {
@@ -70,6 +74,10 @@ def route(
     taken = {*remappings, *remappings.values()}
     by_name = [name for name in inputs if types.get(name) == inputs[name] and name not in taken]
     targets = {name: name for name in by_name} | dict(remappings)
+    scenes = [name for name in types if types[name] == SNAPSHOT and name.endswith("/scene")]
+    if len(scenes) == 1:  # It has all that MoveIt's messages say, and what came before them.
+        targets = {k: x for k, x in targets.items() if not types[k].startswith("moveit_msgs/")}
+        targets[scenes[0]] = SCENE
 
     def played(kind: str) -> list[str]:
         return [source for source in targets if types[source] == kind]

@@ -12,9 +12,9 @@ from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.unwrapping import Unwrapper
 from ssv_perception.cloud.compressed import FORMAT
 from ssv_perception.cloud.depth import ENCODINGS
-from ssv_sim.bags.arm_track import ArmTrack
+from ssv_sim.bags.arm_track import ArmTrack, RecordedGoal
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import COMPRESSED_DEPTH, DEPTH, Routes
+from ssv_sim.bags.routing import COMPRESSED_DEPTH, DEPTH, STATUS, Routes
 from ssv_sim.bags.storage import BagError
 
 _LATER_FIELDS = bytes(
@@ -73,6 +73,19 @@ def track_of(
             f"has {', '.join(robot.joint_names)}; use --robot, or {prefix_option}"
         )
     return ArmTrack(np.array(stamps), np.array(positions)), float(np.median(delays))
+
+
+def read_goals(bag: Bag, arm: ArmTrack) -> list[RecordedGoal]:
+    """Return the goals that the MPC's status names, or else the places where the arm rested."""
+    goals: list[RecordedGoal] = []
+    topics, last = [topic for topic in bag.types if bag.types[topic] == STATUS], []
+    for *_, status in messages(bag, topics if len(topics) == 1 else []):
+        if (state := list(status.goal)) != last:
+            time = to_seconds(status.header.stamp) - status.step_time
+            goals.append(RecordedGoal(time, np.array(state) if state else None, hold=False))
+        if (last := state) and status.state == status.HOLDING:
+            goals[-1] = goals[-1]._replace(hold=True)
+    return goals or [RecordedGoal(*goal) for goal in arm.goals()]
 
 
 def playable_types(bag: Bag) -> dict[str, str]:

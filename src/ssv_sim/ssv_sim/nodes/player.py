@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.action import ActionClient
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.action.client import ClientGoalHandle
 from rclpy.task import Future
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
@@ -15,16 +15,17 @@ from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import MpcStatus, ObstacleArray
 from tf2_msgs.msg import TFMessage
 
-from ssv_core.arrays import Array
 from ssv_core.ros import health, obstacles
+from ssv_core.ros.scene import LATCHED
 from ssv_core.ros.stamps import to_seconds, to_time
+from ssv_sim.bags.arm_track import RecordedGoal
 from ssv_sim.bags.outcome import Outcome
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import INFO, Routes
+from ssv_sim.bags.routing import INFO, SCENE, Routes
 from ssv_sim.nodes.bag_messages import message_class, messages
 from ssv_sim.nodes.client import Client
+from ssv_sim.nodes.event_messages import STATES
 from ssv_sim.nodes.messages import transform
-from ssv_sim.nodes.viewer.inputs import STATES
 
 _TICK = 0.01  # s between messages on /clock
 _GAP = 5.0  # s of silence in a bag beyond which the clock jumps
@@ -44,13 +45,14 @@ class Player:
         self._clock = node.create_publisher(Clock, "/clock", 1)
         self._outputs = {
             source: node.create_publisher(
-                message_class(bag.types[source]), target, 2 if source in routes.cameras else 100
+                message_class(bag.types[source]),
+                target,
+                LATCHED if target == SCENE else 2 if source in routes.cameras else 100,
             )
             for source, target in routes.targets.items()
             if target != "/tf_static"
         }
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._static = node.create_publisher(TFMessage, "/tf_static", latched)
+        self._static = node.create_publisher(TFMessage, "/tf_static", LATCHED)
         self._mover = ActionClient(node, MoveTo, "/ssv/move_to")
         self._inputs = [
             node.create_subscription(ObstacleArray, "/ssv/obstacles", self._on_tracks, 100),
@@ -66,12 +68,13 @@ class Player:
         self._cameras: set[str] = set()
         self._updates_before = 0  # the first of those cameras sent its cloud
         self._expected = (0.0, 0)  # by when how many track updates are due
-        self._goal: Array | None = None
-        self._goal_ended = False
+        self._goal = RecordedGoal(0.0, None)
+        self._handle: ClientGoalHandle | None = None  # of the goal under way
+        self._goal_failed = False
 
     def play(
         self,
-        goals: list[tuple[float, Array]],
+        goals: list[RecordedGoal],
         *,
         rate: float,
         shift: float,
@@ -115,6 +118,7 @@ class Player:
             frames[unplaced] = transform(self._outcome.robot.base_link, unplaced, np.eye(4))
         self._static.publish(TFMessage(transforms=list(frames.values())))
         infos = [source for source in self._outputs if self._bag.types[source] == INFO]
+        infos += [source for source, target in self._routes.targets.items() if target == SCENE]
         sources = self._routes.cameras + self._routes.joints + infos
         needed = [self._static, *(self._outputs[source] for source in sources)]
         inputs = self._inputs if self._routes.joints else self._inputs[:1]  # no arm, no MPC
@@ -158,24 +162,31 @@ class Player:
         if self._routes.joints:
             self._wait_for("step", lambda: self._stepped, self._now - _STEP)
 
-    def _send_goal(self, waiting: deque[tuple[float, Array]]) -> None:
-        is_due = self._goal_ended and self._now > self._sent + _RETRY
-        while self._outcome.updates and waiting and waiting[0][0] <= self._now:
-            self._goal, is_due = waiting.popleft()[1], True
-        if not is_due or self._goal is None:
+    def _send_goal(self, waiting: deque[RecordedGoal]) -> None:
+        is_due = self._goal_failed and self._now > self._sent + _RETRY
+        while self._outcome.updates and waiting and waiting[0].time <= self._now:
+            self._goal, is_due = waiting.popleft(), True
+        if self._goal.state is None:
+            if self._handle and self._now > self._goal.time + _STEP:  # It may yet be reached.
+                self._handle.cancel_goal_async()
+                self._handle = None
             return
-        self._sent, self._goal_ended = self._now, False
+        if not is_due:
+            return
+        self._sent, self._goal_failed = self._now, False
         sent, names = self._now, self._outcome.robot.joint_names
 
         def on_end(end: Future) -> None:
-            if sent == self._sent:
-                self._goal_ended = True
-                self._outcome.complaints["move_to"] = end.result().result.error_code.message
+            code = end.result().result.error_code
+            if sent == self._sent and self._handle:
+                self._handle, self._goal_failed = None, code.val != code.SUCCESS
+                if self._goal_failed:
+                    self._outcome.complaints["move_to"] = code.message
 
-        goal = MoveTo.Goal(
-            joint_goal=JointState(name=names, position=self._goal.tolist()), hold=True
-        )
-        self._client.send(self._mover, goal).get_result_async().add_done_callback(on_end)
+        state = JointState(name=names, position=self._goal.state.tolist())
+        goal = MoveTo.Goal(joint_goal=state, hold=self._goal.hold)
+        self._handle = self._client.send(self._mover, goal)
+        self._handle.get_result_async().add_done_callback(on_end)
 
     def _on_tracks(self, message: ObstacleArray) -> None:
         self._outcome.add_tracks(to_seconds(message.header.stamp), obstacles.from_message(message))

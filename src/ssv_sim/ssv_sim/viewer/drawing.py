@@ -1,5 +1,6 @@
 """One picture as layers of plain shapes in the base's frame, for the page and for RViz alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
@@ -8,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ssv_core import Robot, Scene
+from ssv_core import Robot, Scene, SphereKind
 from ssv_core.arrays import Array
 from ssv_core.kinematics import body_poses
+from ssv_sim.shift.events import Event
+from ssv_sim.viewer.coverage import Coverage, places_in_reach
 from ssv_sim.viewer.surfaces import Surface, hull, merged, surface_of
 
 _CHI_95 = 2.7955  # the radius that holds 95 % of a standard Gaussian in three dimensions
@@ -41,6 +44,9 @@ STYLES = {
     "tool_path": Style("Tool path", (125, 231, 255)),
     "objects": Style("Known objects", (36, 41, 52)),
     "held": Style("Held objects", (163, 230, 53)),
+    "dark": Style("Space gone dark", (168, 85, 247), 0.3),
+    "unseen": Style("Space never seen", (126, 96, 190)),
+    "blind_spots": Style("Blind spots", (236, 130, 220)),
 }
 
 
@@ -59,12 +65,29 @@ class Lines(NamedTuple):
 
 
 class Points(NamedTuple):
-    """A cloud."""
+    """A cloud, or a sample of some space."""
 
     points: Array  # (n, 3)
 
 
 Layer = Ellipsoids | Lines | Points | Surface
+
+
+class Headline(NamedTuple):
+    """What the arm does, in words."""
+
+    words: str = ""
+    kind: str = ""  # of event, for its colour
+    reason: str = ""
+
+
+class Camera(NamedTuple):
+    """One camera's health."""
+
+    topic: str
+    is_good: bool
+    message: str
+    coverage: Coverage | None
 
 
 @dataclass(frozen=True)
@@ -77,13 +100,21 @@ class Moment:
     plan: Array | None = None  # (knots, joints)
     readings: dict[str, str] = field(default_factory=dict)
     message: str = ""
+    headline: Headline = field(default_factory=Headline)
+    cameras: Sequence[Camera] = ()
+    events: Sequence[Event] = ()  # the latest last
 
 
 def draw(robot: Robot, moment: Moment, detail: int = 2) -> dict[str, Layer]:
     """Return the layers that are not empty. `detail` is 1 for coarse surfaces, 2 for fine."""
     scene, layers = moment.scene, dict[str, Layer]()
     layers["cloud"] = Points(moment.cloud)
-    layers["tracks"] = _balls(scene.centers, scene.radii)
+    is_dark = np.zeros(len(scene.radii), bool) | (scene.kinds == SphereKind.UNSEEN)
+    layers["tracks"] = _balls(scene.centers[~is_dark], scene.radii[~is_dark])
+    layers["dark"] = _balls(scene.centers[is_dark], scene.radii[is_dark])
+    if scene.unseen is not None:
+        places = places_in_reach(robot)
+        layers["unseen"] = Points(places[scene.unseen.contains(places)])
     layers["objects"] = merged([surface_of(x) for thing in scene.objects for x in thing.shapes])
     if len(scene.radii):
         layers["covariances"], layers["predictions"] = _ellipsoids(scene), _trails(scene)

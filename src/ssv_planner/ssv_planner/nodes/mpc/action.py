@@ -7,9 +7,9 @@ from typing import Any
 
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.action import CancelResponse
-from rclpy.node import Node
 from ssv_msgs.action import MoveTo
 
+from ssv_core.ros.node import SsvNode
 from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.mpc.clients import GoalClient, Presence
 from ssv_planner.nodes.serving import action_server
@@ -25,7 +25,7 @@ class MoveToServer:
     shares this thread, and a backlog would have the arm chase goals that are long out of date.
     """
 
-    def __init__(self, node: Node, on_goal: Callable[[GoalClient], None]) -> None:
+    def __init__(self, node: SsvNode[Any], on_goal: Callable[[GoalClient], None]) -> None:
         self._on_goal, self._presence = on_goal, Presence(node)
         self._alarm, self._rested = Alarm(node), 0.0
         self._newest: GoalClient | None = None

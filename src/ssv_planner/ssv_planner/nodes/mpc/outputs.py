@@ -74,6 +74,8 @@ class Outputs:
         )
         message.header.stamp = to_time(status.sent or self._node.now())
         message.header.frame_id = self._robot.base_link
+        if status.goal is not None:
+            message.goal = packed("d", status.goal)
         velocity = np.zeros(len(self._robot.joint_names))
         if command := status.command:
             velocity, start = command.velocity, command.trajectory.times[0]

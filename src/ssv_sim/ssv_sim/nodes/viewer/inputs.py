@@ -1,6 +1,7 @@
 """Gathers what the graph says into a `Moment`."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from moveit_msgs.msg import DisplayTrajectory
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
-from ssv_msgs.msg import MpcStatus, ObstacleArray
+from ssv_msgs.msg import Event, MpcStatus, ObstacleArray
 from trajectory_msgs.msg import JointTrajectory
 
 from ssv_core import Robot, Scene, SsvError
@@ -23,16 +24,29 @@ from ssv_core.ros.transforms import TransformBuffer
 from ssv_perception.cameras import COMPRESSED, clouds_in_use, info_topic_of, is_rectified
 from ssv_perception.cloud.decode import decode_cloud
 from ssv_perception.cloud.depth import decode_depth
+from ssv_sim.nodes import event_messages
+from ssv_sim.nodes.viewer.cameras import Cameras
 from ssv_sim.nodes.viewer.parameters import ViewerParameters
-from ssv_sim.viewer.drawing import Moment
+from ssv_sim.shift import events
+from ssv_sim.viewer.drawing import Headline, Moment
 
-STATES = {
-    getattr(MpcStatus, k): k.lower() for k in ["IDLE", "MOVING", "HOLDING", "EVADING", "BRAKING"]
-}
 _STALE = 1.0  # s after which a thing is no longer drawn: an old picture would pass for a live one
 _RATE_WINDOW = 2.0  # s
 _PATH_SHOWN = 5.0  # s for which an answer of the planner stays
 _RANGE = 3.0  # m from the base, beyond which points are not drawn
+_EVENTS = 6  # that are shown
+_HINDERED = {
+    events.WAIT: "Waiting",
+    events.EVASION: "Evading",
+    events.SLOWDOWN: "Slowed down",
+    events.STOP: "Stopping",
+    events.FAULT: "Stopped by a fault",
+}
+_UNHINDERED = {
+    "idle": Headline("Idle", "", "The arm is ready for a goal"),
+    "moving": Headline("Moving", events.GOAL, "Nothing hinders the arm"),
+    "holding": Headline("Holding", events.GOAL, "The arm is at its goal, and gives way if need be"),
+}
 
 
 class Inputs:
@@ -55,6 +69,9 @@ class Inputs:
         self._tracks = Poller(node, ObstacleArray, "obstacles")
         self._status_input = Poller(node, MpcStatus, "mpc_status", depth=40)
         self._path_input = Poller(node, DisplayTrajectory, "/display_planned_path")
+        self._event_input = Poller(node, Event, event_messages.TOPIC, qos=event_messages.QOS)
+        self._events: deque[Event] = deque(maxlen=_EVENTS)
+        self._camera_reports = Cameras(node, robot) if settings.page else None
         self._statuses: list[MpcStatus] = []
         self._path, self._path_time = JointTrajectory(), -math.inf
 
@@ -75,12 +92,19 @@ class Inputs:
         state = attempt(lambda: self._joints.latest(max_age=_STALE).position)
         tracks = attempt(self._tracked, otherwise=Scene())
         clouds = [attempt(self._cloud, *camera) for camera in self._cameras if with_cloud]
+        self._events += self._event_input.take()
+        reports = self._camera_reports if with_cloud else None
         return Moment(
             state=state,
             cloud=np.concatenate([np.zeros((0, 3)), *(c for c in clouds if c is not None)]),
             scene=attempt(self._known.scene, otherwise=Scene()).with_spheres_of(tracks),
             plan=attempt(self._plan, live),
             readings=readings(live, tracks),
+            headline=attempt(headline, live, otherwise=Headline()),
+            cameras=attempt(reports.now, otherwise=()) if reports else (),
+            events=[
+                x for x in (attempt(event_messages.from_message, y) for y in self._events) if x
+            ],
             message=(problems or [live[-1].message if live else ""])[0],
         )
 
@@ -139,13 +163,27 @@ def positions(robot: Robot, trajectory: JointTrajectory) -> Array | None:
     return knots[:, robot.columns(trajectory.joint_names)]
 
 
+def headline(statuses: Sequence[MpcStatus]) -> Headline:
+    """Say what the arm does at the last of the MPC's steps, and why."""
+    if not statuses:
+        return Headline("No word from the MPC", events.FAULT, "It is not running, or is frozen")
+    step = event_messages.step_of(statuses[-1])
+    if step.limit == "pause":
+        reason = step.message or "By Pause, a speed override of 0 %, or the arm's own controls"
+        return Headline("Paused", events.STOP, reason)
+    if step.hindrance:
+        return Headline(_HINDERED[step.hindrance[0]], step.hindrance[0], step.message)
+    usual = _UNHINDERED.get(step.state, Headline(step.state))
+    return usual._replace(reason=step.message or usual.reason)
+
+
 def readings(statuses: Sequence[MpcStatus], tracks: Scene) -> dict[str, str]:
     """Put the MPC's last few steps into words."""
     rows = {"MPC": "silent", "Rate": "0.0 Hz", "Step": "-", "Risk": "-", "Clearance": "-"}
     if statuses:
         last = statuses[-1]
         span = to_seconds(last.header.stamp) - to_seconds(statuses[0].header.stamp)
-        rows["MPC"] = STATES.get(last.state, "unknown")
+        rows["MPC"] = event_messages.STATES.get(last.state, "unknown")
         rows["Rate"] = f"{(len(statuses) - 1) / span if span > 0 else 0:.1f} Hz"
         if last.state != MpcStatus.IDLE:
             rows["Step"] = f"{1e3 * last.step_time:.0f} ms"

@@ -9,7 +9,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from ssv_core import Robot
 from ssv_core.arrays import Array
 from ssv_core.ros.stamps import to_duration
-from ssv_sim.viewer.drawing import STYLES, Ellipsoids, Layer, Lines, Moment, draw
+from ssv_sim.viewer.drawing import STYLES, Ellipsoids, Layer, Lines, Moment, Points, draw
 from ssv_sim.viewer.surfaces import Surface
 
 _LIFETIME = to_duration(2.0)  # so that the picture goes when the viewer does
@@ -24,7 +24,8 @@ def to_markers(robot: Robot, moment: Moment) -> MarkerArray:
     for name, layer in draw(robot, moment, detail=1).items():
         red, green, blue = (channel / 255 for channel in STYLES[name].color)
         color = ColorRGBA(r=red, g=green, b=blue, a=STYLES[name].opacity)
-        markers += _markers(layer, {**common, "ns": name, "color": color})
+        if name != "cloud":
+            markers += _markers(layer, {**common, "ns": name, "color": color})
     lines = [f"{name}: {value}" for name, value in moment.readings.items()]
     text = Marker(**common, ns="status", type=Marker.TEXT_VIEW_FACING, color=_WHITE)
     text.text = "\n".join([*lines, moment.message]).strip()
@@ -43,6 +44,9 @@ def _markers(layer: Layer, common: dict[str, object]) -> Iterator[Marker]:
     elif isinstance(layer, Lines):
         points = _points(layer.ends.reshape(-1, 3))
         yield Marker(**common, type=Marker.LINE_LIST, scale=Vector3(x=0.005), points=points)
+    elif isinstance(layer, Points):
+        scale = Vector3(x=0.01, y=0.01)
+        yield Marker(**common, type=Marker.POINTS, scale=scale, points=_points(layer.points))
     elif isinstance(layer, Surface):
         vertices, scale = _points(layer.vertices), Vector3(x=1.0, y=1.0, z=1.0)
         points = [vertices[index] for index in layer.faces.ravel().tolist()]

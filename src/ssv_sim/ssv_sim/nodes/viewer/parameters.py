@@ -16,7 +16,8 @@ class ViewerParameters(RobotParameters):
     rate: float = parameter(10.0, "Of the page and the markers", unit="Hz", range=(1.0, 30.0))
     page: bool = parameter(False, "Serve the page on 127.0.0.1")
     port: int = parameter(8080, "Of the page; the next free one is taken", range=(1024, 64000))
-    send_goals: bool = parameter(
-        False, "Let the page move the arm; then so can any program or web page on this computer"
+    controls: bool = parameter(
+        True, "Let the page, with its token, set the speed override, pause, resume and recover"
     )
+    send_goals: bool = parameter(False, "Let the page, with its token, send and cancel goals")
     max_points: int = parameter(20000, "Drawn of each cloud", range=(100, 1000000))

@@ -1,0 +1,1 @@
+"""The logbook node. Only `parameters` can be imported without ROS."""
