@@ -94,6 +94,10 @@
     # Follow MoveIt's move_group, or stand in for it; auto: stand in while none runs [one of auto,
     # stand_in, follow]
     move_group: "auto"
+    # The GripperCommand that moves the hand's group; or none
+    gripper_action: "/franka_gripper/gripper_action"
+    # Its max_effort, unless a trajectory gives one [0 to 1000; N]
+    gripper_effort: 40.0
     # For the stand-in's clients; none: the driver's, or generated
     urdf_file: ""
     # The same, with the planning groups that they may name
@@ -213,6 +217,8 @@
     robot_state_topic: "/franka_robot_state_broadcaster/robot_state"
     # Of FrankaRobotState; the real one is 1000 [1 to 1000; Hz]
     robot_state_rate: 25.0
+    # The GripperCommand of a hand with two sliding fingers
+    gripper_action: "/franka_gripper/gripper_action"
     # Franka's ErrorRecovery
     recovery_action: "/action_server/error_recovery"
     # A reflex or user stop deactivates hardware and controllers, as in franka_ros2 3.3 and later;

@@ -22,6 +22,7 @@ REAL_PADDING = 0.02  # m. A torque-controlled arm strays further than the simula
 _FULL_SPEED = 2.5  # rad/s, about what the FR3's large joints can do
 _FR3_JOINTS = tuple(f"fr3_joint{number}" for number in range(1, 8))
 _DRIVER_NAMES = (
+    "gripper_action",
     "gripper_states_topic",
     "joint_states_topic",
     "moveit_namespace",
@@ -53,6 +54,7 @@ _SHARED_ARGUMENTS = {
     "namespace": (table.NAMESPACE, "Of SSV's nodes"),
     "robot_namespace": ("", "Of the driver, its controllers and move_group"),
     "move_group": ("", "auto: stand in for MoveIt's while none runs; stand_in or follow: always"),
+    "gripper_action": ("", "The hand's GripperCommand action, if it is not the driver's usual one"),
     "urdf_file": ("", "For MoveIt's clients; by default the driver's, or a generated one"),
     "srdf_file": ("", "For MoveIt's clients, with your planning groups; by default generated"),
     "arm_prefix": ("", "left makes the joints left_fr3_joint1 and so on"),
@@ -103,6 +105,8 @@ def plan(given: Mapping[str, str]) -> LaunchPlan:
 
     from_file = parameter_file.read(args["params_file"]) if args["params_file"] else {}
     layers: list[table.Layer] = [from_file, _overrides(args), _franka_overrides(args)]
+    if not _flag(args, "load_gripper"):
+        layers.insert(1, {"planner": {"gripper_action": ""}})
     if simulated:
         specs = table.simulation(*layers)
     else:
@@ -199,6 +203,8 @@ def _overrides(args: dict[str, str]) -> dict[str, dict[str, Any]]:
     for name in ("move_group", "urdf_file", "srdf_file"):
         if args[name]:
             layer["planner"][name] = args[name]
+    if action := args["gripper_action"]:
+        layer["planner"]["gripper_action"] = layer["cell"]["gripper_action"] = action
     for node, name in (("mpc", "max_velocity"), ("*", "payload")):
         if args[name]:
             [layer[node][name]] = _numbers(f"Launch argument '{name}'", args[name], (1,))

@@ -8,6 +8,7 @@
 /**/planner:
   ros__parameters:
     trajectory_topic: &controller /joint_trajectory_controller/joint_trajectory
+    gripper_action: &hand ""  # its Robotiq takes a ParallelGripperCommand, which SSV does not send
 
 /**/mpc:
   ros__parameters:
@@ -18,6 +19,7 @@
 /**/cell:
   ros__parameters:
     trajectory_topic: *controller
+    gripper_action: *hand
     command_interface: position
     velocity_topic: ""
     robot_state_topic: ""

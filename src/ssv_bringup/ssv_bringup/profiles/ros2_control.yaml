@@ -9,6 +9,7 @@
 /**/planner:
   ros__parameters:
     trajectory_topic: &controller /joint_trajectory_controller/joint_trajectory
+    gripper_action: &hand /gripper_controller/gripper_cmd
 
 /**/mpc:
   ros__parameters:
@@ -19,6 +20,7 @@
 /**/cell:
   ros__parameters:
     trajectory_topic: *controller
+    gripper_action: *hand
     command_interface: position
     velocity_topic: ""
     robot_state_topic: ""

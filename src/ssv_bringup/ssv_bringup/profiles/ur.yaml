@@ -8,6 +8,7 @@
 /**/planner:
   ros__parameters:
     trajectory_topic: &controller /scaled_joint_trajectory_controller/joint_trajectory
+    gripper_action: &hand ""  # the arm comes without a hand
 
 /**/mpc:
   ros__parameters:
@@ -20,6 +21,7 @@
 /**/cell:
   ros__parameters:
     trajectory_topic: *controller
+    gripper_action: *hand
     command_interface: position
     velocity_topic: ""
     robot_state_topic: ""

@@ -10,6 +10,7 @@
 /**/planner:
   ros__parameters:
     trajectory_topic: &controller /xarm7_traj_controller/joint_trajectory
+    gripper_action: &hand /xarm_gripper/gripper_action
 
 /**/mpc:
   ros__parameters:
@@ -20,6 +21,7 @@
 /**/cell:
   ros__parameters:
     trajectory_topic: *controller
+    gripper_action: *hand
     command_interface: position
     velocity_topic: ""
     robot_state_topic: ""

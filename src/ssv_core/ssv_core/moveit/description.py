@@ -16,6 +16,7 @@ from ssv_core.robot import Robot
 
 _FLANGE = "link8"  # at which Franka's arm groups end, short of the hand
 _WIDE = 2 * np.pi  # rad or m either way
+_OPEN = 0.875  # of the fingers' range, as in Franka's SRDF: a real hand falls short of its nominal
 _EFFORT = 1000.0  # URDF demands a limit, and MoveIt reads none
 
 
@@ -64,6 +65,7 @@ def to_srdf(robot: Robot, name: str, links: Collection[str], prefix: str = "") -
     if hand:
         members = SubElement(root, "group", name=f"{stem}_hand")
         members.extend(Element("link", name=link) for link in hand)
+        _add_hand_states(root, robot, f"{stem}_hand", hand)
         effector = {"parent_link": flange, "group": f"{stem}_hand", "parent_group": f"{stem}_arm"}
         SubElement(root, "end_effector", name=f"{stem}_hand", attrib=effector)
     for first, second in unchecked_pairs(robot):
@@ -85,6 +87,17 @@ def _hand(robot: Robot) -> tuple[str, list[str]]:
         if name.endswith(_FLANGE) and robot.tip_link in last[i + 1 :]:
             return name, last[i + 1 :]
     return robot.tip_link, []
+
+
+def _add_hand_states(root: Element, robot: Robot, group: str, hand: list[str]) -> None:
+    """Name `open` and `close`, if the model holds sliding fingers open."""
+    fingers = [name for name, x in robot.side_joints.items() if x.prismatic and x.links[0] in hand]
+    if any(robot.held_joints[name] for name in fingers):
+        for title, share in (("open", _OPEN), ("close", 0.0)):
+            state = SubElement(root, "group_state", name=title, group=group)
+            for name in fingers:
+                value = _numbers(share * robot.held_joints[name])
+                SubElement(state, "joint", name=name, value=value)
 
 
 def _row_names(robot: Robot) -> list[str]:

@@ -3,6 +3,7 @@
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from ssv_core.errors import InvalidArgumentError
+from ssv_core.moveit.joints import is_gripper, names_a_gripper
 from ssv_core.robot import Robot
 
 _ALIASES = "", "arm", "manipulator"  # mean the arm, unless the SRDF has groups of these names
@@ -18,6 +19,7 @@ class Groups:
             x.get("parent_group"): x.get("parent_link", "") for x in root.findall("end_effector")
         }
         self.served = [x for x in self._groups if self._joints(x) == set(robot.joint_names)]
+        self.hands = {x: joint for x in self._groups if (joint := self._hand_joint(x))}
 
     def tip(self, group: str) -> str:
         """Return the link that a request for `group` means if it names none, or raise."""
@@ -28,7 +30,7 @@ class Groups:
             fault = "does not hold all joints of the arm" if group in self._groups else "is unknown"
             raise InvalidArgumentError(
                 f"The group '{group}' {fault}. SSV moves {', '.join(self.served) or 'none'} of "
-                "the SRDF's groups, and no gripper; the parameter srdf_file gives it your SRDF"
+                "the SRDF's groups as an arm; the parameter srdf_file gives it your SRDF"
             )
         members = self._members(group)
         ends = [x.get("tip_link", "") for x in members if x.tag == "chain"]
@@ -55,6 +57,16 @@ class Groups:
                 tip, base = (self._carrying(member.get(x, "")) for x in ("tip_link", "base_link"))
                 joints |= set(tip) - set(base)
         return joints & set(self._robot.joint_names)
+
+    def _hand_joint(self, group: str) -> str:
+        """Return the one joint that drives a group which is a gripper, or else nothing."""
+        names = {x.get("name") or x.get("tip_link") for x in self._members(group)}
+        sides = self._robot.side_joints
+        leaders = {x.leader for name, x in sides.items() if names & {name, *x.links}} & {*sides}
+        if len(leaders) != 1 or self._joints(group) - {*self._carrying(self._robot.tip_link)[:1]}:
+            return ""
+        [joint] = leaders
+        return joint if is_gripper(joint) or names_a_gripper(group) else ""
 
     def _carrying(self, link: str) -> list[str]:
         """Return the joints that move a link, the nearest first."""

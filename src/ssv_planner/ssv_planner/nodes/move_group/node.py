@@ -24,6 +24,7 @@ from ssv_core.ros.ros2_control import controller_of
 from ssv_core.text import brief, printable
 from ssv_planner.nodes.messages import read_times, read_waypoints
 from ssv_planner.nodes.move_group.execution import Execution
+from ssv_planner.nodes.move_group.gripper import Gripper
 from ssv_planner.nodes.move_group.kinematics import Kinematics
 from ssv_planner.nodes.move_group.planning import PLANNER_ID, Planning
 from ssv_planner.nodes.move_group.plans import Terms
@@ -49,14 +50,15 @@ class MoveGroupNode(Node):
         namespace: str,
         session: Session,
         execution: Execution,
+        gripper: Gripper,
         changes: Publisher,
     ) -> None:
         super().__init__("move_group", namespace=namespace, use_global_arguments=False)
         self._around, self._descriptions = session.requests.around, session.descriptions
-        self._execution, self._alarm = execution, session.alarm
+        self._execution, self._gripper, self._alarm = execution, gripper, session.alarm
         self._controller = controller_of(host.settings.trajectory_topic)
         self._scene = SceneServer(self, self._around, self._descriptions, changes, self._alarm)
-        self._planning = Planning(self, session, execution)
+        self._planning = Planning(self, session, execution, gripper)
         self._stops = self._goals = 0  # words "stop" heard; goals in hand
         self._retirement, self._answered_at = "", 0.0
         self.publish()
@@ -173,6 +175,8 @@ class MoveGroupNode(Node):
 
     async def _execute(self, handle: Any, _: Any, is_stopped: Callable[[], bool]) -> str:
         goal, robot = handle.request, self._around.robot
+        if self._gripper.moves(goal.trajectory):
+            return await self._gripper.run(goal.trajectory, is_stopped)
         for name in goal.controller_names:
             if name.strip("/").rpartition("/")[2] != self._controller:
                 message = f"SSV executes through '{self._controller}', not through '{name}'"
@@ -193,6 +197,8 @@ class MoveGroupNode(Node):
         return await self._follow(goal.trajectory, terms, is_stopped)
 
     async def _follow(self, trajectory: Any, terms: Terms, is_stopped: Callable[[], bool]) -> str:
+        if self._gripper.moves(trajectory):
+            return await self._gripper.run(trajectory, is_stopped)
         goal = MoveTo.Goal(trajectory=trajectory, keep_to_path=not terms.is_free, keep_speed=True)
         for link, speed in terms.max_link_speeds.items():
             goal.cartesian_speed_limited_link, goal.max_cartesian_speed = link, speed

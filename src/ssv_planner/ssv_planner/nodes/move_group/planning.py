@@ -31,6 +31,7 @@ from ssv_core.moveit.request import (
 from ssv_planner.mpc.padding import padded_scene
 from ssv_planner.nodes.messages import to_message
 from ssv_planner.nodes.move_group.execution import Execution
+from ssv_planner.nodes.move_group.gripper import Gripper
 from ssv_planner.nodes.move_group.plans import Plans, Terms
 from ssv_planner.nodes.move_group.session import Session
 from ssv_planner.nodes.outcome import error_code, refusal_of, refusing
@@ -69,7 +70,10 @@ class Plan(NamedTuple):
 class Planning:
     """The planner's side of `move_action`, `plan_kinematic_path` and `compute_cartesian_path`."""
 
-    def __init__(self, node: Node, session: Session, execution: Execution) -> None:
+    def __init__(
+        self, node: Node, session: Session, execution: Execution, gripper: Gripper
+    ) -> None:
+        self._gripper = gripper
         self._node, self._session, self._execution = node, session, execution
         self._requests, self._around = session.requests, session.requests.around
         self._display = node.create_publisher(DisplayTrajectory, "display_planned_path", 10)
@@ -96,6 +100,8 @@ class Planning:
 
     async def plan(self, request: Any, options: Any, is_stopped: Callable[[], bool]) -> Plan:
         """Plan for a `MotionPlanRequest` with MoveIt's `PlanningOptions`, or raise."""
+        if self._gripper.serves(request.group_name):
+            return Plan(*self._gripper.plan(request), "", 0.0, Terms(False, {}))
         began, changes = time.monotonic(), _changes(options.planning_scene_diff)
         self._session.tip(request.group_name)
         if request.planner_id in _OTHER_MOTIONS:

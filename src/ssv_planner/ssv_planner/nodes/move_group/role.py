@@ -10,6 +10,7 @@ from ssv_core.ros.node import SsvNode
 from ssv_planner.nodes.alarm import TICK, Alarm
 from ssv_planner.nodes.move_group.descriptions import Descriptions
 from ssv_planner.nodes.move_group.execution import Execution
+from ssv_planner.nodes.move_group.gripper import Gripper
 from ssv_planner.nodes.move_group.node import MoveGroupNode
 from ssv_planner.nodes.move_group.session import Session
 from ssv_planner.nodes.planner.parameters import PlannerParameters
@@ -31,6 +32,7 @@ class Role:
         self._alarm = Alarm(host)
         self._session = Session(requests, self._descriptions, self._alarm)
         self._execution = Execution(host, self._alarm)
+        self._gripper = Gripper(host, self._session)
         topic = f"{self._namespace.rstrip('/')}/planning_scene"
         self._changes = host.create_publisher(PlanningScene, topic, 100)
         self._node: MoveGroupNode | None = None
@@ -70,6 +72,6 @@ class Role:
         elif self._node:
             self._node.publish()
         elif is_forced or now - self._free_since > _DISCOVERY:
-            parts = self._session, self._execution, self._changes
+            parts = self._session, self._execution, self._gripper, self._changes
             self._node = MoveGroupNode(host, self._namespace, *parts)
             host.get_logger().info(f"Standing in for move_group in {self._namespace}")

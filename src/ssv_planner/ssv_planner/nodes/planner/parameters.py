@@ -29,5 +29,11 @@ class PlannerParameters(ControllerParameters):
         "Follow MoveIt's move_group, or stand in for it; auto: stand in while none runs",
         choices=("auto", "stand_in", "follow"),
     )
+    gripper_action: str = parameter(
+        "/franka_gripper/gripper_action", "The GripperCommand that moves the hand's group; or none"
+    )
+    gripper_effort: float = parameter(
+        40.0, "Its max_effort, unless a trajectory gives one", unit="N", range=(0, 1000)
+    )
     urdf_file: str = parameter("", "For the stand-in's clients; none: the driver's, or generated")
     srdf_file: str = parameter("", "The same, with the planning groups that they may name")

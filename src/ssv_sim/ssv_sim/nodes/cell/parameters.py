@@ -63,6 +63,9 @@ class CellParameters(RobotParameters):
     robot_state_rate: float = parameter(
         25.0, "Of FrankaRobotState; the real one is 1000", unit="Hz", range=_RATE
     )
+    gripper_action: str = parameter(
+        "/franka_gripper/gripper_action", "The GripperCommand of a hand with two sliding fingers"
+    )
     recovery_action: str = parameter("/action_server/error_recovery", "Franka's ErrorRecovery")
     silent_after_reflex: bool = parameter(
         True,
