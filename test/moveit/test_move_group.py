@@ -20,7 +20,7 @@ from moveit_msgs.msg import (
     VisibilityConstraint,
 )
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from pymoveit2 import MoveIt2, RobotDescription
+from pymoveit2 import MoveIt2, MoveIt2Gripper, RobotDescription
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from scipy.spatial.transform import Rotation
@@ -32,7 +32,8 @@ from ssv_core import Robot
 from ssv_core.moveit.description import to_urdf
 from ssv_core.ros.scene import LATCHED
 from ssv_core.ros.stamps import to_duration, to_seconds, to_time
-from ssv_sim.scenario import READY
+from ssv_sim import PARTS_FILE
+from ssv_sim.scenario import READY, pointing_down
 from support.loop import JOINTS, STILL, Loop, nodes
 from support.moveit import attached, ball, octomap, octree, path, planning_scene, pose, solid, thing
 
@@ -136,7 +137,8 @@ class Cell(Loop):
 
 @pytest.fixture(scope="module")
 def running(module_ros):
-    module_ros.start(*(x for x in nodes(LENIENT) if x.name not in ("clusterer", "tracker")))
+    specs = nodes(LENIENT, {"cell": {"parts_file": PARTS_FILE}})
+    module_ros.start(*(x for x in specs if x.name not in ("clusterer", "tracker")))
     node = rclpy.create_node("program", context=module_ros.context)
     executor = SingleThreadedExecutor(context=module_ros.context)
     executor.add_node(node)
@@ -185,6 +187,15 @@ def move(q, plan_only=False, **fields):
     for name, value in fields.items():
         setattr(goal.request, name, value)
     return goal
+
+
+def move_hand(*positions):
+    joints = [
+        JointConstraint(joint_name=name, position=x)
+        for name, x in zip(ROBOT.held_joints, positions, strict=True)
+    ]
+    goals = [Constraints(joint_constraints=joints)]
+    return move(READY, group_name="fr3_hand", goal_constraints=goals)
 
 
 def timed(*states, seconds=1.0):
@@ -417,6 +428,36 @@ def test_a_goal_that_is_met_succeeds_without_a_trajectory(cell):
     cell.finish()
 
 
+def test_the_hand_closes_on_a_part_and_can_be_stopped(cell):
+    def finger():
+        state = cell.scene().robot_state.joint_state
+        return state.position[state.name.index("fr3_finger_joint1")]
+
+    hand = MoveIt2Gripper(cell.node, **cell.description.moveit2_gripper_kwargs())
+    assert hand.wait_for_joint_state(PATIENCE)
+    above, on_block = (pointing_down(ROBOT, (0.45, 0.35, z)) for z in (0.12, 0.04))
+    cell.go(above)
+    cell.go(on_block)
+    for _ in range(2):  # the second time, the fingers do not even move
+        assert hand.close()
+        cell.finish(hand)
+        assert (cell.truth.carried, finger()) == ("block", pytest.approx(0.02, abs=0.0015))
+    assert hand.open()
+    cell.finish(hand)
+    assert (cell.truth.carried, finger()) == ("", pytest.approx(0.035, abs=0.0015))
+    cell.go(above)
+
+    stop = cell.ros.publisher(String, "trajectory_execution_event")
+    for end in (lambda _: stop.publish(String(data="stop")), lambda x: x.cancel_goal_async()):
+        handle = cell.start(move_hand(0.0, 0.0))
+        cell.ros.wait(lambda: finger() < 0.033, "the fingers to move")
+        end(handle)
+        cell.expect(handle, Codes.PREEMPTED)
+        assert finger() > 0.002
+        cell.expect(cell.start(move_hand(0.04, 0.04)))
+    cell.go(READY)
+
+
 def test_what_is_not_honoured_is_accepted_and_then_refused_by_name(cell):
     q, bad = cell.position, Codes.INVALID_GOAL_CONSTRAINTS
     fingers = [JointConstraint(joint_name="fr3_finger_joint1", position=0.0)]
@@ -424,7 +465,11 @@ def test_what_is_not_honoured_is_accepted_and_then_refused_by_name(cell):
     elsewhere = timed(q, q)
     elsewhere.controller_names = ["gripper_controller"]
     for goal, code, words in (
-        (move(READY, group_name="fr3_hand"), Codes.INVALID_GROUP_NAME, "fr3_hand"),
+        (move(READY, group_name="fr3_hand"), bad, "not a joint of the hand"),
+        (move_hand(0.01, 0.03), bad, "differ"),
+        (move_hand(np.nan, np.nan), bad, "nan"),
+        (move_hand(0.05, 0.05), Codes.CONTROL_FAILED, "within its range"),
+        (move_hand(-0.01, -0.01), Codes.CONTROL_FAILED, "within its range"),
         (move(READY, group_name="legs"), Codes.INVALID_GROUP_NAME, "legs"),
         (move(READY, goal_constraints=[Constraints(joint_constraints=fingers)]), bad, "finger"),
         (move(READY, path_constraints=sight), bad, "visibility_constraints"),

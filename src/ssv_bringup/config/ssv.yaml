@@ -189,6 +189,10 @@
     scenario: "mixed"
     # Of /sim/truth [1 to 100; Hz]
     truth_rate: 15.0
+    # MoveIt YAML of boxes that the hand can carry; or none
+    parts_file: ""
+    # Of each of those [0 to 5; kg]
+    part_mass: 0.2
     # What the trajectory controller drives: an arm with mass, one that follows exactly, or one that
     # trails by servo_lag; an arm without gains for effort gets position [one of effort, velocity,
     # position]
@@ -234,6 +238,8 @@
     camera_positions: [1.1, 0.0, 1.9, 0.3, -1.5, 1.4]
     # x, y, z of the point that every camera looks at [m]
     camera_target: [0.5, 0.0, 0.3]
+    # The last camera is on the hand instead
+    wrist_camera: false
     # Of each camera [1 to 60; Hz]
     camera_rate: 15.0
     # Of the depth image [16 to 1920; pixels]

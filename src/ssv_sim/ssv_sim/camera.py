@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from ssv_core import InvalidArgumentError
+from ssv_core import InvalidArgumentError, Robot
 from ssv_core.arrays import Array, as_array
 from ssv_core.jit import kernel, leaf
 from ssv_core.kinematics import Vector, to_body, vector
@@ -15,6 +15,7 @@ from ssv_sim.contacts import Boxes, Capsules
 
 _EDGE = 0.05  # m between neighbouring pixels that makes a depth edge
 _PATCH = 16  # pixels of an outline that share one veil
+_WRIST = 0.06  # m by which a camera on the hand is beside its tip, and behind it
 _FATTEST, _LONGEST = 0.06, 0.3  # m by which a veil may stand beside its edge, and trail behind it
 
 
@@ -50,6 +51,16 @@ def look_at(position: ArrayLike, target: ArrayLike) -> Array:
     return pose
 
 
+def on_wrist(robot: Robot) -> Array:
+    """Return `tip_from_camera` of one on the side of the hand, which looks past the fingers."""
+    body, body_from_tip = robot.link(robot.tip_link)
+    pointing = body_from_tip[:3, :3].T @ robot.chain.axes[body - 1]
+    hand = robot.spheres.centers[robot.spheres.bodies == body].mean(axis=0)
+    pointing *= np.copysign(1.0, (body_from_tip[:3, 3] - hand) @ robot.chain.axes[body - 1])
+    eye = _WRIST * (np.eye(3)[np.abs(pointing).round(3).argmin()] - pointing)
+    return look_at(eye, eye + pointing.round(9))
+
+
 def miscalibrated(base_from_camera: Array, shift: float, angle: float, seed: int) -> Array:
     """Return the pose that a calibration finds: `shift` m and `angle` rad off, in any direction."""
     directions = np.random.default_rng([seed, 3]).normal(size=(2, 3))
@@ -60,21 +71,28 @@ def miscalibrated(base_from_camera: Array, shift: float, angle: float, seed: int
 
 
 class DepthCamera:
-    """A fixed camera that sees `fixtures`, and whatever `capture` is given."""
+    """A camera that sees `fixtures`, and whatever `capture` is given."""
 
     def __init__(
         self, base_from_camera: Array, fixtures: Boxes, sensor: Sensor, *, seed: int = 0
     ) -> None:
-        self.base_from_camera = base_from_camera
-        self.sensor = sensor
+        self.sensor, self._fixtures = sensor, fixtures
         self._focal = sensor.focal_length
         self._random = np.random.default_rng(seed)
-        self._background = self._draw_fixtures(fixtures)
+        self.place(base_from_camera)
 
-    def capture(self, capsules: Capsules) -> Array:
+    def place(self, base_from_camera: Array) -> None:
+        """Move the camera."""
+        self.base_from_camera = base_from_camera
+        self._background = np.full((self.sensor.height, self.sensor.width), np.inf)
+        self._draw(self._fixtures, self._background)
+
+    def capture(self, capsules: Capsules, boxes: Boxes | None = None) -> Array:
         """Return (height, width, 4) float32: x, y, z in the optical frame or NaN, and padding."""
         depth = self._background.copy()
         _draw_capsules(self.base_from_camera, self._focal, capsules, depth)
+        if boxes is not None:
+            self._draw(boxes, depth)
         if self.sensor.veils:
             draws = self._random.random((2, *(np.array(depth.shape) // _PATCH + 1)))
             depth = _veiled(
@@ -84,19 +102,10 @@ class DepthCamera:
         uniform = self._random.random(depth.shape, dtype=np.float32)
         return _measure(self.sensor, self._focal, depth, normal, uniform)
 
-    def _draw_fixtures(self, fixtures: Boxes) -> Array:
-        rows, columns = np.indices((self.sensor.height, self.sensor.width))
-        x, y = columns - (self.sensor.width - 1) / 2, rows - (self.sensor.height - 1) / 2
-        rays = np.stack([x / self._focal, y / self._focal, np.ones_like(x)], axis=-1)
-        depth = np.full(x.shape, np.inf)
-        for base_from_box, half in zip(*fixtures, strict=True):
-            box_from_camera = np.linalg.inv(base_from_box) @ self.base_from_camera
-            origin, directions = box_from_camera[:3, 3], rays @ box_from_camera[:3, :3].T
-            with np.errstate(divide="ignore", invalid="ignore"):
-                low, high = (-half - origin) / directions, (half - origin) / directions
-            enter, leave = np.fmin(low, high).max(axis=-1), np.fmax(low, high).min(axis=-1)
-            depth = np.where((enter > 0) & (enter <= leave), np.minimum(depth, enter), depth)
-        return depth
+    def _draw(self, boxes: Boxes, depth: Array) -> None:
+        for base_from_box, half in zip(*boxes, strict=True):
+            camera_from_box = np.linalg.inv(self.base_from_camera) @ base_from_box
+            _draw_box(camera_from_box, np.array(half, float), self._focal, depth)
 
 
 @leaf
@@ -158,6 +167,33 @@ def _draw_capsules(base_from_camera: Array, focal: float, capsules: Capsules, de
             for column in _pixels(a, b, 0, radius, focal, width):
                 ray = (column - (width - 1) / 2) / focal, (row - (height - 1) / 2) / focal, 1.0
                 depth[row, column] = min(depth[row, column], _hit_capsule(ray, a, b, radius))
+
+
+@leaf
+def _slab(origin: float, direction: float, half: float) -> tuple[float, float]:
+    """Return the multiples of a ray between which it lies within `half` of zero on one axis."""
+    if direction == 0.0:
+        return -math.inf, math.inf if abs(origin) <= half else -math.inf
+    low, high = (-half - origin) / direction, (half - origin) / direction
+    return min(low, high), max(low, high)
+
+
+@kernel
+def _draw_box(camera_from_box: Array, half: Array, focal: float, depth: Array) -> None:
+    height, width = depth.shape
+    center, radius = vector(camera_from_box[:, 3]), math.sqrt(_dot(vector(half), vector(half)))
+    eye = to_body(camera_from_box, (0.0, 0.0, 0.0))
+    for row in _pixels(center, center, 1, radius, focal, height):
+        for column in _pixels(center, center, 0, radius, focal, width):
+            ray = (column - (width - 1) / 2) / focal, (row - (height - 1) / 2) / focal, 1.0
+            enter, leave = -math.inf, math.inf
+            for axis in range(3):
+                low, high = _slab(
+                    eye[axis], _dot(ray, vector(camera_from_box[:, axis])), half[axis]
+                )
+                enter, leave = max(enter, low), min(leave, high)
+            if 0.0 < enter <= leave:
+                depth[row, column] = min(depth[row, column], enter)
 
 
 @kernel

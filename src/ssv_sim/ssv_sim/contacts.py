@@ -20,7 +20,7 @@ class Capsules(NamedTuple):
 
 
 class Boxes(NamedTuple):
-    """The shape of every fixture."""
+    """The shape of every fixture and part."""
 
     poses: Array  # (boxes, 4, 4)
     half_sizes: Array  # (boxes, 3)
@@ -33,7 +33,8 @@ def boxes_of(scene: Scene) -> tuple[list[str], Boxes]:
         for shape in thing.shapes:
             if not isinstance(shape, Box):
                 raise SceneError(
-                    f"'{thing.name}' has a {type(shape).__name__}; simulated fixtures are boxes"
+                    f"'{thing.name}' has a {type(shape).__name__}; simulated fixtures are boxes, "
+                    "and so are parts"
                 )
             names.append(thing.name)
             poses.append(shape.pose)

@@ -12,6 +12,7 @@ from ssv_sim.controller import CYCLE, Reference, setpoints
 
 # No arm is exactly its model. Each value is off by up to this share, times `model_error`.
 _MASS_ERROR, _DRIVE_ERROR, _WEIGHT_ERROR = 0.05, 0.25, 0.005
+_LOAD = "what the hand carries"
 _SEIZED = 1000.0  # Nm of friction, far more than any motor has
 
 
@@ -54,6 +55,13 @@ class Physics:
     def seize(self, joint: int, seized: bool) -> None:
         """Make a joint stick fast, or free it again."""
         self._model.dof_frictionloss[joint] = _SEIZED if seized else self._friction[joint]
+
+    def carry(self, mass: float, center: Array) -> None:
+        """Hang a mass of which the robot does not know on the tip's body, at `center` in that."""
+        load = self._model.body(_LOAD)
+        if mass != load.mass[0]:
+            load.mass[0], load.ipos[:] = mass, center
+            mujoco.mj_setConst(self._model, self._data)
 
     def run(self, reference: Reference, start: float, state: Array, states: Array) -> int:
         """Fill `states` with what follows `state`, and return how many had a finite command.
@@ -109,8 +117,10 @@ def _build(robot: Robot, dynamics: Dynamics, payload: float) -> mujoco.MjModel:
         )
         spec.add_actuator(target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
         bodies.append(body)
+    carrier, body_from_tip = robot.link(robot.tip_link)
+    # Off its frame's origin, or MuJoCo would take its centre of mass to stay there.
+    bodies[carrier].add_body(name=_LOAD, mass=0.0, ipos=(0.0, 0.0, 0.1), explicitinertial=True)
     if payload:
-        carrier, body_from_tip = robot.link(robot.tip_link)
         bodies[carrier].add_body(
             pos=body_from_tip[:3, 3],
             mass=payload,

@@ -17,6 +17,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
 from ssv_core import InvalidArgumentError, Robot
 from ssv_core.arrays import Array
@@ -109,6 +111,17 @@ def goal_of(seed: int, run: int) -> Array:
     return np.array(
         [turn, lean, twists[0], lean - fold, twists[1], fold + twists[2], READY[6] + twists[3]]
     )
+
+
+def pointing_down(robot: Robot, place: ArrayLike) -> Array:
+    """Return a Franka's state with its tool at `place`, turned as it is at `READY`."""
+    q, turn = READY.copy(), robot.link_pose(READY)[:3, :3]
+    for _ in range(30):
+        pose = robot.link_pose(q)
+        twist = Rotation.from_matrix(turn @ pose[:3, :3].T).as_rotvec()
+        error = np.append(np.subtract(place, pose[:3, 3]), twist)
+        q += np.linalg.pinv(robot.jacobian(q)) @ np.clip(error, -0.1, 0.1)
+    return q
 
 
 def make_scenario(robot: Robot, seed: int, run: int = 0, kind: str = "") -> Scenario:

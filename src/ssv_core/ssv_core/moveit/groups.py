@@ -63,7 +63,8 @@ class Groups:
         names = {x.get("name") or x.get("tip_link") for x in self._members(group)}
         sides = self._robot.side_joints
         leaders = {x.leader for name, x in sides.items() if names & {name, *x.links}} & {*sides}
-        if len(leaders) != 1 or self._joints(group) - {*self._carrying(self._robot.tip_link)[:1]}:
+        wrist = self._carrying(self._robot.tip_link)[:1]  # which `_joints` gives for a hand's links
+        if len(leaders) != 1 or self._joints(group) - {*wrist}:
             return ""
         [joint] = leaders
         return joint if is_gripper(joint) or names_a_gripper(group) else ""

@@ -165,7 +165,8 @@ class Gripper:
 
     def _target(self, joint: str, wanted: dict[str, float], code: int) -> float:
         """Return the position of `joint` that puts it and its mimics where they are `wanted`."""
-        robot, targets = self._around.robot, []
+        robot = self._around.robot
+        targets: list[float] = []
         for name, position in wanted.items():
             if self._leader(name) != joint:
                 raise RefusalError(code, f"'{name}' is not a joint of the hand, which has {joint}")

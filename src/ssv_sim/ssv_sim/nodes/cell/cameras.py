@@ -15,7 +15,7 @@ from ssv_core.arrays import Array
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.parameters import ParameterError
 from ssv_core.ros.stamps import to_time
-from ssv_sim.camera import DepthCamera, Sensor, look_at, miscalibrated
+from ssv_sim.camera import DepthCamera, Sensor, look_at, miscalibrated, on_wrist
 from ssv_sim.contacts import Boxes
 from ssv_sim.nodes.cell.faults import Faults
 from ssv_sim.nodes.cell.parameters import CellParameters
@@ -38,12 +38,9 @@ class CameraDriver:
         self, node: SsvNode[CellParameters], world: World, faults: Faults, index: int
     ) -> None:
         settings = node.settings
-        position = settings.camera_positions[3 * index : 3 * index + 3]
-        if len(position) != 3 or len(settings.camera_target) != 3:
-            raise ParameterError(
-                "Parameter 'camera_positions' needs three numbers for each of 'cloud_topics' "
-                "and 'depth_topics', and 'camera_target' three"
-            )
+        self._is_on_wrist = settings.wrist_camera and index == len(settings.camera_topics()) - 1
+        robot, seed = world.robot, settings.seed * 64 + index
+        self._pose = pose = on_wrist(robot) if self._is_on_wrist else _fixed(settings, world, index)
         sensor = Sensor(
             settings.camera_width,
             settings.camera_height,
@@ -52,8 +49,6 @@ class CameraDriver:
             flying_pixels=settings.flying_pixels,
             veils=settings.veils,
         )
-        pose, seed = look_at(position, settings.camera_target), settings.seed * 64 + index
-        pose[:3, 3] += world.layout.origin
         fixtures = _with_floor(world.fixtures, world.layout.origin, settings.floor_depth)
         self._camera = DepthCamera(pose, fixtures, sensor, seed=seed)
         self._knocked = DepthCamera(pose @ _KNOCK, fixtures, sensor, seed=seed)
@@ -61,7 +56,8 @@ class CameraDriver:
         self._world, self._faults, self._latency = world, faults, settings.camera_latency
         frame = f"camera{index + 1 if index else ''}_depth_optical_frame"
         errors = settings.camera_position_error, settings.camera_angle_error
-        self.mount = transform(world.robot.base_link, frame, miscalibrated(pose, *errors, seed))
+        parent = robot.tip_link if self._is_on_wrist else robot.base_link
+        self.mount = transform(parent, frame, miscalibrated(pose, *errors, seed))
         self._is_first = index == 0
         topic = settings.camera_topics()[index]
         self._encoding = settings.depth_encoding if topic in settings.depth_topics else ""
@@ -89,13 +85,29 @@ class CameraDriver:
 
     def _capture(self, stamp: float) -> list[Any]:
         camera = self._knocked if self._faults.camera_knocked and self._is_first else self._camera
-        points = camera.capture(self._world.visible())
+        world = self._world
+        if self._is_on_wrist:
+            pose = world.robot.link_pose(world.arm.state[0]) @ self._pose
+            camera.place(pose @ _KNOCK if camera is self._knocked else pose)
+        points = camera.capture(world.visible(), world.parts.boxes)
         if self._faults.lens_covered and self._is_first:
             points[..., :3] = np.nan
         header = Header(stamp=to_time(stamp), frame_id=self.mount.child_frame_id)
         if not self._encoding:
             return [_cloud(header, points)]
         return [_info(header, self._camera.sensor), _image(header, points[..., 2], self._encoding)]
+
+
+def _fixed(settings: CellParameters, world: World, index: int) -> Array:
+    position = settings.camera_positions[3 * index : 3 * index + 3]
+    if len(position) != 3 or len(settings.camera_target) != 3:
+        raise ParameterError(
+            "Parameter 'camera_positions' needs three numbers for each of 'cloud_topics' "
+            "and 'depth_topics', and 'camera_target' three"
+        )
+    pose = look_at(position, settings.camera_target)
+    pose[:3, 3] += world.layout.origin
+    return pose
 
 
 def _with_floor(fixtures: Boxes, origin: Array, depth: float) -> Boxes:

@@ -9,12 +9,12 @@ from ssv_core.arrays import Array
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.ros2_control import BROADCASTERS
 from ssv_core.ros.stamps import to_time
-from ssv_sim.arm import Arm
 from ssv_sim.controller import CYCLE
 from ssv_sim.nodes.cell.faults import Faults
 from ssv_sim.nodes.cell.franka_state import FrankaState
 from ssv_sim.nodes.cell.parameters import CellParameters
 from ssv_sim.nodes.messages import Pace
+from ssv_sim.world import World
 
 _GRIPPER_RATE = 15.0
 
@@ -22,9 +22,9 @@ _GRIPPER_RATE = 15.0
 class Driver:
     """Publishes the arm's state, each message stamped with the cycle that it describes."""
 
-    def __init__(self, node: SsvNode[CellParameters], arm: Arm, faults: Faults) -> None:
+    def __init__(self, node: SsvNode[CellParameters], world: World, faults: Faults) -> None:
         self._settings = settings = node.settings
-        self._arm, self._faults = arm, faults
+        self._world, self._faults, arm = world, faults, world.arm
         robot = arm.robot
         self.joints = JointState(name=robot.joint_names)  # the last that was published
         self.fingers = JointState(
@@ -47,7 +47,8 @@ class Driver:
 
         `epoch` is the ROS time of the arm's time zero.
         """
-        arm = self._arm
+        arm = self._world.arm
+        self._follow_fingers()
         if self._gripper and self._finger_pace.due(arm.time):
             self._publish_fingers(self._gripper, epoch + arm.time)
         if self._faults.driver_silent:
@@ -65,6 +66,13 @@ class Driver:
                 self._publish_joints()
             if sends_state and self._franka:
                 self._franka.publish(states[index], time, epoch)
+
+    def _follow_fingers(self) -> None:
+        if hand := self._world.hand:
+            shape = self._world.shape
+            self.fingers.position = [float(x) for x in shape.held_joints.values()]
+            scales = {k: x.scale for k, x in shape.side_joints.items() if x.leader == hand.joint}
+            self.fingers.velocity = [scales.get(x, 0.0) * hand.velocity for x in shape.held_joints]
 
     def _publish_fingers(self, output: Publisher, stamp: float) -> None:
         """Franka's gripper node is never told the arm's prefix."""

@@ -18,6 +18,7 @@ from tf2_msgs.msg import TFMessage
 from ssv_core import Robot, Scene, SsvError
 from ssv_core.ros.health import ERROR, OK
 from ssv_core.ros.node import SsvNode, load_robot, run_node
+from ssv_core.ros.scene_messages import to_pose
 from ssv_core.ros.stamps import to_time
 from ssv_core.text import printable
 from ssv_sim.arm import Mode
@@ -27,6 +28,7 @@ from ssv_sim.nodes.cell.commands import Commands
 from ssv_sim.nodes.cell.controller_manager import ControllerManager
 from ssv_sim.nodes.cell.driver import Driver
 from ssv_sim.nodes.cell.faults import serve_faults
+from ssv_sim.nodes.cell.gripper import GripperServer
 from ssv_sim.nodes.cell.merger import Merger
 from ssv_sim.nodes.cell.parameters import CellParameters
 from ssv_sim.nodes.cell.speed_slider import SpeedSlider
@@ -58,6 +60,8 @@ class Cell(SsvNode[CellParameters]):
             None if servo else self._physics(robot),
             smooth_velocities=settings.smooth_velocities,
             servo=servo,
+            parts=Scene.from_moveit_yaml(settings.parts_file) if settings.parts_file else None,
+            part_mass=settings.part_mass,
         )
         with suppress(SsvError):  # This and the next lines compile the kernels.
             make_scenario(robot, 0)
@@ -71,7 +75,9 @@ class Cell(SsvNode[CellParameters]):
         faults = serve_faults(self, world.arm)
         self._commands = Commands(self, world.arm)
         self._manager = ControllerManager(self, world.arm)
-        self._driver = Driver(self, world.arm, faults)
+        self._driver = Driver(self, world, faults)
+        hand = world.hand if settings.gripper_action else None
+        self._gripper = GripperServer(self, hand) if hand else None
         self._slider = SpeedSlider(self, servo) if settings.speed_scaling_topic else None
         self._merger = Merger(self, robot)
         cameras = len(settings.camera_topics())
@@ -142,11 +148,13 @@ class Cell(SsvNode[CellParameters]):
         self._manager.finish_recoveries()
         if self._slider:
             self._slider.update()
+        if self._gripper:
+            self._gripper.update()
 
         self._driver.publish(np.concatenate(batches), epoch, self._manager.active())
         for camera in self._cameras:
             camera.publish(epoch)
-        self._merger.publish(self._driver.joints, self._driver.fingers, now)
+        self._merger.publish(self._driver.joints, self._driver.fingers, world.shape, now)
         if self._truth_pace.due(world.arm.time):
             self._publish_truth(epoch + world.arm.time)
             self._report()
@@ -171,6 +179,9 @@ class Cell(SsvNode[CellParameters]):
             last_reflex=arm.last_reflex,
             refusals=self._commands.refusals,
             last_refusal=self._commands.last_refusal,
+            part_names=world.parts.names,
+            part_poses=[to_pose(pose) for pose in world.parts.boxes.poses],
+            carried=world.carried,
         )
         truth.header.stamp, truth.header.frame_id = to_time(stamp), world.robot.base_link
         truth.arm.header = truth.header

@@ -18,6 +18,8 @@ class CellParameters(RobotParameters):
         choices=("balls", "noodles", "reach", "mixed", "person", "parked", "empty"),
     )
     truth_rate: float = parameter(15.0, "Of /sim/truth", unit="Hz", range=(1.0, 100.0))
+    parts_file: str = parameter("", "MoveIt YAML of boxes that the hand can carry; or none")
+    part_mass: float = parameter(0.2, "Of each of those", unit="kg", range=(0.0, 5.0))
 
     command_interface: str = parameter(
         "effort",
@@ -90,6 +92,7 @@ class CellParameters(RobotParameters):
     camera_target: tuple[float, ...] = parameter(
         (0.5, 0.0, 0.3), "x, y, z of the point that every camera looks at", unit="m"
     )
+    wrist_camera: bool = parameter(False, "The last camera is on the hand instead")
     camera_rate: float = parameter(15.0, "Of each camera", unit="Hz", range=(1.0, 60.0))
     camera_width: int = parameter(320, "Of the depth image", unit="pixels", range=(16, 1920))
     camera_height: int = parameter(240, "Of the depth image", unit="pixels", range=(16, 1200))
