@@ -230,6 +230,23 @@ def test_objects_subframes_and_links_are_frames(model, robot):
     assert found["on fr3_hand"][0] == pytest.approx(robot.link_pose(START, "fr3_hand")[:3, 3])
 
 
+def test_a_held_objects_weight_is_checked_and_passed_on(model):
+    message = attached(ball("cup", (0, 0, 0.15), frame="fr3_hand"))
+    model.apply_attached(message)
+    message.weight, light = 1.5, model.scene()
+    model.apply_attached(message)
+    model.apply_attached(attached(thing("cup"), link="fr3_link8"))
+    assert (light.held[0].weight, model.scene().held[0].weight) == (0.0, 1.5)
+    text = to_json(model.snapshot())
+    assert from_json(text).grips["cup"].held.weight == 1.5
+    released = text.replace('"weights":{"cup":1.5},', "")
+    assert from_json(released).grips["cup"].held.weight == 0.0
+    for message.weight in (-1.0, 1e6, np.nan):
+        model.apply_attached(message)
+        with pytest.raises(SceneError, match="weight"):
+            model.scene()
+
+
 def test_an_object_is_picked_carried_and_put_down(model, robot, cell):
     below = np.array([0, 0, 0.15, 1])
     model.apply_object(ball("cup", (robot.link_pose(START, "fr3_hand") @ below)[:3]))

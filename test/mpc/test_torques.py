@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ssv_core import Scene
+from ssv_core import HeldObject, Scene, Sphere
 from ssv_core.dynamics import GRAVITY, inverse_dynamics
 from ssv_planner import Planner, Status
 from support.mpc import LEFT, REST, RIGHT, ROBOT, Loop, patient
@@ -63,6 +63,22 @@ def test_a_payload_that_cannot_be_held_is_named():
     command = patient(robot).step(0.0, STRETCHED, REST, LEFT, Scene())
     assert not command.trajectory.velocities.any()
     assert "cannot hold the weight" in command.message
+
+
+def holding(weight):
+    return Scene(held=(HeldObject("ingot", ROBOT.tip_link, [Sphere(0.01)], weight=weight),))
+
+
+def test_a_held_weight_is_a_payload_that_the_efforts_must_also_hold():
+    path = [STRETCHED, LEFT]
+    declared = Planner(LOADS["3 kg"]).check(path, holding(0.0), timed=True).trajectory
+    held = Planner(ROBOT).check(path, holding(3.0), timed=True).trajectory
+    assert held.times == pytest.approx(declared.times)
+    lifting = [3.0 * GRAVITY * ROBOT.jacobian(q)[2] for q in held.positions]
+    assert held.efforts == pytest.approx(declared.efforts + lifting)
+
+    assert "cannot hold" in Planner(ROBOT).check(path, holding(12.0), timed=True).message
+    assert "cannot hold" in patient(ROBOT).step(0.0, STRETCHED, REST, LEFT, holding(12.0)).message
 
 
 def test_an_arm_without_inertias_is_gentler_and_warns():

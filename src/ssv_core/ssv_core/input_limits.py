@@ -25,6 +25,7 @@ class Limit(NamedTuple):
 
 
 LENGTH = 100_000.0  # m, of a size, a radius, or a coordinate
+WEIGHT = 1000.0  # kg, of a held object
 
 TEXT_FILE = Limit(32 * _MB, "bytes")  # YAML, .scene, URDF, xacro, SRDF
 MESH_FILE = Limit(256 * _MB, "bytes")  # and robot.json, which may hold meshes

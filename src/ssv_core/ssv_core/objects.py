@@ -7,7 +7,7 @@ from functools import cached_property
 from numbers import Real
 
 from ssv_core import input_limits
-from ssv_core.arrays import as_lengths
+from ssv_core.arrays import as_lengths, as_number
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.frozen import FrozenDict
 from ssv_core.shapes import Boxes, Mesh, Plane, Shape
@@ -40,18 +40,27 @@ class SceneObject(_Shaped):
 
 @dataclass(frozen=True, eq=False)
 class HeldObject(_Shaped):
-    """An object that `link` carries, posed in that link's frame. It may touch `touch_links`."""
+    """An object that `link` carries, posed in that link's frame. It may touch `touch_links`.
+
+    Its `weight`, in kg, adds to the arm's payload, as a point in the middle of its shapes.
+    """
 
     name: str
     link: str
     shapes: Sequence[Shape]
     touch_links: Sequence[str] = ()
+    weight: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shapes", _as_shapes(self.name, self.shapes))
         object.__setattr__(self, "touch_links", tuple(self.touch_links))
         if any(isinstance(shape, Plane) for shape in self.shapes):
             raise InvalidArgumentError(f"The held object '{self.name}' has an endless plane")
+        if not 0 <= as_number(f"The weight of '{self.name}'", self.weight) <= input_limits.WEIGHT:
+            raise InvalidArgumentError(
+                f"The weight of '{self.name}' must be from 0 to {input_limits.WEIGHT:g} kg, not "
+                f"{self.weight:g}"
+            )
 
 
 @dataclass(frozen=True, eq=False)

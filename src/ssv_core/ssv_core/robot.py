@@ -47,6 +47,7 @@ class Robot:
     hulls: Mapping[str, Hulls] = field(default_factory=dict)  # of links that are not just spheres
     fixtures: tuple[SceneObject, ...] = ()  # large links that never move, such as a table
     side_joints: Mapping[str, SideJoint] = field(default_factory=dict)  # parents first
+    unladen: Dynamics | None = None  # without what it holds, if `dynamics` includes any of that
 
     @staticmethod
     def load(name_or_folder: str | os.PathLike[str]) -> "Robot":

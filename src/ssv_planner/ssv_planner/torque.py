@@ -3,15 +3,17 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
-from ssv_core import Robot
+from ssv_core import HeldObject, Robot, Sphere
 from ssv_core.arrays import Array
 from ssv_core.dynamics import Dynamics, holding_efforts, inverse_dynamics
 from ssv_core.jit import kernel
 from ssv_core.limits import JointLimits
+from ssv_core.shapes import corners
 
 _USABLE = 0.9  # of each limit; the controller's feedback needs the rest
 _FOR_VELOCITY = 0.1  # of an effort limit, kept for centrifugal and Coriolis terms
@@ -37,12 +39,27 @@ def is_torque_driven(robot: Robot) -> bool:
     return robot.name == "fr3" and robot.dynamics is not None
 
 
+@lru_cache(maxsize=8)
+def laden(robot: Robot, held: tuple[HeldObject, ...]) -> Robot:
+    """Add the weights of what the arm holds. Unlike its payload, it does not bear those unasked."""
+    if (dynamics := robot.dynamics) is None or not any(thing.weight for thing in held):
+        return robot
+    for thing in (x for x in held if x.shapes):
+        points = np.vstack(
+            [x.pose[:3, 3] if isinstance(x, Sphere) else corners(x) for x in thing.shapes]
+        )
+        body, body_from_link = robot.link(thing.link)
+        middle = body_from_link[:3] @ np.append((points.min(axis=0) + points.max(axis=0)) / 2, 1)
+        dynamics = dynamics.with_mass(body, thing.weight, middle, np.zeros((3, 3)))
+    return replace(robot, dynamics=dynamics, unladen=robot.unladen or robot.dynamics)
+
+
 def feed_forward(robot: Robot, points: Points) -> Array | None:
-    """Return the efforts, (points, joints), less the weight, which the arm holds by itself."""
+    """Return the efforts, (points, joints), less the weight that the arm holds by itself."""
     if robot.dynamics is None:
         return None
     motion = points.positions, points.velocities, points.accelerations
-    return _efforts(robot, robot.dynamics, *motion)
+    return _efforts(robot, robot.dynamics, *motion) + _held_weights(robot, points.positions)
 
 
 def usable_limits(robot: Robot, states: Array) -> JointLimits:
@@ -94,7 +111,8 @@ def overloads(robot: Robot, points: Points, efforts: Array | None = None) -> Arr
     if efforts is None or dynamics is None:
         return np.zeros_like(points.positions)
     weights = _weights(robot, dynamics, points.positions)
-    return _factors(dynamics, np.array(points.times, np.float64), efforts, weights)
+    moving = efforts - _held_weights(robot, points.positions)
+    return _factors(dynamics, np.array(points.times, np.float64), moving, weights)
 
 
 @kernel
@@ -135,6 +153,12 @@ def _budget(robot: Robot, dynamics: Dynamics, states: Array) -> tuple[Array, Arr
 
 def _weights(robot: Robot, dynamics: Dynamics, states: Array) -> Array:
     return holding_efforts(robot.chain, dynamics, np.array(states, np.float64, order="C"))
+
+
+def _held_weights(robot: Robot, states: Array) -> Array | float:
+    if robot.dynamics is None or robot.unladen is None:
+        return 0.0
+    return _weights(robot, robot.dynamics, states) - _weights(robot, robot.unladen, states)
 
 
 def _efforts(robot: Robot, dynamics: Dynamics, q: Array, dq: Array, ddq: Array) -> Array:

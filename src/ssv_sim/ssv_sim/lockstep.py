@@ -19,7 +19,7 @@ from ssv_planner.control.loop import TICK, ControlLoop
 from ssv_planner.control.ports import Status
 from ssv_planner.mpc.ramps import Knots
 from ssv_planner.refusal import Code, GapError
-from ssv_planner.torque import feed_forward
+from ssv_planner.torque import feed_forward, laden
 from ssv_sim.controller import Point, Trajectory
 from ssv_sim.world import World
 
@@ -158,7 +158,8 @@ class Lockstep:
 
     def publish(self, knots: Knots, *, with_efforts: bool, by: float) -> bool:
         """See `Controller`."""
-        efforts = feed_forward(self.world.robot, knots) if with_efforts else None
+        robot = laden(self.world.robot, self.objects.held)
+        efforts = feed_forward(robot, knots) if with_efforts else None
         rows = zip(*knots, *([] if efforts is None else [efforts]), strict=True)
         self.world.advance(self._now)
         self.deliver(Trajectory(self.world.robot.joint_names, [Point(*x) for x in rows], 0.0))

@@ -50,7 +50,7 @@ def _once(fixed: tuple[Thing, ...], others: tuple[Thing, ...]) -> tuple[Thing, .
 def _outline(scene: KnownObjects) -> tuple[object, ...]:
     return (
         [(thing.name, len(thing.shapes)) for thing in scene.objects],
-        [(thing.name, len(thing.shapes), thing.link, thing.touch_links) for thing in scene.held],
+        [(x.name, len(x.shapes), x.link, x.touch_links, x.weight) for x in scene.held],
         scene.allowed.pairs,
         scene.allowed.defaults,
         scene.link_padding,

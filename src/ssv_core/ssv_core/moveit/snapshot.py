@@ -42,6 +42,7 @@ def to_json(snapshot: Snapshot) -> str:
             name: [held.link, held.touch_links, _encode_body(body)]
             for name, (body, held) in grips.items()
         },
+        "weights": {name: held.weight for name, (_, held) in grips.items() if held.weight},
         "octomap": octomap
         and {**octomap.fields(), "data": base64.b64encode(octomap.data).decode()},
         "allowed_pairs": [[sorted(pair), entry] for pair, entry in allowed.pairs.items()],
@@ -60,9 +61,13 @@ def from_json(text: str) -> Snapshot:
         if document["format_version"] != FORMAT_VERSION:
             raise ValueError(f"it has format {document['format_version']}, not {FORMAT_VERSION}")
         planning, fixed, base_from_planning = document["frames"]
+        weights = document.get("weights", {})  # which the first release neither writes nor reads
         return Snapshot(
             bodies={name: _decode_body(body) for name, body in document["bodies"].items()},
-            grips={name: _decode_grip(name, *grip) for name, grip in document["grips"].items()},
+            grips={
+                name: _decode_grip(name, weights.get(name, 0.0), *grip)
+                for name, grip in document["grips"].items()
+            },
             octomap=document["octomap"] and _decode_octomap(**document["octomap"]),
             allowed=AllowedCollisions(
                 {frozenset(pair): bool(entry) for pair, entry in document["allowed_pairs"]},
@@ -95,9 +100,11 @@ def _decode_body(body: dict[str, Any]) -> Body:
     )
 
 
-def _decode_grip(name: str, link: str, touch_links: list[str], stored: dict[str, Any]) -> Grip:
+def _decode_grip(
+    name: str, weight: float, link: str, touch_links: list[str], stored: dict[str, Any]
+) -> Grip:
     body = _decode_body(stored)
-    return Grip(body, HeldObject(name, link, body.placed, touch_links))
+    return Grip(body, HeldObject(name, link, body.placed, touch_links, weight))
 
 
 def _decode_octomap(pose: Any, resolution: float, node_bytes: int, data: str) -> Octomap:

@@ -113,7 +113,9 @@ class World:
         if self._frames.is_foreign(link):
             self._frames.link(link)
         body, touch_links = read_body(message["object"]), message["touch_links"].texts()
-        grip = self.grips.get(name)
+        grip, weight = self.grips.get(name), message["weight"].number()
+        if grip and (append or not body.shapes):
+            weight = weight or grip.held.weight
         if body.shapes:
             body = body.seen_from(self._link_from(link, message["object"].frame()))
             if append and grip:
@@ -128,7 +130,9 @@ class World:
             body = grip.body.seen_from(self._link_from(link, grip.held.link))
         else:
             raise MissingError("it has no shapes, and the world has no object of that name")
-        held = HeldObject(name, link, body.placed, tuple(dict.fromkeys([link, *touch_links])))
+        held = HeldObject(
+            name, link, body.placed, tuple(dict.fromkeys([link, *touch_links])), weight
+        )
         self.grips[name] = Grip(body, held)
         self.bodies.pop(name, None)
 

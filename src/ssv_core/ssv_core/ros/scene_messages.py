@@ -64,6 +64,7 @@ def to_state(robot: Robot, positions: Mapping[str, float], grips: Mapping[str, G
             link_name=held.link,
             object=_object(name, body, held.link),
             touch_links=list(held.touch_links),
+            weight=float(held.weight),
         )
         for name, (body, held) in grips.items()
     ]

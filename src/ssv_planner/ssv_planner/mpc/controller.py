@@ -43,7 +43,7 @@ from ssv_planner.mpc.surroundings import Surroundings
 from ssv_planner.mpc.task import Task
 from ssv_planner.planning.constraints import ConstraintSet
 from ssv_planner.planning.request import limits_around, require_within_limits
-from ssv_planner.torque import too_heavy
+from ssv_planner.torque import laden, too_heavy
 
 _PATH_SPEED = 0.85  # of the limit: an arm that cannot keep up with its reference cuts corners
 _FOLLOWING = 0.05  # rad/s from its command, within which an arm is taken to follow it
@@ -164,10 +164,11 @@ class Mpc:
         # A driver may wrap the angle of an endless joint.
         q = given if self._sent is None else wound(robot, given, self._sent.positions[0])
         ddq = self._acceleration(now, dq) if ddq is None else robot.state("ddq", ddq)
-        start, envelope = State(now, q, dq, ddq), self._envelope(q, velocity_scaling)
+        start = State(now, q, dq, ddq)
         waypoints = None if goal is None else self.waypoints(goal)
         tools, constraints = self._tool_speeds(max_link_speeds), path_constraints or None
         self._surroundings.update(scene)
+        envelope = self._envelope(q, velocity_scaling, scene)
         packed = None
         if path_constraints is not None:
             packed = ConstraintSet.of(self._unbounded, path_constraints, q, scene.joint_positions)
@@ -184,7 +185,7 @@ class Mpc:
         if verdict is None or verdict.certificate.clearance <= 0:
             stop = safest_stop(self._mover.stops(start, envelope, self._sent), self._surroundings)
             if verdict is None or stop.certificate.clearance > 0:
-                if heavy := too_heavy(robot, q):
+                if heavy := too_heavy(laden(robot, scene.held), q):
                     reason = Reason(Limit.FAULT, heavy)
                 verdict, reason = stop, reasons.of_stop(stop, reason)
         self._sent = trajectory = verdict.trajectory
@@ -337,10 +338,10 @@ class Mpc:
         self._sent = self._journey = None
         self.forget_goal()
 
-    def _envelope(self, q: Array, velocity_scaling: float) -> Envelope:
+    def _envelope(self, q: Array, velocity_scaling: float, scene: Scene) -> Envelope:
         if not 0 < (share := as_number("velocity_scaling", velocity_scaling)) <= 1:
             raise InvalidArgumentError(f"velocity_scaling must lie in (0, 1], not {share}")
-        envelope = envelope_at(self._unbounded, q, *self._caps)
+        envelope = envelope_at(laden(self._unbounded, scene.held), q, *self._caps)
         return envelope._replace(velocity=share * envelope.velocity)
 
     def _tool_speeds(self, speeds: Mapping[str, float] | None) -> tuple[ToolSpeed, ...]:

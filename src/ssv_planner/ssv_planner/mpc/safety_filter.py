@@ -20,7 +20,7 @@ from ssv_planner.mpc.horizon import COMMITTED, KNOTS, PERIOD, TIMES
 from ssv_planner.mpc.ramps import Knots, follow
 from ssv_planner.mpc.surroundings import Surroundings
 from ssv_planner.mpc.task import Candidate, Task
-from ssv_planner.torque import overloads
+from ssv_planner.torque import laden, overloads
 
 REACH = 0.25  # m: clearances above this are reported as this
 _CROSSING = round(KNOTS[COMMITTED] / PERIOD)  # periods, as long as the constraints are hard
@@ -92,6 +92,7 @@ class SafetyFilter:
         lowered. A command may then be as much too fast as a full stop would be, and no more.
         """
         robot, corridor = self._surroundings.whole.robot, self._task.corridor
+        robot = laden(robot, self._surroundings.whole.scene.held)
         if not trajectory.respects(robot.limits) or overloads(robot, trajectory)[1:].max() > 1:
             return False
         if (outside := corridor.excess(trajectory.positions).max()) > 0 and (

@@ -16,6 +16,7 @@ from ssv_planner.planning.constraints import ConstraintSet
 from ssv_planner.planning.request import Request
 from ssv_planner.planning.result import Result, Status
 from ssv_planner.planning.timing.trajectory import TimingError, Trajectory, time_with_efforts
+from ssv_planner.torque import laden
 
 _RISK_FLOOR = 1e-7
 _GENTLER = 0.5, 0.25  # of the acceleration asked for
@@ -47,7 +48,7 @@ class Judge:
         """Time a path at a share of the speed asked for."""
         return time_with_efforts(
             waypoints,
-            self.world.robot,
+            laden(self.world.robot, self.world.scene.held),
             offends,
             velocity_scaling=self.request.velocity_scaling * pace,
             acceleration_scaling=self.request.acceleration_scaling * pace**2,

@@ -20,7 +20,7 @@ from ssv_planner.mpc.ramps import Knots
 from ssv_planner.nodes.feed_forward import FeedForward
 from ssv_planner.nodes.mpc.inputs import Inputs
 from ssv_planner.nodes.mpc.parameters import MpcParameters
-from ssv_planner.torque import feed_forward
+from ssv_planner.torque import feed_forward, laden
 
 _FIELDS = "positions", "velocities", "accelerations", "effort"
 _KEPT = 10  # trajectories; with only one, DDS could not send again what the next has replaced
@@ -52,7 +52,8 @@ class Outputs:
         assert self._controller is not None
         if not (played := self._inputs.scaling.message(knots)):
             return False
-        efforts = feed_forward(self._robot, played) if with_efforts else None
+        robot = laden(self._robot, self._inputs.objects.held)
+        efforts = feed_forward(robot, played) if with_efforts else None
         message = self._message(*played) if efforts is None else self._message(*played, efforts)
         if self._node.now() > by:
             self._dropped += 1
