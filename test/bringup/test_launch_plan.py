@@ -181,6 +181,19 @@ def test_a_misspelt_argument_is_named():
         launch_plan.check_names(["rviz", "robot_id"])
 
 
+def test_the_hands_action_follows_the_driver_and_the_arguments():
+    def action(plan):
+        [planner] = (x for x in plan.nodes if x.name == "planner")
+        return parameter_file.check("planner", planner.ros_parameters).gripper_action
+
+    real = {"start_robot": "false", "robot_namespace": "left"}
+    assert action(launch_plan.plan(real)) == "/left/franka_gripper/gripper_action"
+    assert action(launch_plan.plan(real | {"load_gripper": "false"})) == ""
+    assert action(launch_plan.plan(real | {"gripper_action": "/grip"})) == "/grip"
+    xarm = launch_plan.arm_plan({"robot": "ur5", "driver": "xarm"})
+    assert action(xarm) == "/xarm_gripper/gripper_action"
+
+
 def test_the_manual_lists_every_argument():
     manual = (CONFIG.parents[2] / "docs/ros.md").read_text()
     arguments = launch_plan.ARGUMENTS | launch_plan.ARM_ARGUMENTS
