@@ -45,6 +45,8 @@ def played(module_ros, tmp_path_factory):
         bags.write_bag(folder / "in", old=True),
         "--record",
         folder / "out",
+        "--html",
+        folder / "report.html",
         domain=module_ros.domain,
     )
     assert process.returncode == 0, process.stdout + process.stderr
@@ -97,6 +99,14 @@ def test_the_report_has_tracks_commands_and_clearance(played):
     assert re.search(
         rf"{bags.CLOUDS} clouds.*updates, 1 objects.* 0 beyond the limits", played[0], re.S
     )
+
+
+def test_the_logbook_gives_the_timeline_of_a_replay(played):
+    goals = [x for x in recorded(played, "/ssv/events") if x.kind == "goal"]
+    assert (goals[-1].cause, goals[-1].obstacle) == ("reached", "moving thing 1")
+    assert goals[-1].duration == pytest.approx(1.6, abs=0.5)
+    assert re.search("As replayed.*goal: reached", played[0], re.S)
+    assert "Goal (reached)" in played[1].with_name("report.html").read_text()
 
 
 def test_nothing_reaches_a_controller(played):

@@ -56,4 +56,4 @@ def test_the_launch_file_needs_only_launch_and_pyyaml(tmp_path, arguments, other
     file = ROOT / f"src/ssv_bringup/launch/{name}.launch.py"
     command = [sys.executable, "-S", "-c", SCRIPT, file, json.dumps(arguments)]  # no site-packages
     started = subprocess.check_output(command, env={"PYTHONPATH": path}, text=True).split()
-    assert set(started) == {*table.SUITE, *others}
+    assert set(started) == {*table.SUITE, "logbook", *others}

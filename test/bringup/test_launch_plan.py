@@ -24,14 +24,14 @@ def test_no_arguments_start_what_the_demo_starts():
     assert plan.simulated and not plan.driver
     assert settings == {
         spec.name: parameter_file.check(spec.name, spec.ros_parameters)
-        for spec in table.simulation()
+        for spec in [*table.simulation(), table.node("logbook")]
     }
 
 
 @pytest.mark.parametrize("arguments", [{"robot_ip": "127.0.0.1"}, {"start_robot": "false"}])
 def test_a_real_arm_starts_slowly_even_with_a_copy_of_the_default_file(arguments):
     plan, settings = planned(**arguments, params_file=str(CONFIG / "ssv.yaml"))
-    assert not plan.simulated and tuple(settings) == table.SUITE
+    assert not plan.simulated and tuple(settings) == (*table.SUITE, "logbook")
     assert bool(plan.driver) == ("robot_ip" in arguments)
     assert (settings["mpc"].max_velocity, settings["mpc"].padding) == (0.25, 0.02)
     assert settings["planner"].velocity_scaling == 0.1
@@ -69,6 +69,12 @@ def test_prefix_and_namespaces_reach_driver_nodes_and_camera(prefix):
         "--frame-id left_fr3_link0 --child-frame-id camera_link "
         "--x 1.0 --y 0.0 --z 2.0 --roll 0.0 --pitch 0.5 --yaw 3.0"
     )
+
+
+def test_the_page_starts_the_viewer_with_controls_but_without_the_handle():
+    plan = launch_plan.plan({"robot_ip": "127.0.0.1", "page": "true"})
+    viewer = parameter_file.check("viewer", plan.nodes[-1].ros_parameters)
+    assert (viewer.page, viewer.controls, viewer.send_goals, plan.rviz) == (True, True, False, {})
 
 
 def test_the_payload_reaches_the_planner_and_the_mpc():
@@ -138,7 +144,7 @@ def test_a_profile_sets_its_drivers_names_despite_a_copy_of_the_defaults(
 ):
     copy = str(CONFIG / "ssv.yaml")
     plan, settings = planned(robot="ur5", driver=driver, params_file=copy, robot_namespace="left")
-    assert tuple(settings) == table.SUITE and not plan.driver and not plan.simulated
+    assert tuple(settings) == (*table.SUITE, "logbook") and not plan.driver and not plan.simulated
     mpc, topic = settings["mpc"], f"/left/{controller}/joint_trajectory"
     assert mpc.trajectory_topic == settings["planner"].trajectory_topic == topic
     assert mpc.joint_states_topic == settings["clusterer"].joint_states_topic == f"/left/{states}"

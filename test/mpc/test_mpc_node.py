@@ -1,6 +1,9 @@
 """`move_to` over real DDS, on the simulated cell."""
 
+import re
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -20,8 +23,11 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from unique_identifier_msgs.msg import UUID
 
+from ssv_bringup import table
 from ssv_core import Robot
+from ssv_core.ros import health
 from ssv_sim.scenario import READY
+from ssv_sim.shift import log_file
 from support.loop import JOINTS, SETTLED, STILL, Loop, nodes
 
 ROBOT = Robot.load("fr3")
@@ -30,8 +36,15 @@ LENIENT = {"mpc": {"obstacle_timeout": 2.0, "joint_timeout": 2.0, "lead_time": 0
 
 
 @pytest.fixture(scope="module")
-def loop(module_ros):
-    module_ros.start(*nodes(LENIENT, planner=False))
+def record(tmp_path_factory):
+    """The logbook's folder."""
+    return tmp_path_factory.mktemp("shift")
+
+
+@pytest.fixture(scope="module")
+def loop(module_ros, record):
+    logbook = table.node("logbook", folder=record, incident_bags=2, incident_length=4.0)
+    module_ros.start(*nodes(LENIENT, planner=False), logbook)
     loop = Loop(module_ros)
     loop.reach(0.0)
     return loop
@@ -236,3 +249,64 @@ def test_recovery_happens_when_asked_for(loop):
     loop.ros.wait(lambda: "reflex" in loop.statuses()[-1].message, "the MPC to see the reflex")
     assert loop.ros.call(Trigger, "/ssv/recover", Trigger.Request()).success
     loop.reach(0.0)
+
+
+def events_since(record, time):
+    return [x for x in log_file.read(record / log_file.NAME).events if x.time >= time]
+
+
+def test_neither_a_logbook_that_hangs_nor_a_full_disk_holds_up_the_arm(loop, record):
+    file, began = record / log_file.NAME, loop.ros.now()
+    loop.ros.graph.signal("logbook", signal.SIGSTOP)
+    try:
+        file.unlink()
+        file.symlink_to("/dev/full")
+        loop.reach(0.1)
+    finally:
+        loop.ros.graph.signal("logbook", signal.SIGCONT)
+
+    def state():
+        return (x := loop.ros.health("/ssv/logbook")) and (x.level, x.message)
+
+    full = health.ERROR, f"Cannot write {file}: No space left on device"
+    loop.ros.wait(lambda: state() == full, "the logbook to complain")
+    loop.reach(0.0)
+    file.unlink()
+    loop.ros.wait(lambda: state()[0] == health.OK, "the logbook to catch up")
+    assert [x.cause for x in events_since(record, began) if x.kind == "goal"] == ["reached"] * 2
+    assert loop.ros.graph.log("logbook").count("No space left") == 1
+
+
+def test_a_shift_is_logged_once_and_its_fault_leaves_a_bag_that_replays(loop, record):
+    """It ends the nodes, so it stays the last."""
+    loop.watch(2.2)  # until what went before is over, and in its bag
+    began, earlier = loop.ros.now(), set(record.glob("incident-*"))
+    logged, refused = len(loop.ros.graph.log("logbook")), loop.ros.result(send(loop))
+    outcome = loop.cruise()
+    loop.ros.call(Trigger, "/ssv/pause", Trigger.Request())
+    loop.watch(0.5)
+    loop.ros.call(Trigger, "/sim/faults/reflex", Trigger.Request())
+    loop.expect_reason(outcome, "reflex")
+    loop.ros.call(Trigger, "/ssv/resume", Trigger.Request())
+    loop.recover()
+    loop.ros.wait(lambda: "fault" in [x.kind for x in events_since(record, began)], "the fault")
+
+    events = [x for x in events_since(record, began) if x.kind in ("goal", "stop", "fault")]
+    assert sorted(x.cause for x in events) == ["failed", "fault", "pause", "refused"]
+    assert events[0].message == refused.result.error_code.message
+    pause, fault = (next(x for x in events if x.cause == cause) for cause in ("pause", "fault"))
+    assert pause.duration > 0.3 and pause.end <= fault.time + 0.01 and "reflex" in fault.message
+    assert loop.ros.graph.log("logbook").count("Fault (fault)", logged) == 1
+
+    [bag] = loop.ros.wait(lambda: {x.parent for x in record.glob("*/ssv.yaml")} - earlier, "a bag")
+    assert len(list(record.glob("incident-*"))) <= 2
+    loop.ros.graph.stop(*loop.ros.graph.names)
+    command = [sys.executable, "-m", "ssv_bringup", "replay", bag, "--rate", "5"]
+    done = subprocess.run(
+        command, env=loop.ros.environment | {"COLUMNS": "400"}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert re.search(
+        "As recorded.*stop: pause.*fault: fault.*reflex.*As replayed", done.stdout, re.S
+    )
+    assert "Playing /ssv/scene" in done.stdout and " 0 objects" in done.stdout  # not the table

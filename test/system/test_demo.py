@@ -48,7 +48,7 @@ def test_ctrl_c_leaves_no_process_behind(ros):
             os.killpg(demo.pid, signal.SIGINT)
         assert "Traceback" not in demo.communicate(timeout=60)[1]
     assert demo.returncode == 130
-    assert len(nodes) == len(table.simulation())
+    assert len(nodes) == len(table.simulation()) + 1  # the logbook
     assert not any(Path(f"/proc/{pid}").exists() for pid in nodes)
 
 

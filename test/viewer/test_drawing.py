@@ -3,15 +3,30 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 import trimesh
 import yaml
 from rclpy.serialization import deserialize_message, serialize_message
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ssv_core import Box, Cylinder, HeldObject, Mesh, Plane, Robot, Scene, SceneObject, Sphere
+from ssv_core import (
+    Box,
+    Cylinder,
+    HeldObject,
+    Mesh,
+    Plane,
+    Robot,
+    Scene,
+    SceneObject,
+    Sphere,
+    SphereKind,
+    UnseenSpace,
+)
 from ssv_core.forecast import Forecast
+from ssv_perception.ranges import DIRECTIONS, range_image
 from ssv_sim.nodes.viewer.markers import to_markers
+from ssv_sim.viewer.coverage import coverage, places_in_reach
 from ssv_sim.viewer.drawing import STYLES, Moment, draw
 
 ROBOT = Robot.load("fr3")
@@ -36,7 +51,8 @@ def full_moment():
         Plane(),
         Mesh(np.eye(3), [[0, 1, 2]]),
     ]
-    scene = replace(scene, forecast=forecast).with_objects(
+    unseen = UnseenSpace([0, -2, -2], 4.0, [[[False]]])  # all behind the base
+    scene = replace(scene, forecast=forecast, unseen=unseen).with_objects(
         SceneObject("things", shapes), HeldObject("part", "fr3_hand_tcp", [Sphere(0.02)])
     )
     plan = np.array([READY, READY + np.eye(7)[0]])
@@ -45,7 +61,7 @@ def full_moment():
 
 def test_what_is_unknown_is_not_drawn():
     assert draw(ROBOT, Moment()) == {}
-    assert set(draw(ROBOT, full_moment())) == set(STYLES)
+    assert set(draw(ROBOT, full_moment())) == set(STYLES) - {"blind_spots", "dark"}
 
 
 def test_the_ellipsoid_holds_95_percent_of_the_gaussian():
@@ -72,11 +88,31 @@ def test_predictions_held_objects_and_the_sweep_are_in_place():
     assert [is_swept(turn) for turn in (-0.7, 0, 0.5, 1, 1.7)] == [False, True, True, True, False]
 
 
+def test_unseen_space_is_not_drawn_as_a_thing():
+    moment = full_moment()
+    layers = draw(ROBOT, replace(moment, scene=replace(moment.scene, kinds=[SphereKind.UNSEEN])))
+    assert "tracks" not in layers and layers["dark"].centers.tolist() == [[0.6, 0, 0.3]]
+    places = places_in_reach(ROBOT)
+    np.testing.assert_array_equal(layers["unseen"].points, places[places[:, 0] < 0])
+
+
+def test_a_camera_cannot_see_behind_a_screen_nor_outside_its_view():
+    """It looks down from 3 m on a shelf at 0.6 m, and gets no depth on one side."""
+    rays = DIRECTIONS[(DIRECTIONS[:, 2] > 0.5) & (DIRECTIONS[:, 0] > 0)]
+    image, downwards = range_image(2.4 * rays / rays[:, 2:]), np.diag([1.0, -1.0, -1.0])
+    seen, places = coverage(ROBOT, np.array([0, 0, 3.0]), downwards, image), places_in_reach(ROBOT)
+    assert len(seen.unwatched) / len(places) == pytest.approx(0.5, abs=0.05)
+    assert seen.unwatched[:, 0].max() < 0.02 and seen.hidden[:, 2].max() < 0.62
+    assert len(seen.hidden) >= ((places[:, 0] > 0.02) & (places[:, 2] < 0.58)).sum() > 100
+
+
 def test_markers_carry_every_layer_but_the_cloud():
     array = deserialize_message(serialize_message(to_markers(ROBOT, full_moment())), MarkerArray)
     first, *markers = array.markers
     assert first.action == Marker.DELETEALL
-    assert {marker.ns for marker in markers} == set(STYLES) - {"cloud"} | {"status"}
+    assert {marker.ns for marker in markers} == set(STYLES) - {"cloud", "blind_spots", "dark"} | {
+        "status"
+    }
     assert len({(marker.ns, marker.id) for marker in markers}) == len(markers)
     [track] = [marker for marker in markers if marker.ns == "tracks"]
     assert (track.header.frame_id, track.pose.position.x, track.scale.x) == ("fr3_link0", 0.6, 0.1)

@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
         for damage in bag.damage:
             console.print(f"[yellow]{escape(printable(damage))}")
         outcome = _replay(bag, args, Path(folder), console)
-        _show_events(Path(folder, log_file.NAME), args.html, console)
+        _show_events(bag, Path(folder, log_file.NAME), args.html, console)
     figures = Table("", "", show_header=False)
     for name, value in outcome.summary().items():
         figures.add_row(name, escape(printable(value)))
@@ -72,17 +72,19 @@ def run(args: argparse.Namespace) -> int:
     return 0 if outcome.updates and not outcome.beyond_limits else 1
 
 
-def _show_events(file: Path, html: Path | None, console: Console) -> None:
-    """Print what the logbook made of the replay, and write it as a page."""
-    if not file.exists():
-        if html:
-            console.print("The MPC did not run, so there is no timeline to write")
-        return
-    events = log_file.read(file).events
-    runs = summary.runs_of(events)
-    report.show(console, summary.timeline(x for run in runs for x in run if x.kind != START))
-    if html:
-        html.write_text(report_page.page(runs, 1), "utf-8")
+def _show_events(bag: "Bag", file: Path, html: Path | None, console: Console) -> None:
+    """Print the events as they were and as the logbook saw them now; write those as a page."""
+    from ssv_sim.nodes.bag_messages import recorded_events
+
+    recorded = summary.runs_of(recorded_events(bag))
+    replayed = summary.runs_of(log_file.read(file).events if file.exists() else [])
+    for title, runs in (("As recorded", recorded), ("As replayed", replayed)):
+        if events := [x for run in runs for x in run if x.kind != START]:
+            report.show(console, summary.timeline(events)._replace(title=title))
+    if html and replayed:
+        html.write_text(report_page.page(replayed, 1), "utf-8")
+    elif html:
+        console.print("The MPC did not run, so there is no timeline to write")
 
 
 def _replay(bag: "Bag", args: argparse.Namespace, folder: Path, console: Console) -> "Outcome":

@@ -12,6 +12,7 @@ COMPRESSED_DEPTH = "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
 JOINTS = "sensor_msgs/msg/JointState"
 SNAPSHOT = "ssv_msgs/msg/SceneSnapshot"
+EVENT = "ssv_msgs/msg/Event"
 STATUS = "ssv_msgs/msg/MpcStatus"
 PARAMETERS = "ssv.yaml"  # in an incident's bag: the robot and the topics that it is of
 SCENE = "/ssv/scene"

@@ -1,6 +1,7 @@
 """From a bag's bytes to ROS messages, and to what a replay must know beforehand."""
 
 import importlib
+import posixpath
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
@@ -14,8 +15,11 @@ from ssv_perception.cloud.compressed import FORMAT
 from ssv_perception.cloud.depth import ENCODINGS
 from ssv_sim.bags.arm_track import ArmTrack, RecordedGoal
 from ssv_sim.bags.reader import Bag
-from ssv_sim.bags.routing import COMPRESSED_DEPTH, DEPTH, STATUS, Routes
+from ssv_sim.bags.routing import COMPRESSED_DEPTH, DEPTH, EVENT, STATUS, Routes
 from ssv_sim.bags.storage import BagError
+from ssv_sim.nodes import event_messages
+from ssv_sim.shift.events import Event
+from ssv_sim.shift.journal import Journal
 
 _LATER_FIELDS = bytes(
     64
@@ -78,14 +82,37 @@ def track_of(
 def read_goals(bag: Bag, arm: ArmTrack) -> list[RecordedGoal]:
     """Return the goals that the MPC's status names, or else the places where the arm rested."""
     goals: list[RecordedGoal] = []
-    topics, last = [topic for topic in bag.types if bag.types[topic] == STATUS], []
-    for *_, status in messages(bag, topics if len(topics) == 1 else []):
+    last: list[float] = []
+    for *_, status in messages(bag, _mpc_topics(bag)[:1]):
         if (state := list(status.goal)) != last:
             time = to_seconds(status.header.stamp) - status.step_time
             goals.append(RecordedGoal(time, np.array(state) if state else None, hold=False))
         if (last := state) and status.state == status.HOLDING:
             goals[-1] = goals[-1]._replace(hold=True)
     return goals or [RecordedGoal(*goal) for goal in arm.goals()]
+
+
+def recorded_events(bag: Bag) -> list[Event]:
+    """Return the events that follow from what the recorded MPC said, if it named any goal."""
+    events: list[Event] = []
+    journal, has_goals = Journal(events.append), False
+    for _, topic, message in messages(bag, _mpc_topics(bag)):
+        if bag.types[topic] == STATUS:
+            journal.add_step(event_messages.step_of(message))
+            has_goals |= len(message.goal) > 0
+        else:
+            journal.add_goal(event_messages.from_message(message))
+    journal.close()
+    return events if has_goals else []
+
+
+def _mpc_topics(bag: Bag) -> list[str]:
+    """Return those of the status and of the ends of goals, if the bag is of one MPC."""
+    statuses = [topic for topic in bag.types if bag.types[topic] == STATUS]
+    if len(statuses) != 1:
+        return []
+    ends = posixpath.join(posixpath.dirname(statuses[0]), "goal_events")
+    return statuses + [ends] * (bag.types.get(ends) == EVENT)
 
 
 def playable_types(bag: Bag) -> dict[str, str]:

@@ -47,11 +47,13 @@ class RecentInput:
         return standing + recent
 
     def _forget(self) -> None:
-        gone: Message | None
-        gone, latch = self._messages.popleft()
-        if latch is not None:
-            gone, self._standing[latch] = self._standing.pop(latch, None), gone
-        self._bytes -= _size(gone) if gone else 0
+        message, latch = self._messages.popleft()
+        if latch is None:
+            self._bytes -= _size(message)
+            return
+        if replaced := self._standing.pop(latch, None):
+            self._bytes -= _size(replaced)
+        self._standing[latch] = message
 
 
 def _size(message: Message) -> int:

@@ -80,7 +80,8 @@ def timeline(events: Iterable[Event]) -> Table:
         (clock(x.time), length(x.duration), f"{x.kind}: {x.cause}", x.message, str(x.nearest or ""))
         for x in events
     ]
-    return Table("Events", ("Began", "Lasted", "What", "Why", "Nearest"), rows)
+    header = ("Began", "Lasted", "What", "Why", "Nearest")[: 4 + any(row[4] for row in rows)]
+    return Table("Events", header, [row[: len(header)] for row in rows])
 
 
 def clock(time: float, form: str = "%Y-%m-%d %H:%M:%S") -> str:

@@ -12,7 +12,6 @@ from ssv_sim.shift.events import Nearest
 _JOINED = 0.2  # m between two parts of one thing, from one frame to the next too
 _LASTING = 0.3  # s for which something must have been movable to be a thing, not noise
 _ABSENCE = 1.0  # s after which a thing has gone
-_NAMES = {SphereKind.STILL: "something still", SphereKind.UNKNOWN: "something new"}
 
 
 @dataclass
@@ -78,10 +77,10 @@ class Things:
         gaps = cdist(robot.sphere_centers(q), scene.centers) - scene.radii - spheres.radii[:, None]
         gaps[spheres.bodies == 0] = gaps[:, kinds == SphereKind.UNSEEN] = np.inf
         own, other = np.unravel_index(gaps.argmin(), gaps.shape)
-        group, name = _groups(scene)[other], _NAMES.get(kinds[other], _NAMES[SphereKind.UNKNOWN])
-        for thing in self._things:
-            if thing.number and group in thing.groups and kinds[other] != SphereKind.STILL:
-                name = f"moving thing {thing.number}"
+        group = _groups(scene)[other]
+        numbers = [x.number for x in self._things if x.number and group in x.groups]
+        name = f"moving thing {numbers[0]}" if numbers else "something new"
+        name = "something still" if kinds[other] == SphereKind.STILL else name
         x, y, z = scene.centers[other].tolist()
         return Nearest(
             float(gaps[own, other]), name, robot.link_names[spheres.links[own]], (x, y, z)

@@ -19,7 +19,16 @@ from tf2_msgs.msg import TFMessage
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.polling import Poller
 from ssv_core.text import printable
-from ssv_sim.bags.routing import CLOUD, COMPRESSED_DEPTH, DEPTH, INFO, PARAMETERS, SNAPSHOT, STATUS
+from ssv_sim.bags.routing import (
+    CLOUD,
+    COMPRESSED_DEPTH,
+    DEPTH,
+    EVENT,
+    INFO,
+    PARAMETERS,
+    SNAPSHOT,
+    STATUS,
+)
 from ssv_sim.bags.storage import BagError
 from ssv_sim.bags.writer import BagWriter
 from ssv_sim.nodes.bag_messages import message_class
@@ -27,6 +36,7 @@ from ssv_sim.nodes.logbook.parameters import LogbookParameters
 from ssv_sim.shift.recent_input import Message, RecentInput
 
 _AFTERMATH = 2.0  # s after an incident's beginning that its bag shows too
+_LEAD_IN = 300_000_000  # ns without pictures, since each needs the joint states before it
 _LOOK = 1.0  # s between two looks at the graph
 _PICTURES = CLOUD, DEPTH, COMPRESSED_DEPTH
 _LEFT_OUT = "/clock", "/parameter_events"
@@ -46,7 +56,8 @@ class Incidents:
         self._writing: Future[str] | None = None
         self._name, self._due = "", math.inf  # of the next bag
         self._looked = self._written = -math.inf
-        self._subscribe(node.resolve_topic_name("mpc_status"), STATUS, QoSProfile(depth=1))
+        for topic, kind in (("mpc_status", STATUS), ("goal_events", EVENT)):
+            self._subscribe(node.resolve_topic_name(topic), kind, QoSProfile(depth=1))
 
     def note(self, kind: str) -> None:
         """Have a bag written soon."""
@@ -113,6 +124,10 @@ class Incidents:
         bag, self._name, self._due = self._folder / self._name, "", math.inf
         self._written = time.monotonic()
         if messages := self._recent.messages():
+            first = messages[0].time + _LEAD_IN
+            messages = [
+                x for x in messages if x.time > first or self._types[x.topic] not in _PICTURES
+            ]
             self._writing = self._writer.submit(self._write, bag, messages, dict(self._types))
 
     def _finish(self) -> None:
