@@ -50,6 +50,7 @@ nav:
       - docs/adding-a-robot.md
   - Tools:
       - docs/simulator.md
+      - docs/shift.md
       - docs/bags.md
       - docs/viewer.md
   - API reference:

@@ -2,7 +2,7 @@
 <package format="3">
   <name>ssv_sim</name>
   <version>0.1.0</version>
-  <description>A simulated FR3 and depth camera, bag replay and a live view.</description>
+  <description>A simulated FR3 and depth camera, bag replay, a live view and a logbook.</description>
   <maintainer email="maintainers@example.org">SSV maintainers</maintainer>
   <license>Apache-2.0</license>
 

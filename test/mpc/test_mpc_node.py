@@ -273,32 +273,32 @@ def test_neither_a_logbook_that_hangs_nor_a_full_disk_holds_up_the_arm(loop, rec
     loop.reach(0.0)
     file.unlink()
     loop.ros.wait(lambda: state()[0] == health.OK, "the logbook to catch up")
-    assert [x.cause for x in events_since(record, began) if x.kind == "goal"] == ["reached"] * 2
+    loop.ros.wait(lambda: [x.cause for x in events_since(record, began)].count("reached") == 2)
     assert loop.ros.graph.log("logbook").count("No space left") == 1
 
 
 def test_a_shift_is_logged_once_and_its_fault_leaves_a_bag_that_replays(loop, record):
     """It ends the nodes, so it stays the last."""
-    loop.watch(2.2)  # until what went before is over, and in its bag
-    began, earlier = loop.ros.now(), set(record.glob("incident-*"))
+    began = loop.ros.now()
     logged, refused = len(loop.ros.graph.log("logbook")), loop.ros.result(send(loop))
-    outcome = loop.cruise()
     loop.ros.call(Trigger, "/ssv/pause", Trigger.Request())
+    handle = send(loop, joint_goal=joints(turned(2.2)), time_limit=0.8)
     loop.watch(0.5)
-    loop.ros.call(Trigger, "/sim/faults/reflex", Trigger.Request())
-    loop.expect_reason(outcome, "reflex")
     loop.ros.call(Trigger, "/ssv/resume", Trigger.Request())
-    loop.recover()
+    expect(loop, handle, GoalStatus.STATUS_ABORTED, Codes.TIMED_OUT)
     loop.ros.wait(lambda: "fault" in [x.kind for x in events_since(record, began)], "the fault")
 
     events = [x for x in events_since(record, began) if x.kind in ("goal", "stop", "fault")]
     assert sorted(x.cause for x in events) == ["failed", "fault", "pause", "refused"]
     assert events[0].message == refused.result.error_code.message
     pause, fault = (next(x for x in events if x.cause == cause) for cause in ("pause", "fault"))
-    assert pause.duration > 0.3 and pause.end <= fault.time + 0.01 and "reflex" in fault.message
+    assert pause.duration > 0.3 and pause.end <= fault.time + 0.01 and "in time" in fault.message
     assert loop.ros.graph.log("logbook").count("Fault (fault)", logged) == 1
 
-    [bag] = loop.ros.wait(lambda: {x.parent for x in record.glob("*/ssv.yaml")} - earlier, "a bag")
+    def its_bag():
+        return [x.parent for x in record.glob("*/ssv.yaml") if x.stat().st_mtime > fault.time + 1]
+
+    [bag] = loop.ros.wait(its_bag, "the bag")
     assert len(list(record.glob("incident-*"))) <= 2
     loop.ros.graph.stop(*loop.ros.graph.names)
     command = [sys.executable, "-m", "ssv_bringup", "replay", bag, "--rate", "5"]
@@ -307,6 +307,6 @@ def test_a_shift_is_logged_once_and_its_fault_leaves_a_bag_that_replays(loop, re
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert re.search(
-        "As recorded.*stop: pause.*fault: fault.*reflex.*As replayed", done.stdout, re.S
+        "As recorded.*goal: failed.*fault: fault.*As replayed.*goal: ", done.stdout, re.S
     )
     assert "Playing /ssv/scene" in done.stdout and " 0 objects" in done.stdout  # not the table

@@ -1,4 +1,4 @@
-"""A simulated cell, bag replay and the viewer."""
+"""A simulated cell, bag replay, the viewer and the logbook."""
 
 from pathlib import Path
 

@@ -18,6 +18,7 @@ HOST = "127.0.0.1"
 _BACKGROUND = (17, 20, 27)
 _HEIGHTS = (0.0, 0.05, 0.5, 1.0)  # m, at which the cloud has the colours below
 _CLOUD_COLORS = np.array([(84, 98, 122), (110, 170, 220), (150, 235, 215), (250, 250, 190)])
+_PANEL = 385  # px
 _NO_CAMERA = "no camera"
 _NO_TOKEN = "You can only watch. To act, open the address that the viewer printed, with its token."
 
@@ -82,13 +83,10 @@ class Page:
     def _set_stage(self) -> None:
         server, spheres = self.server, self._robot.sphere_centers(self._robot.limits.lower * 0)
         server.gui.configure_theme(
-            control_layout="fixed",
-            control_width="large",
-            dark_mode=True,
-            show_logo=False,
-            show_share_button=False,
-            brand_color=(14, 165, 233),
+            dark_mode=True, show_logo=False, show_share_button=False, brand_color=(14, 165, 233)
         )
+        server.gui.main_panel.dock_right()
+        server.gui.main_panel.set_width(_PANEL)
         server.scene.set_background_image(np.full((8, 8, 3), _BACKGROUND, np.uint8), format="png")
         server.scene.configure_default_lights(cast_shadow=False)  # too slow without a GPU
         size = max(float(np.linalg.norm(spheres, axis=1).max()), 0.3)
