@@ -7,7 +7,7 @@ from pymoveit2 import RobotDescription
 
 from ssv_core import InvalidArgumentError, Robot
 from ssv_core.moveit.description import to_srdf, to_urdf
-from ssv_core.moveit.groups import Groups
+from ssv_core.moveit.groups import Groups, parse
 
 SRDF = """<robot name="fetch">
   <group name="arm"><chain base_link="torso_lift_link" tip_link="wrist_roll_link"/></group>
@@ -36,6 +36,17 @@ def test_pinocchio_and_pymoveit2_read_the_same_robot(name):
     for link, pose in poses.items():
         in_base = np.linalg.solve(poses[robot.base_link], pose)
         assert in_base == pytest.approx(robot.link_pose(q, link), abs=1e-8)
+
+
+def test_the_srdf_has_the_names_that_tutorials_and_frankas_programs_use():
+    robot = Robot.load("fr3")
+    srdf = parse(text := to_srdf(robot, "fr3", robot.links), "SRDF")
+    groups = Groups(robot, text)
+    assert set(groups.served) == {"fr3_arm", "fr3_manipulator", "arm", "manipulator"}
+    assert groups.tip("manipulator") == "fr3_link8"
+    for group in groups.served:
+        states = srdf.findall(f"group_state[@group='{group}']")
+        assert [state.get("name") for state in states] == ["ready", "extended"]
 
 
 def test_only_groups_with_all_of_the_arms_joints_are_served():

@@ -14,6 +14,7 @@ from moveit_msgs.msg import (
     Constraints,
     DisplayTrajectory,
     JointConstraint,
+    LinkScale,
     PlanningScene,
     PlanningSceneComponents,
     RobotTrajectory,
@@ -21,18 +22,20 @@ from moveit_msgs.msg import (
 )
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from pymoveit2 import MoveIt2, RobotDescription
-from rclpy.action import ActionClient
+from rclpy.action import ActionClient, ActionServer
 from rclpy.executors import SingleThreadedExecutor
 from scipy.spatial.transform import Rotation
-from ssv_msgs.msg import ObstacleArray
+from ssv_msgs.msg import ObstacleArray, SceneSnapshot
 from std_msgs.msg import Header, String
 from std_srvs.srv import Empty
 
 from ssv_core import Robot
 from ssv_core.moveit.description import to_urdf
+from ssv_core.moveit.snapshot import from_json
 from ssv_core.ros.scene import LATCHED
 from ssv_core.ros.stamps import to_duration, to_seconds, to_time
 from ssv_sim.scenario import READY
+from support.constraints import off_line
 from support.loop import JOINTS, STILL, Loop, nodes
 from support.moveit import attached, ball, octomap, octree, path, planning_scene, pose, solid, thing
 
@@ -210,7 +213,7 @@ def test_clients_find_the_robot_and_the_planner(cell):
         return cell.ros.call(kind, name, kind.Request())
 
     [planner] = call(srv.QueryPlannerInterfaces, "query_planner_interface").planner_interfaces
-    assert planner.planner_ids == ["ssv"]
+    assert planner.planner_ids == ["ssv", "PTP", "LIN"]
     assert call(srv.GetPlannerParams, "get_planner_params").params.keys == []
     assert call(srv.SetPlannerParams, "set_planner_params") is not None
 
@@ -354,7 +357,9 @@ def test_the_scene_that_is_served_can_be_sent_back(cell):
     scene.robot_state.attached_collision_objects = [
         attached(ball("egg", (0, 0, 0.2), 0.01, frame="fr3_hand"))
     ]
-    assert not cell.apply(scene)
+    assert not cell.apply(scene) and cell.objects() == {"table"}
+    scene.world.collision_objects = [crate]
+    assert cell.apply(scene)
     served = cell.scene()
     assert [x.id for x in served.world.collision_objects] == ["table", "crate"]
     assert list(served.world.collision_objects[1].primitives[0].dimensions) == [0.3, 0.1]
@@ -375,6 +380,55 @@ def test_the_scene_that_is_served_can_be_sent_back(cell):
     ]
     assert not names.robot_state.attached_collision_objects
     assert cell.scene().robot_state.attached_collision_objects[0].object.id == "egg"
+
+
+def test_a_refused_change_changes_nothing(cell):
+    damaged = octomap(octree({(20, 0, 20): True}, binary=True)[:-2], binary=True, resolution=0.05)
+    scaled = planning_scene(link_scale=[LinkScale(link_name="fr3_hand", scale=1.1)])
+    for change in damaged, scaled:
+        change.world.collision_objects = [ball("good", (1, 1, 1))]
+        assert not cell.apply(change)
+    assert cell.objects() == {"table"} and cell.validity(READY).valid
+
+
+def test_unusable_objects_from_topics_are_listed_so_that_a_client_can_clear_them(cell):
+    cell.arm.add_collision_sphere("lost", 0.05, position=(1.0, 0.0, 0.0), frame_id="moon")
+    cell.arm.attach_collision_object("never added")
+    cell.ros.wait(lambda: "lost" in cell.objects())
+    cell.ros.wait(lambda: cell.scene().robot_state.attached_collision_objects)
+    cell.expect(cell.start(move(READY)), Codes.COLLISION_CHECKING_UNAVAILABLE, "cannot be used")
+    assert not cell.apply(planning_scene(ball("lost", (1, 0, 0), frame="moon")))
+    assert wait(cell, cell.arm.clear_all_collision_objects()).result().success
+    assert cell.objects() == {"table"} and cell.validity(READY).valid
+
+
+def test_frankas_frames_lie_at_the_base(cell):
+    assert cell.apply(planning_scene(*(ball(x, (1, 1, 1), frame=x) for x in ("base", "world"))))
+    _, *balls = cell.scene().world.collision_objects
+    assert [x.pose for x in balls] == 2 * [pose(1, 1, 1)]
+
+
+@pytest.mark.parametrize("command", ["PTP", "LIN"])
+def test_pilz_commands_wait_on_their_path(cell, command):
+    cell.go(turned(-0.3))
+    arm, ends = cell.client(use_move_group_action=True), [turned(-0.3), turned(0.5)]
+    arm.planner_id, cell.seen = command, at(turned(0.5), "fr3_hand_tcp").tolist()
+    cell.watch(0.2)
+    with cell.recording() as states:
+        if command == "PTP":
+            assert arm.move_to_configuration(ends[1].tolist())
+        else:
+            assert arm.move_to_pose(position=at(ends[1]).tolist(), quat_xyzw=quaternion(ends[1]))
+        cell.ros.wait(lambda: cell.position[0] > -0.28, "the arm to set off")
+        cell.watch(0.7)
+        cell.seen = []
+        cell.finish(arm)
+    assert at(cell.position) == pytest.approx(at(ends[1]), abs=0.005)
+    passed = np.array([x.position for x in states])
+    if command == "PTP":
+        assert np.abs(passed - READY)[:, 1:].max() < 0.02
+    else:
+        assert off_line(np.array([at(q) for q in passed]), np.array([at(q) for q in ends])) < 0.008
 
 
 def test_kinematics_and_validity(cell):
@@ -429,7 +483,7 @@ def test_what_is_not_honoured_is_accepted_and_then_refused_by_name(cell):
         (move(READY, goal_constraints=[Constraints(joint_constraints=fingers)]), bad, "finger"),
         (move(READY, path_constraints=sight), bad, "visibility_constraints"),
         (move(READY, max_cartesian_speed=-0.1), bad, "max_cartesian_speed"),
-        (move(READY, planner_id="LIN"), bad, "LIN"),
+        (move(READY, planner_id="CIRC"), bad, "CIRC"),
         (move(READY, allowed_planning_time=float("nan")), bad, "allowed_planning_time"),
         (move(np.zeros(7)), Codes.GOAL_STATE_INVALID, "fr3_joint4"),
         (timed(q + 0.05, q + 0.1), Codes.START_STATE_INVALID, "0.01 is allowed"),
@@ -454,15 +508,20 @@ def test_ssv_steps_aside_for_move_group_and_returns_after_it(cell):
     ros, real = cell.ros, rclpy.create_node("move_group", context=cell.ros.context)
     handle = cell.start(timed(cell.position, cell.position - 2 * np.eye(7)[0], seconds=20.0))
     ros.wait(lambda: cell.speed > 0.05, "the arm to move")
+    scenes = ros.record(SceneSnapshot, "/ssv/scene", LATCHED)
     theirs = srv.GetPlanningScene.Response(
         scene=planning_scene(ball("shelf", (2, 0, 0)), is_diff=False)
     )
     real.create_service(srv.GetPlanningScene, "get_planning_scene", lambda *_: theirs)
     ros.executor.add_node(real)
+    cell.watch(1.0)  # So far it may be Servo, or moveit_py.
+    assert cell.speed > 0.05 and "shelf" not in from_json(scenes[-1].scene).bodies
+    action = ActionServer(real, MoveGroup, "move_action", lambda _: MoveGroup.Result())
     assert "move_group" in ros.result(handle).result.error_code.message
     ros.wait(lambda: not ros.node.count_services("/apply_planning_scene"), "SSV to step aside")
     ros.wait(lambda: getattr(ros.health("/ssv/planner"), "message", "") == "Ready")
     ros.executor.remove_node(real)
+    action.destroy()
     real.destroy_node()
     ros.wait(lambda: ros.node.count_services("/apply_planning_scene"), "SSV to return")
     assert cell.objects() == {"table", "shelf"}

@@ -330,6 +330,12 @@ def test_a_moving_obstacle_is_met_at_the_trajectorys_own_time(client):
     codes.append(client.check(timed, obstacles=falling).error_code.val)
     assert codes == [Codes.SUCCESS, Codes.INVALID_MOTION_PLAN, Codes.SUCCESS]
 
+    for stamp, first in (0.0, 1.5), (1.0, 0.5):  # The first point is due after the stamp.
+        timed.joint_trajectory.header.stamp = to_time(stamp)
+        for point, time in zip(timed.joint_trajectory.points, (first, first + 1), strict=True):
+            point.time_from_start = to_duration(time)
+        assert client.check(timed, obstacles=falling).error_code.val == Codes.INVALID_MOTION_PLAN
+
 
 BAD_PATH, BAD_OPTION = Codes.INVALID_MOTION_PLAN, Codes.INVALID_GOAL_CONSTRAINTS
 BAD_GOALS = [

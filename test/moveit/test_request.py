@@ -88,7 +88,7 @@ def goal(constraints):
         ({"path_constraints": position(frame="fr3_hand")}, "GOAL", "moves with the arm"),
         ({"trajectory_constraints": {"constraints": [{}]}}, "GOAL", "trajectory_constraints"),
         ({"reference_trajectories": [{}]}, "GOAL", "reference_trajectories"),
-        ({"planner_id": "LIN"}, "GOAL", "planner_id is LIN"),
+        ({"planner_id": "CIRC"}, "GOAL", "planner_id is CIRC"),
         ({"max_cartesian_speed": -0.1}, "GOAL", "max_cartesian_speed"),
         ({"max_velocity_scaling_factor": 2}, "GOAL", "max_velocity_scaling_factor"),
         ({"start_state": {"joint_state": {"name": ["j1"], "position": [0]}}}, "ROBOT_STATE", "j1"),

@@ -128,6 +128,22 @@ def test_a_line_through_corners_with_a_turn():
     assert np.abs(passed[:, 2, 2] + 1).max() < 1e-5
 
 
+@pytest.mark.parametrize("back", [(0, 0, 0), (0.02, 0, 0), (0.1, 0, -0.1), (0.05, 0, -0.2)])
+def test_a_line_passes_through_each_of_its_poses(back):
+    poses = [shifted([0, 0, -0.1]) @ TOOL, shifted(back) @ TOOL]
+    trajectory = planner().line(READY, poses, Scene(), timed=True).trajectory
+    passed = poses_of(trajectory.at(np.linspace(0, trajectory.duration, 3000)))
+    assert np.linalg.norm(passed[:, :3, 3] - poses[0][:3, 3], axis=1).min() < 1e-3
+
+
+def test_a_line_that_only_turns_the_tool_turns_it_all_the_way():
+    turned = TOOL.copy()
+    turned[:3, :3] = Rotation.from_euler("z", 0.3).as_matrix() @ TOOL[:3, :3]
+    trajectory = planner().line(READY, [turned, TOOL], Scene(), timed=True).trajectory
+    turns = Rotation.from_matrix(poses_of(trajectory.positions)[:, :3, :3] @ TOOL[:3, :3].T)
+    assert turns.magnitude().max() == pytest.approx(0.3, abs=1e-4)
+
+
 def test_a_line_ends_before_an_obstacle():
     table = Scene().with_objects(box("table", TOOL[:3, 3] - [0, 0, 0.25], (0.3, 0.3, 0.1)))
     result = planner().line(READY, shifted([0, 0, -0.4]) @ TOOL, table, timed=True)

@@ -11,6 +11,16 @@
     <joint name="fr3_joint6" value="${pi/2}"/>
     <joint name="fr3_joint7" value="${pi/4}"/>
   </group_state>
+  <!-- Franka's has joint 4 at -0.1, which is beyond the limits of system images before 5.9. -->
+  <group_state name="extended" group="fr3_arm">
+    <joint name="fr3_joint1" value="0"/>
+    <joint name="fr3_joint2" value="0"/>
+    <joint name="fr3_joint3" value="0"/>
+    <joint name="fr3_joint4" value="-0.2"/>
+    <joint name="fr3_joint5" value="0"/>
+    <joint name="fr3_joint6" value="${pi/2}"/>
+    <joint name="fr3_joint7" value="${pi/4}"/>
+  </group_state>
   <disable_collisions link1="fr3_link0" link2="fr3_link1" reason="Adjacent"/>
   <disable_collisions link1="fr3_link1" link2="fr3_link2" reason="Adjacent"/>
   <disable_collisions link1="fr3_link2" link2="fr3_link3" reason="Adjacent"/>

@@ -67,6 +67,10 @@ def run(args: argparse.Namespace) -> int:
         nodes = _nodes(args, Path(folder), console)
         with console.status("Starting the nodes (the first start compiles their kernels)"):
             graph.start(*nodes)
+            if args.stay:
+                from ssv_bringup.readiness import wait_until_ready
+
+                wait_until_ready(graph.check, lambda words: console.print(_plain(words)))
         domain = os.environ.get("ROS_DOMAIN_ID", "0")
         console.print(f"Running {', '.join(graph.names)} on loopback, ROS_DOMAIN_ID={domain}")
         if args.view:

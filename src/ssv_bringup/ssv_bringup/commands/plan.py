@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from ssv_core import InvalidArgumentError, Robot
     from ssv_core.moveit.request import read_problem
     from ssv_planner import Planner
+    from ssv_planner.planning.commands import solve_problem
     from ssv_planner.planning.timing.link_speed import slowed
 
     robot = Robot.load(args.robot)
@@ -40,9 +41,10 @@ def run(args: argparse.Namespace) -> int:
     planner = Planner(robot, field=args.field)
     time_limit = (problem.time_limit or 10.0) if args.time_limit is None else args.time_limit
     began = time.perf_counter()
-    result = planner.plan(
-        problem.start,
-        problem.goals,
+    result = solve_problem(
+        problem,
+        robot.tip_link,
+        planner,
         problem.scene,
         path_constraints=problem.path_constraints,
         time_limit=time_limit,

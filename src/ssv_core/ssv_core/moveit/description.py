@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ssv_core.arrays import Array
+from ssv_core.moveit.groups import ALIASES
 from ssv_core.robot import Robot
 
 _FLANGE = "link8"  # at which Franka's arm groups end, short of the hand
@@ -54,6 +55,7 @@ def to_srdf(robot: Robot, name: str, links: Collection[str], prefix: str = "") -
     flange, hand = _hand(robot)
     hand = [link for link in hand if link in links]
     tips = {f"{stem}_arm": flange} | ({f"{stem}_manipulator": robot.tip_link} if hand else {})
+    tips |= dict.fromkeys(ALIASES, flange)  # A C++ client aborts on a name that the SRDF lacks.
     for group, tip in tips.items():
         chain = {"base_link": robot.base_link, "tip_link": tip}
         SubElement(SubElement(root, "group", name=group), "chain", chain)
@@ -66,6 +68,10 @@ def to_srdf(robot: Robot, name: str, links: Collection[str], prefix: str = "") -
         members.extend(Element("link", name=link) for link in hand)
         effector = {"parent_link": flange, "group": f"{stem}_hand", "parent_group": f"{stem}_arm"}
         SubElement(root, "end_effector", name=f"{stem}_hand", attrib=effector)
+    else:  # Of several groups, pymoveit2 takes the one that has an end effector.
+        SubElement(SubElement(root, "group", name=f"{stem}_tool"), "link", name=flange)
+        effector = {"parent_link": flange, "group": f"{stem}_tool", "parent_group": f"{stem}_arm"}
+        SubElement(root, "end_effector", name=f"{stem}_tool", attrib=effector)
     for first, second in unchecked_pairs(robot):
         if first in links and second in links:
             SubElement(root, "disable_collisions", link1=first, link2=second, reason="Never")

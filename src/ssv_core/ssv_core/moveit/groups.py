@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 from ssv_core.errors import InvalidArgumentError
 from ssv_core.robot import Robot
 
-_ALIASES = "", "arm", "manipulator"  # mean the arm, unless the SRDF has groups of these names
+ALIASES = "arm", "manipulator"  # mean the arm, unless the SRDF has groups of these names
 
 
 class Groups:
@@ -22,7 +22,7 @@ class Groups:
     def tip(self, group: str) -> str:
         """Return the link that a request for `group` means if it names none, or raise."""
         robot = self._robot
-        if group in _ALIASES and group not in self._groups:
+        if group in ("", *ALIASES) and group not in self._groups:
             return self.tip(self.served[0]) if self.served else robot.tip_link
         if group not in self.served:
             fault = "does not hold all joints of the arm" if group in self._groups else "is unknown"

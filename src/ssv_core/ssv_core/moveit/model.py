@@ -19,8 +19,8 @@ from ssv_core.moveit.world import World
 from ssv_core.objects import AllowedCollisions, KnownObjects, SceneObject
 from ssv_core.robot import Robot
 
-EVERY = "*"  # the name of the fault of a message with too many objects
-_OBJECT, _HELD, _OCTOMAP = "Object", "Attached object", "The octomap"
+_EVERY = "*"  # the name of the fault of a message with too many objects
+OBJECT, HELD, _OCTOMAP = "Object", "Attached object", "The octomap"
 _BACKLOG = 100  # changes to one object that wait for a frame; beyond it a MOVE replaces a MOVE
 
 
@@ -71,7 +71,7 @@ class SceneModel:
         """Like `scene`, without the octomap and what other arms hold, which a camera must track."""
         self._retry()
         for (kind, name), (error, _, _) in self._faults.items():
-            subject = f"{kind} '{name}'" if name or kind in (_OBJECT, _HELD) else kind
+            subject = f"{kind} '{name}'" if name or kind in (OBJECT, HELD) else kind
             others = f" (and {len(self._faults) - 1} more)" if len(self._faults) > 1 else ""
             refusal = FrameError if isinstance(error, FrameError) else SceneError
             raise refusal(f"{subject} cannot be used: {error}{others}")
@@ -122,6 +122,19 @@ class SceneModel:
         other._frames.positions = self.positions
         return other
 
+    def fault_of(self, message: Any) -> str:
+        """Return why a `PlanningScene` could not be applied in full, or "". Nothing changes."""
+        draft = self.copy()
+        draft._faults = {}
+        try:
+            draft.apply_scene(message)
+            draft.still_scene()
+            if (octomap := draft._world.octomap) and octomap is not self._world.octomap:
+                _ = octomap.obstacle  # Only decoding shows damage.
+        except SceneError as error:
+            return str(error)
+        return ""
+
     def base_from(self, frame: str) -> Array:
         """Return the pose of a link, an object, a subframe or another frame, or raise."""
         return self._world.base_from(frame.lstrip("/"))
@@ -129,12 +142,12 @@ class SceneModel:
     def apply_object(self, message: Any) -> None:
         """Apply a `CollisionObject`."""
         fields = _as_fields(message)
-        self._operate(_OBJECT, fields, partial(self._world.apply, fields))
+        self._operate(OBJECT, fields, partial(self._world.apply, fields))
 
     def apply_attached(self, message: Any) -> None:
         """Apply an `AttachedCollisionObject`."""
         fields = _as_fields(message)
-        self._operate(_HELD, fields["object"], partial(self._world.apply_attached, fields))
+        self._operate(HELD, fields["object"], partial(self._world.apply_attached, fields))
 
     def apply_state(self, message: Any) -> None:
         """Apply a `RobotState`, adding its attached objects to those already held."""
@@ -142,7 +155,7 @@ class SceneModel:
         state.expect("joint_state multi_dof_joint_state attached_collision_objects is_diff")
         if len(state["joint_state"]["name"]) or len(state["multi_dof_joint_state"]["transforms"]):
             self._attempt(("The robot state", ""), partial(self._set_state, state))
-        for attached in self._listed(_HELD, state["attached_collision_objects"]):
+        for attached in self._listed(HELD, state["attached_collision_objects"]):
             self.apply_attached(attached)
 
     def apply_scene(self, message: Any) -> None:
@@ -158,11 +171,11 @@ class SceneModel:
             self._world.bodies.clear()
             self._world.octomap = None
             self._allowed, self._padding = AllowedCollisions(), {}
-            self._faults = {key: fault for key, fault in self._faults.items() if key[0] == _HELD}
+            self._faults = {key: fault for key, fault in self._faults.items() if key[0] == HELD}
         if not state["is_diff"].flag() and (full or len(state["joint_state"]["name"])):
             self._changed |= bool(self._world.grips)
             self._world.grips.clear()
-            self._withdraw(_HELD, "")
+            self._withdraw(HELD, "")
         if len(transforms := scene["fixed_frame_transforms"]):
             self._attempt(("A fixed frame", ""), partial(self._frames.set_fixed, transforms))
         self.apply_state(state)
@@ -176,13 +189,13 @@ class SceneModel:
         self._changed = True
         self._world.bodies.clear()
         self._world.octomap = None
-        self._withdraw(_OBJECT, "")
+        self._withdraw(OBJECT, "")
         self._withdraw(_OCTOMAP, "")
         self._add_world(_as_fields(message))
 
     def _add_world(self, world: Fields) -> None:
         world.expect("collision_objects octomap")
-        for thing in self._listed(_OBJECT, world["collision_objects"]):
+        for thing in self._listed(OBJECT, world["collision_objects"]):
             self.apply_object(thing)
         placed = world["octomap"]
         placed.expect("header origin octomap")
@@ -196,7 +209,7 @@ class SceneModel:
         try:
             input_limits.SHAPES.check(count, things.path)
         except SceneError as error:
-            self._faults[kind, EVERY] = _Fault(error, [])
+            self._faults[kind, _EVERY] = _Fault(error, [])
             return []
         return things.items()
 
@@ -251,7 +264,7 @@ class SceneModel:
 
     def _retry(self, name: str | None = None) -> None:
         """Try the changes that wait, for one object or for all."""
-        keys = list(self._faults) if name is None else [(_OBJECT, name), (_HELD, name)]
+        keys = list(self._faults) if name is None else [(OBJECT, name), (HELD, name)]
         for key in filter(self._faults.__contains__, keys):
             backlog = self._faults[key].backlog
             for done, (operation, change) in enumerate(backlog):

@@ -129,6 +129,7 @@ class Problem:
     acceleration_scaling: float
     scene: Scene  # the model's objects; for any other scene see `RobotState.applied_to`
     max_link_speeds: Mapping[str, float] = dataclasses.field(default_factory=dict)  # m/s
+    planner_id: str = ""
 
     @property
     def start(self) -> Array:
@@ -180,8 +181,8 @@ def read_request(
         ):
             if len(field):
                 raise field.error("is set, but SSV does not honour it")
-        if (planner := request["planner_id"]).text() in ("LIN", "CIRC"):  # Pilz's shapes of path
-            raise planner.error(f"is {planner.text()}; for a line, ask for a Cartesian path")
+        if (planner := request["planner_id"]).text() == "CIRC":
+            raise planner.error("is CIRC; for an arc, ask for a Cartesian path through its poses")
         state = read_state(request["start_state"], robot, model, current)
         goals = [read_constraints(x, state) for x in request["goal_constraints"].items(CONSTRAINTS)]
         if not any(goals):
@@ -201,6 +202,7 @@ def read_request(
         *scalings,
         scene,
         link_speeds,
+        planner.text(),
     )
 
 

@@ -1,7 +1,7 @@
 """The planning scene, written as MoveIt's messages."""
 
 import array
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from shape_msgs import msg as shapes
 from ssv_core.arrays import Array
 from ssv_core.moveit.bodies import Body
 from ssv_core.moveit.description import unchecked_pairs
+from ssv_core.moveit.model import HELD, OBJECT
 from ssv_core.moveit.octomap import NODE_BYTES, Octomap
 from ssv_core.moveit.snapshot import Snapshot
 from ssv_core.moveit.world import Grip
@@ -42,6 +43,13 @@ def to_scene(robot: Robot, known: Snapshot, positions: Mapping[str, float], part
         scene.world.collision_objects = [_object(*x, frame) for x in known.bodies.items()]
     elif parts & Parts.WORLD_OBJECT_NAMES:
         scene.world.collision_objects = [CollisionObject(id=name) for name in known.bodies]
+    if parts & (Parts.WORLD_OBJECT_GEOMETRY | Parts.WORLD_OBJECT_NAMES):
+        scene.world.collision_objects += _unusable(known, OBJECT, known.bodies, frame)
+    if parts & Parts.ROBOT_STATE_ATTACHED_OBJECTS:
+        scene.robot_state.attached_collision_objects += [
+            AttachedCollisionObject(link_name=robot.tip_link, object=thing)
+            for thing in _unusable(known, HELD, known.grips, robot.tip_link)
+        ]
     if parts & Parts.OCTOMAP and known.octomap:
         scene.world.octomap = _octomap(known.octomap, frame)
     if parts & Parts.ALLOWED_COLLISION_MATRIX:
@@ -100,6 +108,12 @@ def _object(name: str, body: Body, frame: str) -> Any:
     message.subframe_names = list(body.subframes)
     message.subframe_poses = list(map(to_pose, body.subframes.values()))
     return message
+
+
+def _unusable(known: Snapshot, kind: str, listed: Container[str], frame: str) -> list[Any]:
+    """Return the objects that stop the arm, without shapes, so that a client can remove them."""
+    names = [name for of, name, _ in known.faults if of == kind and name not in listed]
+    return [_object(name, Body(np.eye(4), (), (), {}), frame) for name in names]
 
 
 def _primitive(shape: Box | Cylinder | Sphere) -> Any:

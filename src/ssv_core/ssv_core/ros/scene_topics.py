@@ -88,14 +88,14 @@ class _MoveGroup:
         self._requests: list[Any] = []
         self._servers, self._publishers = 0, frozenset[bytes]()
         self._looked_at = self._asked_at = -float("inf")
-        self.is_awaited = False
+        self.is_awaited = self._has_stand_in = False
 
     def look(self) -> None:
         """Notice a new server. One that was killed lingers in the graph beside its successor."""
         if time.monotonic() - self._looked_at < _LOOK_PERIOD:
             return
         self._looked_at = time.monotonic()
-        servers = stand_in.real_servers(self._node, self._namespace)
+        servers = self._scene_servers()
         found = self._node.get_publishers_info_by_topic(self._monitored.topic) if servers else []
         publishers = frozenset(bytes(info.endpoint_gid) for info in found)
         if servers > self._servers or publishers - self._publishers:
@@ -134,6 +134,14 @@ class _MoveGroup:
             self._requests.append(self._client.call_async(request))
             self._asked_at = time.monotonic()
         return None
+
+    def _scene_servers(self) -> int:
+        """Once SSV has stood in, the scene is its own: Servo's copy must not replace it."""
+        node, namespace = self._node, self._namespace
+        self._has_stand_in |= stand_in.is_present(node, namespace)
+        if self._has_stand_in and not stand_in.move_group_runs(node, namespace):
+            return 0
+        return stand_in.real_servers(node, namespace, "get_planning_scene")
 
     def _forget_requests(self) -> None:
         for request in self._requests:

@@ -12,7 +12,17 @@ from rclpy.node import Node
 MARK = "ssv_stand_in"  # that service, and that field's value
 
 
-def real_servers(node: Node, namespace: str, service: str = "get_planning_scene") -> int:
+def is_present(node: Node, namespace: str) -> bool:
+    """Tell whether SSV stands in."""
+    return bool(node.count_services(posixpath.join(namespace, MARK)))
+
+
+def move_group_runs(node: Node, namespace: str) -> bool:
+    """Tell whether a real one runs. Its scene's service is no sign: Servo offers that too."""
+    return real_servers(node, namespace, "move_action/_action/send_goal") > 0
+
+
+def real_servers(node: Node, namespace: str, service: str) -> int:
     """Count the servers of one of `move_group`'s services that are not SSV's."""
     servers = node.count_services(posixpath.join(namespace, service))
     return int(max(servers - node.count_services(posixpath.join(namespace, MARK)), 0))

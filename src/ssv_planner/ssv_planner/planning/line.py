@@ -35,7 +35,12 @@ class Line:
         corners = np.array([robot.link_pose(start, self.link) @ self.link_from_tool, *self.poses])
         path, shares, why = self._trace(judge, robot, start, corners)
         tube = ConstraintSet.of(robot, self._tube(corners[:, :3, 3]), start, {})
-        judge = replace(judge, constraints=judge.constraints & tube if judge.constraints else tube)
+        at_poses = np.searchsorted(shares, np.arange(1, len(self.poses)) / len(self.poses))
+        judge = replace(
+            judge,
+            constraints=judge.constraints & tube if judge.constraints else tube,
+            through=tuple(at_poses.tolist()),
+        )
         while not (result := judge.path(path if len(path) > 1 else path[[0, 0]])).ok:
             if len(path) == 1:
                 return replace(result, fraction=0.0)

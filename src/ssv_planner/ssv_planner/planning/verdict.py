@@ -29,6 +29,7 @@ class Judge:
     world: World
     request: Request
     constraints: ConstraintSet | None = None  # that hold along the path
+    through: tuple[int, ...] = ()  # the waypoints whose corners a trajectory may not cut
 
     @property
     def moving(self) -> bool:
@@ -49,6 +50,7 @@ class Judge:
             waypoints,
             self.world.robot,
             offends,
+            through=self.through,
             velocity_scaling=self.request.velocity_scaling * pace,
             acceleration_scaling=self.request.acceleration_scaling * pace**2,
         )
@@ -226,10 +228,15 @@ class Judge:
 
 def _both(line: Result, curve: Result) -> Result:
     """Join the verdicts on a polyline and on the curve that rounds it, so that it covers both."""
-    worse = max(
-        line,
-        curve,
-        key=lambda x: (not x.ok, x.status is Status.ENDPOINT_LIMITED, x.risk, -x.clearance),
+    worse = max(line, curve, key=lambda x: (not x.ok, x.risk, _is_limited(x), -x.clearance))
+    is_limited = worse.ok and (_is_limited(line) or _is_limited(curve))
+    return replace(
+        worse,
+        status=Status.ENDPOINT_LIMITED if is_limited else worse.status,
+        risk=max(line.risk, curve.risk),
+        clearance=min(line.clearance, curve.clearance),
     )
-    risk, clearance = max(line.risk, curve.risk), min(line.clearance, curve.clearance)
-    return replace(worse, risk=risk, clearance=clearance)
+
+
+def _is_limited(result: Result) -> bool:
+    return result.status is Status.ENDPOINT_LIMITED

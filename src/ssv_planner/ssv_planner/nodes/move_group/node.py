@@ -32,6 +32,7 @@ from ssv_planner.nodes.move_group.session import Session
 from ssv_planner.nodes.outcome import error_code, refusing
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.serving import action_server, service
+from ssv_planner.planning.commands import COMMANDS
 from ssv_planner.refusal import RefusalError
 
 Serve = Callable[[Any, Any, Callable[[], bool]], Awaitable[str]]
@@ -200,7 +201,8 @@ class MoveGroupNode(Node):
 
 
 def _describe_planner(_: Any, answer: Any) -> Any:
+    planners = [PLANNER_ID, *COMMANDS]
     answer.planner_interfaces = [
-        PlannerInterfaceDescription(name="SSV", pipeline_id=PLANNER_ID, planner_ids=[PLANNER_ID])
+        PlannerInterfaceDescription(name="SSV", pipeline_id=PLANNER_ID, planner_ids=planners)
     ]
     return answer

@@ -37,6 +37,7 @@ from ssv_planner.nodes.outcome import error_code, refusal_of, refusing
 from ssv_planner.nodes.planner.queue import Ticket
 from ssv_planner.nodes.planner.requests import Solve
 from ssv_planner.nodes.planner.world import RequestWorld
+from ssv_planner.planning.commands import COMMANDS, solve_problem
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.result import Result, Status
 from ssv_planner.planning.timing.link_speed import slowed
@@ -44,7 +45,6 @@ from ssv_planner.refusal import RefusalError
 
 PLANNER_ID = "ssv"
 
-_OTHER_MOTIONS = "LIN", "CIRC"  # Pilz's planners, whose names ask for a path of a certain shape
 _SLACK = 0.002  # m beyond the MPC's padding, for an arm that is not quite on its path
 _ENDS_COLLIDE = Status.START_IN_COLLISION, Status.GOAL_IN_COLLISION
 _BLOCKED = (
@@ -98,9 +98,6 @@ class Planning:
         """Plan for a `MotionPlanRequest` with MoveIt's `PlanningOptions`, or raise."""
         began, changes = time.monotonic(), _changes(options.planning_scene_diff)
         self._session.tip(request.group_name)
-        if request.planner_id in _OTHER_MOTIONS:
-            message = f"SSV has no planner '{request.planner_id}'; use compute_cartesian_path"
-            raise RefusalError(Codes.INVALID_GOAL_CONSTRAINTS, message)
         if not options.plan_only:  # as in MoveIt: the arm can only set off from where it is
             request.start_state = StateMessage()
         async with self._session.turn(request.allowed_planning_time, is_stopped) as ticket:
@@ -110,7 +107,7 @@ class Planning:
                 problem = read_request(request, robot, model, current, [request.group_name])
                 result = await self._search(request, problem, changes, ticket, options.plan_only)
         has_own_scene = changes is not None or self._session.adds_objects(problem.state)
-        is_free = not problem.path_constraints and not has_own_scene
+        is_free = not (problem.path_constraints or has_own_scene or problem.planner_id in COMMANDS)
         plan = self._answer(problem.state, result, began, Terms(is_free, problem.max_link_speeds))
         if options.plan_only or np.ptp(np.asarray(result.waypoints), axis=0).any():
             return plan
@@ -120,10 +117,7 @@ class Planning:
         self, request: Any, problem: Problem, changes: Any, ticket: Ticket, plan_only: bool
     ) -> Result:
         """What the cameras see does not fail a plan that goes to the MPC, which can wait."""
-
-        def plan(planner: Planner, scene: Scene, **options: Any) -> Result:
-            return planner.plan(problem.start, problem.goals, scene, **options)
-
+        plan = partial(solve_problem, problem, self._session.tip(request.group_name))
         rules, view = problem.path_constraints or None, partial(self._session.view, problem.state)
         solve = await self._leaving_room(plan) if rules else plan
         options = self._options(request, rules) | {"time_limit": problem.time_limit}

@@ -18,7 +18,6 @@ from ssv_planner.nodes.planner.requests import Requests
 _PERIOD = 0.25  # s between looks at the graph, and between scenes as in MoveIt
 _DISCOVERY = 2.0  # s in which a running move_group shows in the graph
 _FAREWELL = 2.0  # s for the arm to come to rest at shutdown
-_SIGNS = "get_planning_scene", "move_action/_action/send_goal"
 
 
 class Role:
@@ -35,6 +34,7 @@ class Role:
         self._changes = host.create_publisher(PlanningScene, topic, 100)
         self._node: MoveGroupNode | None = None
         self._free_since = time.monotonic()
+        self.is_undecided = True  # It has found no move_group so far, and does not stand in yet.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = host.create_timer(_PERIOD, self._look, clock=steady)
 
@@ -56,7 +56,7 @@ class Role:
     def _look(self) -> None:
         host, now = self._host, time.monotonic()
         is_forced = host.settings.move_group == "stand_in"
-        if is_taken := any(stand_in.real_servers(host, self._namespace, x) for x in _SIGNS):
+        if is_taken := stand_in.move_group_runs(host, self._namespace):
             self._free_since = now
         if is_taken and is_forced:
             host.health.complain("Another move_group runs, and both answer: move_group is stand_in")
@@ -73,3 +73,4 @@ class Role:
             parts = self._session, self._execution, self._changes
             self._node = MoveGroupNode(host, self._namespace, *parts)
             host.get_logger().info(f"Standing in for move_group in {self._namespace}")
+        self.is_undecided = not (is_taken or self._node)

@@ -7,7 +7,6 @@ from moveit_msgs.msg import PlanningScene, PlanningSceneComponents
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
-from ssv_core.moveit.model import EVERY
 from ssv_core.moveit.snapshot import Snapshot
 from ssv_core.ros import stand_in
 from ssv_core.ros.scene_messages import to_scene
@@ -43,21 +42,10 @@ class SceneServer:
         return answer
 
     async def apply(self, request: Any, answer: Any) -> Any:
-        """Serve `ApplyPlanningScene`. An object that cannot be used is left out, as in MoveIt."""
-        scene, draft = request.scene, self._around.model()
-        before = draft.snapshot().faults
-        draft.apply_scene(scene)
-        faults = [fault for fault in draft.snapshot().faults if fault not in before]
-        for kind, name, reason in faults:
-            self._node.get_logger().warning(printable(f"{kind} '{name}' was not applied: {reason}"))
-        wrong, world, state = {name for _, name, _ in faults}, scene.world, scene.robot_state
-        if EVERY in wrong:
-            answer.success = False
-            return answer
-        world.collision_objects = [x for x in world.collision_objects if x.id not in wrong]
-        held = state.attached_collision_objects
-        state.attached_collision_objects = [x for x in held if x.object.id not in wrong]
-        answer.success = await self._send(scene) and not faults
+        """Serve `ApplyPlanningScene`. A change is applied whole, or not at all."""
+        if fault := self._around.follower.model().fault_of(request.scene):
+            self._node.get_logger().warning(printable(f"The scene was left as it is. {fault}"))
+        answer.success = not fault and await self._send(request.scene)
         return answer
 
     async def clear_octomap(self, _: Any, answer: Any) -> Any:

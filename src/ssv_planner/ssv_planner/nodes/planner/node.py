@@ -132,6 +132,8 @@ class PlannerNode(SsvNode[PlannerParameters]):
 
     def _diagnose(self) -> None:
         level, message = health.OK, "Planning" if len(self._queue) else "Ready"
+        if self._role and self._role.is_undecided:
+            message = "Looking for a move_group"
         if fault := self._around.fault():
             level = health.WARN if fault.code == Codes.SENSOR_INFO_STALE else health.ERROR
             message = str(fault)

@@ -101,11 +101,20 @@ class Requests:
             options, view = await self._admit(request.options, ticket)
             del options["seed"]
             view.edit = self._standing_as_in(request.trajectory)
-            scene, start_time = await view.look()
-            start_time = to_seconds(request.trajectory.joint_trajectory.header.stamp) or start_time
+            scene, now = await view.look()
+            timed = request.trajectory.joint_trajectory
+            stamp, delay = (
+                to_seconds(timed.header.stamp),
+                to_seconds(timed.points[0].time_from_start),
+            )
+
+            def check() -> Result:
+                seen = scene()
+                zero = stamp or now or (seen.forecast.stamp if seen.forecast else 0.0)
+                return self._planner_for(view).check(path, seen, start_time=zero + delay, **options)
+
             ticket.stage = "checking"
-            check = partial(self._planner_for(view).check, path, start_time=start_time, **options)
-            return await self.queue.run(ticket, lambda: check(scene=scene()))
+            return await self.queue.run(ticket, check)
 
     async def solve(
         self, solve: Solve, options: dict[str, Any], view: RequestWorld, ticket: Ticket
@@ -139,7 +148,10 @@ class Requests:
                 ticket, partial(confirm, result.trajectory, *await view.look())
             )
             if verdict.ok:
-                return replace(result, risk=verdict.risk, clearance=verdict.clearance)
+                message = verdict.message if result.fraction == 1 else result.message
+                return replace(
+                    result, message=message, risk=verdict.risk, clearance=verdict.clearance
+                )
         raise RefusalError(
             Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE,
             f"The world changed under {_ATTEMPTS} plans in a row: {verdict.message}",

@@ -11,6 +11,7 @@ from ssv_planner.planning.polyline import step_lengths
 
 _LONGEST_CELL = 0.03  # rad
 _FEWEST_CELLS = 6  # of a line or a blend
+_PASSING = 3e-4  # rad from a waypoint within which a blend counts as passing it
 
 
 class Cells(NamedTuple):
@@ -39,6 +40,13 @@ def widest_blends(waypoints: Array, deviation: float) -> Array:
     lengths, directions = legs(waypoints)
     room, blends = np.minimum(lengths[:-1], lengths[1:]) / 2, np.zeros(len(waypoints))
     blends[1:-1] = np.minimum(room, 4 * deviation / np.maximum(step_lengths(directions), 1e-12))
+    return blends
+
+
+def passing_blends(waypoints: Array) -> Array:
+    """Like `widest_blends`, to pass through each waypoint. Where the path turns back, it stops."""
+    blends, directions = widest_blends(waypoints, _PASSING), legs(waypoints)[1]
+    blends[1:-1] *= (directions[1:] * directions[:-1]).sum(axis=1) > 0
     return blends
 
 

@@ -7,9 +7,10 @@ corner, and then the spline lies exactly on the polyline.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ssv_core.limits import JointLimits
 from ssv_planner.motion import Motion
 from ssv_planner.planning.polyline import divide, step_lengths
 from ssv_planner.planning.timing.caps import Caps, allowed_speed
-from ssv_planner.planning.timing.path import cut, widest_blends
+from ssv_planner.planning.timing.path import cut, passing_blends, widest_blends
 from ssv_planner.planning.timing.speed import fastest_speeds, sample_evenly
 from ssv_planner.planning.timing.spline import Trajectory, needed_slowdown, spline
 from ssv_planner.torque import feed_forward, overloads, too_heavy, usable_limits
@@ -48,7 +49,7 @@ class TimingError(InvalidArgumentError):
 
 
 def time_with_efforts(
-    waypoints: Array, robot: Robot, offends: Callable[[Motion], Array] | None, **scalings: float
+    waypoints: Array, robot: Robot, offends: Callable[[Motion], Array] | None, **options: Any
 ) -> Trajectory:
     """As `time_path`, also within the robot's torque and torque-rate limits."""
 
@@ -67,7 +68,7 @@ def time_with_efforts(
         return most
 
     limits = usable_limits(robot, divide(waypoints, _LOAD_SPACING))
-    trajectory = time_path(waypoints, limits, offends, overload=overload, **scalings)
+    trajectory = time_path(waypoints, limits, offends, overload=overload, **options)
     efforts = feed_forward(robot, trajectory) if efforts is None else efforts
     return replace(trajectory, efforts=efforts)
 
@@ -80,12 +81,14 @@ def time_path(
     velocity_scaling: float = 1.0,
     acceleration_scaling: float = 1.0,
     overload: Callable[[Trajectory], float] = lambda _: 0.0,
+    through: Sequence[int] = (),
 ) -> Trajectory:
     """Time `waypoints`: (k, joints), from rest to rest.
 
     `offends` tells for each piece of a motion whether it comes too near to something. What is
     returned was the last motion that it saw, and offends only where it lies on the polyline.
-    Time is stretched by what `overload` returns, until that is at most 1.
+    Time is stretched by what `overload` returns, until that is at most 1. The waypoints whose
+    indices are in `through` are passed, not cut.
     """
     waypoints = as_array("waypoints", waypoints, (None, len(limits.lower)))
     caps = Caps(
@@ -102,6 +105,9 @@ def time_path(
     marks = np.zeros(len(path))  # how far along each waypoint is
     step_lengths(path).cumsum(out=marks[1:])
     blends, shrinks = widest_blends(path, _DEVIATION), np.zeros(len(path))
+    if through:
+        passed = np.searchsorted(moves, through)
+        blends[passed] = passing_blends(path)[passed]
     while True:
         controls, progress, step = _sample(path, marks, blends, limits, caps)
         middles = (progress[1:-2] + progress[2:-1]) / 2

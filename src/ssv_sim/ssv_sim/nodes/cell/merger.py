@@ -4,6 +4,8 @@ Like the real ones, they put the current time on the last values for ever: /join
 arm's TF look alive when the driver has died.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import JointState
@@ -34,6 +36,9 @@ class Merger:
             for name, (body, body_from_link) in robot.links.items()
             if name != frames[body]
         ]
+        self.static += [
+            transform(parent, child, np.eye(4)) for child, parent in pairwise(_roots(robot))
+        ]
         self._moving = [
             transform(frames[parent], frames[row + 1], np.eye(4))
             for row, parent in enumerate(robot.chain.parents)
@@ -61,3 +66,9 @@ class Merger:
         for message in self._moving:
             message.header.stamp = merged.header.stamp
         self._tf_output.publish(TFMessage(transforms=self._moving))
+
+
+def _roots(robot: Robot) -> list[str]:
+    """Return the base link, and the frames above it. Other makers than Franka turn their `base`."""
+    names = ("base", "world") if robot.base_link.endswith("_link0") else ("world",)
+    return [robot.base_link, *(name for name in names if name not in robot.links)]
