@@ -94,6 +94,10 @@
     # Follow MoveIt's move_group, or stand in for it; auto: stand in while none runs [one of auto,
     # stand_in, follow]
     move_group: "auto"
+    # The GripperCommand that moves the hand's group; or none
+    gripper_action: "/franka_gripper/gripper_action"
+    # Its max_effort, unless a trajectory gives one [0 to 1000; N]
+    gripper_effort: 40.0
     # For the stand-in's clients; none: the driver's, or generated
     urdf_file: ""
     # The same, with the planning groups that they may name
@@ -185,6 +189,10 @@
     scenario: "mixed"
     # Of /sim/truth [1 to 100; Hz]
     truth_rate: 15.0
+    # MoveIt YAML of boxes that the hand can carry; or none
+    parts_file: ""
+    # Of each of those [0 to 5; kg]
+    part_mass: 0.2
     # What the trajectory controller drives: an arm with mass, one that follows exactly, or one that
     # trails by servo_lag; an arm without gains for effort gets position [one of effort, velocity,
     # position]
@@ -213,6 +221,8 @@
     robot_state_topic: "/franka_robot_state_broadcaster/robot_state"
     # Of FrankaRobotState; the real one is 1000 [1 to 1000; Hz]
     robot_state_rate: 25.0
+    # The GripperCommand of a hand with two sliding fingers
+    gripper_action: "/franka_gripper/gripper_action"
     # Franka's ErrorRecovery
     recovery_action: "/action_server/error_recovery"
     # A reflex or user stop deactivates hardware and controllers, as in franka_ros2 3.3 and later;
@@ -228,6 +238,8 @@
     camera_positions: [1.1, 0.0, 1.9, 0.3, -1.5, 1.4]
     # x, y, z of the point that every camera looks at [m]
     camera_target: [0.5, 0.0, 0.3]
+    # The last camera is on the hand instead
+    wrist_camera: false
     # Of each camera [1 to 60; Hz]
     camera_rate: 15.0
     # Of the depth image [16 to 1920; pixels]
