@@ -8,9 +8,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from sensor_msgs.msg import JointState
+from ssv_msgs.action import MoveTo
 from ssv_msgs.msg import SimTruth
 
 from ssv_bringup import table
+from ssv_sim.scenario import READY
+from support.moveit import JOINTS
 
 DEMO = [sys.executable, "-m", "ssv_bringup", "demo"]
 
@@ -50,6 +54,19 @@ def test_ctrl_c_leaves_no_process_behind(ros):
     assert demo.returncode == 130
     assert len(nodes) == len(table.simulation())
     assert not any(Path(f"/proc/{pid}").exists() for pid in nodes)
+
+
+def test_running_means_that_a_first_goal_succeeds(ros):
+    options = ["--stay", "--scenario", "empty"]
+    with subprocess.Popen([*DEMO, *options], stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            assert any(line.startswith("Running") for line in demo.stdout)
+            assert ros.node.count_services("/move_action/_action/send_goal")
+            goal = MoveTo.Goal(joint_goal=JointState(name=JOINTS, position=(READY + 0.05).tolist()))
+            code = ros.result(ros.send_goal(MoveTo, "/ssv/move_to", goal)).result.error_code
+            assert code.val == code.SUCCESS, code.message
+        finally:
+            demo.send_signal(signal.SIGINT)
 
 
 @pytest.mark.parametrize("option", ["--seed=-1", "--goals=0"])
