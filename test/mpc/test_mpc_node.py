@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -251,8 +252,8 @@ def test_recovery_happens_when_asked_for(loop):
     loop.reach(0.0)
 
 
-def events_since(record, time):
-    return [x for x in log_file.read(record / log_file.NAME).events if x.time >= time]
+def events_since(record, began):
+    return [x for x in log_file.read(record / log_file.NAME).events if x.time >= began]
 
 
 def test_neither_a_logbook_that_hangs_nor_a_full_disk_holds_up_the_arm(loop, record):
@@ -295,10 +296,10 @@ def test_a_shift_is_logged_once_and_its_fault_leaves_a_bag_that_replays(loop, re
     assert pause.duration > 0.3 and pause.end <= fault.time + 0.01 and "in time" in fault.message
     assert loop.ros.graph.log("logbook").count("Fault (fault)", logged) == 1
 
-    def its_bag():
-        return [x.parent for x in record.glob("*/ssv.yaml") if x.stat().st_mtime > fault.time + 1]
-
-    [bag] = loop.ros.wait(its_bag, "the bag")
+    name = time.strftime("incident-%Y%m%dT%H%M%SZ", time.gmtime(fault.time))
+    [bag] = loop.ros.wait(
+        lambda: [x.parent for x in record.glob("*/ssv.yaml") if x.parent.name > name], "the bag"
+    )
     assert len(list(record.glob("incident-*"))) <= 2
     loop.ros.graph.stop(*loop.ros.graph.names)
     command = [sys.executable, "-m", "ssv_bringup", "replay", bag, "--rate", "5"]
