@@ -10,6 +10,7 @@ from ssv_msgs.msg import MpcStatus
 from ssv_core import Scene
 from ssv_planner import Limit
 from ssv_planner.control import ports
+from ssv_planner.control.tracking import AT_REST
 from ssv_planner.refusal import Code
 from ssv_sim.controller import Point, Trajectory
 from support.mpc import LEFT, READY, REST, RIGHT, ROBOT, cell, tracked
@@ -98,7 +99,7 @@ def test_an_arm_that_stands_says_why_and_a_time_out_names_the_present_cause():
 
 
 def stands(loop, time):
-    return np.abs(np.array(loop.states[int(time / 0.01) :][:20])[:, 1]).max() < 0.01
+    return np.abs(np.array(loop.states[int(time / 0.01) :][:20])[:, 1]).max() < AT_REST
 
 
 def test_no_single_lost_or_late_command_sets_off_a_reflex_on_the_velocity_interface():

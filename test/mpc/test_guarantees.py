@@ -90,8 +90,8 @@ def test_a_stop_that_is_certified_is_preferred_to_a_quicker_one():
     scene = moving_ball([0.0, halt.times[-1], 2.0], centers, 0.01)
     surroundings = Surroundings(replace(ROBOT, hulls={}), 0.0, Preferences())
     surroundings.update(scene)
-    assert safety_filter.safest_stop([halt], surroundings).certificate.clearance < 0
-    verdict = safety_filter.safest_stop([halt, last], surroundings)
+    assert safety_filter.safest_stop([halt], surroundings.whole).certificate.clearance < 0
+    verdict = safety_filter.safest_stop([halt, last], surroundings.whole)
     assert verdict.certificate.clearance > 0
     assert verdict.trajectory.positions[-1] == pytest.approx(last.positions[-1])
 
@@ -140,12 +140,13 @@ def test_the_padding_lies_between_the_arms_parts_too():
     scene, folded = Scene().with_objects(ROD), READY.copy()
     while own_clearance(np.array([folded, folded]), scene) > 0.004:
         folded[5] -= 0.002  # turns the rod towards the base
-    clearances = []
+    speeds = []
     for padding in (0.0, 0.02):
         loop = Loop(patient(padding=padding), READY)
-        loop.run(folded, lambda _: scene, 2.5)
-        clearances.append(own_clearance(loop.path, scene))
-    assert clearances[0] < 0.02 < clearances[1] < 0.05
+        assert loop.run(folded, lambda _: scene, 6)
+        near = [x for x in loop.states[::5] if own_clearance(x[[0, 0]], scene) < 0.006]
+        speeds.append(np.abs(near)[:, 1].max())
+    assert speeds[1] < 0.6 * speeds[0]
 
 
 def test_what_the_arm_holds_must_stay_within_the_padding_too():

@@ -55,7 +55,8 @@ def test_every_command_keeps_the_separation_and_the_corridor(seed, keep_to_path)
         stamp = state.time - rng.uniform(0.05, 0.2)
         drift = np.broadcast_to(strokes * rates * np.cos(rates * stamp), homes.shape).reshape(-1, 3)
         centers = (homes + strokes * np.sin(rates * stamp)).reshape(-1, 3)
-        scene, envelope = tracked(stamp, centers, 0.05, drift=drift), mpc._envelope(state.q, 1.0)
+        scene = tracked(stamp, centers, 0.05, drift=drift)
+        envelope = mpc._envelope(state.q, 1.0, scene)
         last = mpc._sent
         command = mpc.step(
             *state[:3], [LEFT, RIGHT], scene, ddq=state.ddq, keep_to_path=keep_to_path

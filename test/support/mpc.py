@@ -42,7 +42,7 @@ def task_from_rest(start, goal, scene, comfort=1.0, **options):
     mpc, state = patient(**options), State(0.0, start, REST, REST)
     mpc._surroundings.update(scene)
     journey = mpc._journey_to(state, goal[None], False, False)
-    task = mpc._task(journey, state, mpc._envelope(start, 1.0), ())
+    task = mpc._step_from(state, mpc._envelope(start, 1.0, scene)).task(journey, mpc._steering)
     task.clearance.ahead.weights[:] *= comfort
     return task
 

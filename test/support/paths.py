@@ -21,8 +21,8 @@ HAND = FR3.link_pose(READY, "fr3_hand")[:3, 3]  # which the swing passes half-wa
 
 
 @functools.cache
-def planner(field="neural", robot=FR3):
-    return Planner(robot, field)
+def planner(field="neural", robot=FR3, padding=0.0):
+    return Planner(robot, field, padding=padding)
 
 
 def shifted(position):

@@ -40,6 +40,13 @@ def as_number(name: str, value: float) -> float:
     return float(as_array(name, value, ()))
 
 
+def as_not_negative(name: str, value: float) -> float:
+    """Return a finite number that is zero or more."""
+    if (number := as_number(name, value)) < 0:
+        raise InvalidArgumentError(f"{name} must not be negative, but is {number}")
+    return number
+
+
 def as_positive(name: str, value: float) -> float:
     """Return a finite number above zero."""
     number = as_number(name, value)

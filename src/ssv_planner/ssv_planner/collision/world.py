@@ -1,6 +1,6 @@
 """An arm in a scene, ready for kernels, with the names that messages need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,7 +85,15 @@ class World:
         solid = obstacle - len(self.obstacles.radii)
         if solid < 0:
             return self.scene.sphere_name(obstacle)
-        return _objects(self.robot, self.scene)[self.obstacles.solids.owners[solid]].name
+        objects = _objects(self.robot, self.scene)  # `supports` numbers its copies after them
+        return objects[self.obstacles.solids.owners[solid] % len(objects)].name
+
+    def without_spheres(self) -> "World":
+        """Return the known objects and the arm alone."""
+        none, packed = Scene(), self.obstacles
+        spheres = np.zeros(1), none.centers[None], none.covariances[None], none.radii
+        obstacles = build_obstacles(*spheres, packed.ignored, packed.solids)
+        return replace(self, scene=self.scene.with_spheres_of(none), obstacles=obstacles)
 
 
 def _senses_nothing(scene: Scene) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from ssv_core import Constraints, Robot, Scene
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import certify
+from ssv_planner.collision.supports import EXECUTED, resting
 from ssv_planner.collision.world import World
 from ssv_planner.control.ports import Client
 from ssv_planner.control.schedule import Schedule
@@ -40,6 +41,7 @@ class Goal:
     is_dodging: bool = False
     is_ending: bool = False  # the last command comes to rest at the goal, with the path behind it
     interruption: RefusalError | None = None  # the gap for which the arm has braked
+    known: World | None = None  # `objects`, as of the last `notice`
 
     def distance(self, q: Array) -> float:
         """Return how far the farthest joint is from the goal."""
@@ -78,22 +80,28 @@ class Goal:
             cause = cause or "The arm is still under way, and nothing hinders it now"
             raise RefusalError(Code.TIMED_OUT, f"The goal was not reached in time. {cause}")
 
-    def notice(self, robot: Robot, objects: Scene, padding: float) -> None:
+    def notice(self, robot: Robot, objects: Scene, q: Array) -> None:
         """Give up a path that must be kept to, if a change of the scene blocks the rest of it."""
-        if objects is self.objects or not self.keep_to_path:
+        is_new, self.objects = objects is not self.objects, objects
+        if is_new or self.known is None:
+            self.known = known_world(robot, objects, np.array([q, self.waypoints[-1]]))
+        if not is_new or not self.keep_to_path:
             return
-        self.objects, lengths = objects, lengths_along(self.waypoints)
+        lengths = lengths_along(self.waypoints)
         place = max(lengths[-1] - self.remaining, 0.0)
         here = [np.interp(place, lengths, joint) for joint in self.waypoints.T]
         rest = np.vstack([here, self.waypoints[lengths > place]])
         code = Code.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
-        world = padded_world(robot, objects, padding)
-        require_free(world, rest, padding, code, "On the rest of the path")
+        require_free(self.known, rest, code, "On the rest of the path")
 
 
-def require_free(world: World, path: Array, padding: float, code: int, where: str) -> None:
-    """Refuse (waypoints, joints) that touch something in a world that has this `padding`."""
+def known_world(robot: Robot, objects: Scene, ends: Array) -> World:
+    """Return what the arm must not touch at any speed, on a way between `ends`."""
+    return resting(padded_world(robot, objects, 0.0), ends, EXECUTED)
+
+
+def require_free(world: World, path: Array, code: int, where: str) -> None:
+    """Refuse (waypoints, joints) that touch something."""
     certificate = certify(world, Motion.through(np.vstack([path[:1], path])), reach=1e-3)
     if certificate.clearance <= 0:
-        message = f"{where}, with {padding * 1e3:g} mm of padding, {certificate.contact()}"
-        raise RefusalError(code, message)
+        raise RefusalError(code, f"{where}, {certificate.contact()}")

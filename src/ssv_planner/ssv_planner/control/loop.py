@@ -212,7 +212,7 @@ class ControlLoop:
     def _step(self, goal: Goal) -> None:
         began, now, settings = time.perf_counter(), self._senses.now(), self.settings
         joints, scene, share = self._senses.joints(), self._senses.scene(now), self._speed_share
-        goal.notice(self.mpc.robot, self._senses.objects, settings.padding)
+        goal.notice(self.mpc.robot, self._senses.objects, joints.position)
         start = self._stream.handover(self._sender.takeover(now), joints.position)
         if not settings.trajectory_topic:  # nobody obeys: advise from where the arm is
             start = start._replace(q=joints.position, dq=joints.velocity)

@@ -6,8 +6,11 @@ import numpy as np
 
 from ssv_core import Robot, Scene
 from ssv_core.arrays import Array
+from ssv_planner.collision.certificate import Approach, certify
+from ssv_planner.collision.world import World
 from ssv_planner.control.goals import Goal
 from ssv_planner.control.sender import Sender
+from ssv_planner.motion import Motion
 from ssv_planner.mpc.padding import padded_world, tracking_fault
 from ssv_planner.refusal import Code, RefusalError
 
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
 AT_REST = 0.05  # rad/s
 _SETTLING = 1.0  # s after its commands end in which an arm may still swing about them
 _STALL = 2.0  # s for which a joint must stay short of a goal that it is told to be at
+_PRESSED = 0.001  # m, more than the certificate errs by
 _CLOSING = 0.9  # of its least error so far: a joint that gets below this is still closing in
 
 
@@ -27,6 +31,15 @@ class UnsettledError(RefusalError):
 
 class BlockedError(RefusalError):
     """A joint stands, though its commands have left it by more than the padding."""
+
+
+def _pressing(world: World, wanted: Array, real: Array) -> Approach | None:
+    """Name what the arm is in, though told to be clear: in narrows it lacks its padding."""
+    there = certify(world, Motion.through(np.array([real, real])), reach=1e-3)
+    if there.clearance > -_PRESSED:
+        return None
+    told = certify(world, Motion.through(np.array([wanted, wanted])), reach=1e-3)
+    return there.contact() if told.clearance > 0 else None
 
 
 class Tracking:
@@ -70,6 +83,9 @@ class Tracking:
                 f"The arm does not follow: {fault}, more than the padding. Is it pushed, too "
                 "heavily loaded, or told to accelerate faster than its controller allows?",
             )
+        if goal.known and (contact := _pressing(goal.known, wanted.q, joints.position)):
+            message = f"The arm does not follow closely enough for so narrow a way: {contact}"
+            raise RefusalError(Code.CONTROL_FAILED, message)
         error, is_told = goal.distance(joints.position), goal.distance(wanted.q) < goal.tolerance
         if not is_told or error < goal.tolerance:
             self._least_error = np.inf

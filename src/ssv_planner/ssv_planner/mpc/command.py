@@ -30,6 +30,7 @@ class Limit(IntEnum):
     OVERRIDE = 5  # the operator has slowed it
     PAUSE = 6
     FAULT = 7  # data are missing, or the goal cannot be followed
+    PADDING = 8  # it is slow within its padding of something still
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,22 +3,21 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ssv_core import Constraints, InvalidArgumentError, Robot, Scene, SceneObject, Sphere
-from ssv_core.arrays import Array, as_array, as_number, as_positive
+from ssv_core.arrays import Array, as_array, as_not_negative, as_number, as_positive
 from ssv_core.moveit.joints import unwound, wound
 from ssv_planner.collision.quick_risk import quick_risk
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
 from ssv_planner.motion import Motion
 from ssv_planner.mpc import reasons
-from ssv_planner.mpc.clearance import slots_of
 from ssv_planner.mpc.command import Command, Limit
 from ssv_planner.mpc.corridor import Corridor
-from ssv_planner.mpc.costs import Clearance, Deviation, Progress, Smoothness
 from ssv_planner.mpc.detour import Detours
 from ssv_planner.mpc.following import PathFollower
 from ssv_planner.mpc.horizon import (
@@ -33,24 +32,17 @@ from ssv_planner.mpc.horizon import (
 from ssv_planner.mpc.journey import Journey
 from ssv_planner.mpc.ramps import Knots, State
 from ssv_planner.mpc.reasons import Reason
-from ssv_planner.mpc.roll_out import TARGET_TIMES
-from ssv_planner.mpc.safety_filter import SafetyFilter, Verdict, safest_stop
-from ssv_planner.mpc.separation import Movables
+from ssv_planner.mpc.safety_filter import Verdict, safest_stop
 from ssv_planner.mpc.settings import Preferences, Rules
-from ssv_planner.mpc.speed_limits import SpeedLimits, ToolSpeed
+from ssv_planner.mpc.speed_limits import ToolSpeed
 from ssv_planner.mpc.steering import Steering
-from ssv_planner.mpc.surroundings import Surroundings
-from ssv_planner.mpc.task import Task
+from ssv_planner.mpc.step import Step, is_threatened
+from ssv_planner.mpc.surroundings import Surroundings, among_what_moves
 from ssv_planner.planning.constraints import ConstraintSet
 from ssv_planner.planning.request import limits_around, require_within_limits
 from ssv_planner.torque import laden, too_heavy
 
-_PATH_SPEED = 0.85  # of the limit: an arm that cannot keep up with its reference cuts corners
 _FOLLOWING = 0.05  # rad/s from its command, within which an arm is taken to follow it
-_LOOK_AHEAD = (
-    0.4  # rad along the path, and s at the present speed, that are checked for unseen space
-)
-_STAY = int(np.searchsorted(KNOTS, 1.2))  # pieces for which a place must be free to stay there
 _ENDLESS = 1e4  # rad either way
 _LATE = "The solver was late"
 
@@ -66,6 +58,7 @@ class Mpc:
         delta: The chance that a sensed sphere is off towards a link by more than the margin kept
             from it.
         padding: Metres kept clear around all that moves, for an arm that lags its commands.
+            A path may lead nearer to what stands still: the arm then keeps to it, and is slow.
         separation: Metres from a movable thing within which a link only creeps towards it. The
             speed is limited farther out too, so that it can slow down in time. 0 turns that off.
         max_deviation: Metres by which the tool may leave its route to give way.
@@ -94,9 +87,8 @@ class Mpc:
         if not isinstance(robot, Robot):
             raise InvalidArgumentError(f"robot must be a Robot from Robot.load, not {robot!r}")
         self._rules = Rules(delta, separation, human_speed, unseen_speed, max_deviation)
-        if as_number("padding", padding) < 0:
-            raise InvalidArgumentError(f"padding must not be negative, but is {padding}")
-        self.robot, self._padding, self._seed = robot, float(padding), seed
+        padding = as_not_negative("padding", padding)
+        self.robot, self._padding, self._seed = robot, padding, seed
         self._field = field if isinstance(field, Field) else load_field(robot, field)
         if max_acceleration is None:
             max_acceleration = robot.limits.acceleration.max()
@@ -174,16 +166,19 @@ class Mpc:
             packed = ConstraintSet.of(self._unbounded, path_constraints, q, scene.joint_positions)
         self._resume(start)
 
+        step = self._step_from(start, envelope, tools)
         verdict, stale = None, self._surroundings.staleness(now)
         reason = Reason(Limit.FAULT, stale) if stale else Reason(Limit.NONE, "There is no goal")
         if waypoints is not None and not stale:
             journey = self._journey_to(start, waypoints, bool(constraints), bool(keep_to_path))
             if journey.follower:
                 journey.follower.constrain(packed if constraints else None)
+            journey.take_to_path(start, envelope.loads, partial(step.still, journey))
             journey.seek_detour(start, scene, constraints)
-            verdict, reason = self._move(journey, start, envelope, tools, deadline)
+            verdict, reason = self._move(journey, step, deadline)
         if verdict is None or verdict.certificate.clearance <= 0:
-            stop = safest_stop(self._mover.stops(start, envelope, self._sent), self._surroundings)
+            stops = self._mover.stops(start, envelope, self._sent)
+            stop = safest_stop(stops, step.still(self._journey).world)
             if verdict is None or stop.certificate.clearance > 0:
                 if heavy := too_heavy(laden(robot, scene.held), q):
                     reason = Reason(Limit.FAULT, heavy)
@@ -211,12 +206,11 @@ class Mpc:
         )
 
     def can_stay(self, now: float, q: ArrayLike, scene: Scene) -> bool:
-        """Tell whether an arm that rests at `q` keeps its chance constraints for a second."""
+        """Tell whether an arm that rests at `q` keeps its margins from what moves for a second."""
         q = self.robot.state("q", q)
         self._surroundings.update(scene)
         ahead = self._surroundings.lookahead(as_number("now", now), q, q[None], self._rules)
-        sensed = ahead._replace(rooms=ahead.rooms[:0])
-        return bool(slots_of(sensed, np.tile(q, (_STAY + 1, 1)), 0.0).scores.min() >= 0)
+        return not is_threatened(among_what_moves(ahead, scene), np.tile(q, (len(KNOTS), 1)))
 
     def waypoints(self, goal: ArrayLike, near: Array | None = None) -> Array:
         """Check a goal or a path; return it as (waypoints, joints), within the limits.
@@ -238,69 +232,35 @@ class Mpc:
         """What proposes motions. A follower outlasts its goal, to brake along the path."""
         return (self._journey and self._journey.follower) or self._steering
 
-    def _move(
-        self,
-        journey: Journey,
-        start: State,
-        envelope: Envelope,
-        tools: tuple[ToolSpeed, ...],
-        deadline: float,
-    ) -> tuple[Verdict | None, Reason]:
+    def _move(self, journey: Journey, step: Step, deadline: float) -> tuple[Verdict | None, Reason]:
         """Choose a motion towards the goal, and say what limits it, or why there is none."""
-        if obstruction := journey.obstruction(start):
+        if obstruction := journey.obstruction(step.start):
             return None, Reason(Limit.FAULT, obstruction)
-        mover, task = self._mover, self._task(journey, start, envelope, tools)
-        safety = SafetyFilter(
-            task, self._surroundings, lambda: mover.stops(start, envelope, self._sent)[0]
-        )
-        verdict = safety.choose(mover.candidates(task, deadline))
-        if mover.hindrance.states is None:
-            journey.path.stalled = 0.0  # whatever stood in the way has gone
+        (task, verdict), mover = step.choose(journey, self._steering, deadline), self._mover
         if verdict is None:
-            return None, Reason(Limit.OBSTACLE, "No motion can be certified")
+            why = self._detours.failure or "No motion can be certified"
+            return None, Reason(Limit.OBSTACLE, why)
+        if mover.hindrance.states is None and not mover.hindrance.is_blocked:
+            journey.path.stalled = 0.0  # whatever stood in the way has gone
         reason = reasons.of_motion(verdict, task, mover.hindrance)
-        if reason.limit is Limit.NONE and (task.envelope.velocity < envelope.velocity).any():
+        if reason.limit is Limit.NONE and (task.envelope.velocity < step.envelope.velocity).any():
             reason = reasons.UNSEEN
         failure = self._detours.failure if reason.limit is Limit.OBSTACLE else ""
         sentences = reason.message, failure, _LATE * mover.is_late
         return verdict, reason._replace(message=". ".join(filter(None, sentences)))
 
-    def _task(
-        self, journey: Journey, start: State, envelope: Envelope, tools: tuple[ToolSpeed, ...]
-    ) -> Task:
-        path, rules, likes, world = journey.path, self._rules, self._likes, self._surroundings.whole
-        limits = SpeedLimits(
-            robot=self.robot,
-            arm=world.arm,
-            movables=Movables.of(world.scene, start.time, rules, ~world.obstacles.ignored),
-            braking=self._mover.braking(envelope),
-            unseen=world.scene.unseen,
-            unseen_speed=rules.unseen_speed,
-            tools=tools,
-        )
-        ways = np.vstack(
-            [path.reference(np.array([_LOOK_AHEAD])) - start.q, _LOOK_AHEAD * start.dq]
-        )
-        velocity = np.minimum(envelope.velocity, limits.joint_speed_for_unseen(start.q, ways))
-        speed = _PATH_SPEED * float(np.sort(velocity)[len(velocity) // 2])
-        ahead = self._surroundings.lookahead(
-            start.time, start.q, journey.route, rules, path.stalled
-        )
-        if journey.follower:
-            ahead = journey.follower.content_with(ahead)
-        is_arriving = path.is_on_last_leg and not path.has_arrived
-        return Task(
-            start=start,
-            envelope=envelope._replace(velocity=velocity),
-            speed_limits=limits,
-            corridor=journey.corridor,
-            costs=(
-                Progress(path.reference(speed * KNOTS), likes.rounding, likes.straightness),
-                Smoothness(likes.smoothness),
-                Deviation(journey.corridor, likes.deviation),
-            ),
-            clearance=Clearance(ahead, path.goal if is_arriving else None, likes.dwell),
-            targets=path.reference(speed * TARGET_TIMES),
+    def _step_from(
+        self, start: State, envelope: Envelope, tools: tuple[ToolSpeed, ...] = ()
+    ) -> Step:
+        return Step(
+            self.robot,
+            self._surroundings,
+            self._rules,
+            self._likes,
+            start,
+            envelope,
+            tools,
+            self._sent,
         )
 
     def _journey_to(
@@ -366,10 +326,16 @@ class Mpc:
         ball = Scene.from_spheres([self.robot.sphere_centers(q)[-1]], [0.1], [1e-4 * np.eye(3)])
         solid = SceneObject("ball", [Sphere(0.3, pose=self.robot.link_pose(q))])
         scene = replace(ball, kinds=np.ones(1)).with_objects(solid)
-        for separation, keep_to_path in ((0.0, False), (0.1, False), (0.1, True)):
+        start = State(0.0, q, 0 * q, 0 * q)
+        for separation in (0.0, 0.1):
             self._rules = replace(rules, separation=separation)
             self._reset()
-            self.step(0.0, q, np.zeros_like(q), [q, q], scene, keep_to_path=keep_to_path)
+            self.step(0.0, q, start.dq, [q, q], scene, keep_to_path=True)
+            journey = self._journey_to(start, q[None], False, False)
+            task = self._step_from(start, self._envelope(q, 1.0, scene)).task(
+                journey, self._steering
+            )
+            list(self._steering.candidates(task, np.inf))  # No step would steer inside a solid.
         quick_risk(self._surroundings.whole, Motion.through(np.array([q, q])))
         self._rules = rules
         self._reset()

@@ -10,9 +10,9 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_core.jit import borrowing, kernel, leaf
 from ssv_core.jit_helpers import by_reference
+from ssv_planner.collision.padding import CREEP
 from ssv_planner.mpc.horizon import CRUISE, PERIOD
 from ssv_planner.mpc.separation import allowed_speed, braking_time
-from ssv_planner.mpc.settings import CREEP
 
 LATEST = CRUISE * PERIOD  # s by which the data age at most; later commands will have newer ones
 _HEADROOM = 0.9  # of the allowed speed, for the error of the linear model

@@ -9,16 +9,18 @@ import numpy as np
 from ssv_core import Constraints, Robot, Scene, SsvError
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Certificate, certify
+from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.motion import Motion
-from ssv_planner.mpc.padding import padded_scene, padded_world
+from ssv_planner.mpc.padding import creeping_world, padded_scene, padded_world
 from ssv_planner.mpc.ramps import State
 from ssv_planner.planning.planner import Planner
 
 _STILL = 0.1  # m: a sphere that will move less in a second, as a root mean square, stands still
 _ROOM = 0.06  # m: the MPC likes room, so the way round keeps this much if both its ends do
 _REST = 0.5  # s between the starts of two jobs
-_ATTEMPTS = (0.8, 0.3), (0.0, 2.0)  # the share of that room, and the time limit in s
+_SHARE = 0.8  # of the ends' room
+_TIME_LIMITS = 0.3, 2.0  # s for such a way, and then for any
 
 
 class Detour(NamedTuple):
@@ -37,7 +39,7 @@ class Detours:
 
     def __init__(self, robot: Robot, field: Field, delta: float, padding: float) -> None:
         self._robot, self.delta, self._padding = robot, delta, padding
-        self._planner = Planner(robot, field=field)
+        self._planner = Planner(robot, field=field, padding=padding)
         self._job: tuple[Future[Detour | None], threading.Event] | None = None
         self._world = padded_world(robot, Scene(), padding)
         self.asked = -np.inf  # when the last job began
@@ -97,25 +99,26 @@ class Detours:
         scene = _spheres(scene, _are_still(scene))
         world = self._world = padded_world(self._robot, scene, self._padding, self._world)
 
-        def check(*states: Array) -> Certificate:
+        def check(world: World, *states: Array) -> Certificate:
             return certify(world, Motion.through(np.array(states)), reach=_ROOM, own_reach=1e-3)
 
-        first_free = int(np.argmax([check(end, end).clearance > 0 for end in ends[1]]))
+        first_free = int(np.argmax([check(world, end, end).clearance > 0 for end in ends[1]]))
         goal = ends[1][first_free]
-        there = check(goal, goal)
+        there = check(creeping_world(world, self._padding, goal[None]), goal, goal)
         if there.clearance <= 0:
             where = "next via point" if ends[0][0] else "goal"
             self.failure = f"At the {where}, {there.contact()}"
             return None
-        if check(q, goal).clearance > 0 and (
+        if check(world, q, goal).clearance > 0 and (
             not constraints
             or self._planner.check([q, goal], Scene(), path_constraints=constraints).ok
         ):
             self.failure = ""
             return None  # whatever hinders the arm is small, or may pass
-        room = max(min(check(q, q).outer.bounds[0], there.outer.bounds[0]), 0.0)
-        for share, time_limit in _ATTEMPTS:
-            padded = padded_scene(self._robot, scene, self._padding + share * room)
+        room = min(check(world, x, x).outer.bounds[0] for x in (q, goal))
+        roomy = [(self._padding + _SHARE * room, _TIME_LIMITS[0])] if room > 0 else []
+        for padding, time_limit in (*roomy, (0.0, _TIME_LIMITS[1])):
+            padded = padded_scene(self._robot, scene, padding)
             result = self._planner.plan(
                 q,
                 goal,

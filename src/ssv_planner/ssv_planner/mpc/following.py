@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ssv_core import Scene
 from ssv_core.arrays import Array
 from ssv_planner.motion import Motion
 from ssv_planner.mpc.clearance import Lookahead
@@ -11,15 +12,16 @@ from ssv_planner.mpc.costs import DISTANCE_WEIGHTS
 from ssv_planner.mpc.horizon import CONTROL_TIMES, CRUISE, KNOTS, PERIOD, Envelope
 from ssv_planner.mpc.rail import NEAR, Rail, Steps, nearest_on
 from ssv_planner.mpc.ramps import Knots, State, brake, smoothed
+from ssv_planner.mpc.surroundings import among_what_moves
 from ssv_planner.mpc.task import Candidate, Hindrance, Task
 from ssv_planner.planning.constraints import ConstraintSet, breaches
 
 TUBE = 0.003  # rad: what is sent is proved to stay so near the path, once the arm has joined it
 _RETURN = 0.3  # of the arm's offset from the path, which each period of a command takes back
-_ROOM, _COMFORT = 0.005, 0.3  # m that are wanted from solids; the share of the cost of lacking room
+_COMFORT = 0.3  # of the cost of lacking room
 _TRIES = 4  # candidates that are offered before the wait
 
-# Shares of the top speed in each period: go, go and stop, wait and go, and wait.
+# Shares of the allowed speed in each period: go, go and stop, wait and go, and wait.
 _PERIODS = np.arange(round(KNOTS[-1] / PERIOD))
 _WISHES = np.array(
     [np.full(len(_PERIODS), share) for share in (1.0, 0.7, 0.45, 0.25, 0.1)]
@@ -64,10 +66,9 @@ class PathFollower:
             faults = [constraints.fault(path.at(x)) for x in times[~np.isnan(times)][:1]]
             self.fault = "".join(f"On the way, {x or 'a constraint may break'}" for x in faults)
 
-    def content_with(self, ahead: Lookahead) -> Lookahead:
-        """Want less room than an arm that can steer: no wait gains any from what stands still."""
-        weights = ahead.weights * (_COMFORT, 1.0)
-        return ahead._replace(rooms=np.minimum(ahead.rooms, _ROOM), weights=weights)
+    def content_with(self, ahead: Lookahead, scene: Scene) -> Lookahead:
+        """Want less room than an arm that can steer. What stands still limits its speed instead."""
+        return among_what_moves(ahead, scene)._replace(weights=ahead.weights * (_COMFORT, 1.0))
 
     def braking(self, envelope: Envelope) -> Array:
         """Return the loads that limit how hard the arm brakes."""
@@ -98,7 +99,8 @@ class PathFollower:
             if trajectory := self._trajectory(start, envelope, wishes, limits):
                 cost = float(costs[best])
                 yield Candidate(plans[index], cost, cost - lags[index], trajectory=trajectory)
-            left = left[(_WISHES[left, :CRUISE] != wishes).any(axis=1)]
+            # The next try is slower, and no wait: that would pass the filter at every step.
+            left = left[(_WISHES[left, :CRUISE] != wishes).any(axis=1) & (_WISHES[left, 0] > 0)]
 
     def stops(self, start: State, envelope: Envelope, last: Knots | None) -> list[Knots]:
         """Return the ways to rest that keep to the path, or failing that the likeliest to."""

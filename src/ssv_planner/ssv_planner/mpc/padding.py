@@ -8,15 +8,13 @@ import numpy as np
 
 from ssv_core import AllowedCollisions, InvalidArgumentError, Robot, Scene, SceneObject
 from ssv_core.arrays import Array
-from ssv_core.jit import kernel
 from ssv_core.kinematics import body_poses
 from ssv_core.objects import SENSED
-from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.proximity import touch_pair
-from ssv_planner.collision.sweep import make_sweep, stand
+from ssv_planner.collision.obstacles import build_obstacles
+from ssv_planner.collision.padding import are_still, pair_paddings
+from ssv_planner.collision.supports import EXECUTED, resting
 from ssv_planner.collision.world import World
 
-_SAMPLES = 63  # states from which a pair's usual gap is taken
 _BEYOND = np.array([0.5, 2.0])  # s past a forecast's end, more than a command lasts
 
 
@@ -42,29 +40,27 @@ def _excusing_base(
 
 
 def padded_world(robot: Robot, scene: Scene, padding: float, last: World | None = None) -> World:
-    """Pack a scene with `padding` between the arm and the world, and between the arm's parts.
-
-    Two parts that are usually close, as in a wrist, keep half of their usual gap instead.
-    """
+    """Pack a scene with `padding` between the arm and the world, and between the arm's parts."""
     world = World.of(robot, padded_scene(robot, scene, padding), last, beyond=_BEYOND)
-    arm, limits = world.arm, robot.limits
-    if padding == 0 or (last is not None and arm is last.arm):
+    if padding == 0 or (last is not None and world.arm is last.arm):
         return world
-    states = np.random.default_rng(0).uniform(
-        limits.lower, limits.upper, (_SAMPLES, len(limits.lower))
+    return replace(world, arm=world.arm._replace(pair_padding=pair_paddings(world, padding)))
+
+
+def creeping_world(padded: World, padding: float, ends: Array) -> World:
+    """Return what must be proved clear at any speed, on a way between `ends`: (states, joints).
+
+    Only what may move keeps the padding, as a part of its own radius.
+    """
+    arm, packed = padded.arm, padded.obstacles
+    is_padded = [name in padded.scene.link_padding for name in padded.part_names]
+    arm = arm._replace(
+        padding=arm.padding - padding * np.array(is_padded), pair_padding=0 * arm.pair_padding
     )
-    usual = np.median(_own_gaps(arm, world.obstacles.solids.rows, states, 2 * padding), axis=0)
-    return replace(world, arm=arm._replace(pair_padding=np.maximum(usual / 2, 0.0)))
-
-
-@kernel
-def _own_gaps(arm: Arm, solids: Array, states: Array, below: float) -> Array:
-    gaps, sweep = np.empty((len(states), len(arm.pairs))), make_sweep(arm, len(solids))
-    for state in range(len(states)):
-        stand(arm.chain, sweep, states[state])
-        for pair in range(len(arm.pairs)):
-            gaps[state, pair] = min(touch_pair(arm, solids, sweep, pair, below).gap, below)
-    return gaps
+    if (swelling := padding * ~are_still(padded.scene)).any():
+        spheres = packed.times, packed.centers, packed.covariances, packed.radii + swelling
+        packed = build_obstacles(*spheres, packed.ignored, packed.solids)
+    return resting(replace(padded, arm=arm, obstacles=packed), ends, EXECUTED)
 
 
 def tracking_fault(world: World, padding: float, wanted: Array, real: Array) -> str:

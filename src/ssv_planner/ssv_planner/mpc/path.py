@@ -9,6 +9,7 @@ _WINDOW = np.linspace(-0.2, 0.2, 41)  # rad along the path in which the arm's pl
 _PROGRESS = 0.05  # rad nearer than before that count as progress
 _RELIEF = 0.5  # s of a stall that each such progress makes up for
 _BEND = 0.05  # rad by which a waypoint must stand out of the path to be a via point
+_STRAIGHT = 0.01  # rad within which a stretch counts as straight
 _NEAR_VIA = np.linspace(0, 0.2, 5)  # rad past a via point at which a detour may rejoin the path
 _STANDING = 0.05  # rad/s
 _THERE = 0.002  # rad, nearer than a caller is likely to ask for
@@ -34,6 +35,7 @@ class ReferencePath:
             vias = self._lengths[-1] - self._lengths[(waypoints[:, None] == corners).all(2).any(1)]
         self._vias = vias  # how far before the goal each is, which no detour changes
         self._leg_ends = [0.0, *self._turning_points(), float(self._lengths[-1])]
+        self._last_corner = thin(np.column_stack([waypoints, self._lengths]), _STRAIGHT)[-2:][0, -1]
         self._place = 0.0
         self._mark, self._advanced = np.inf, now
         self.stalled = 0.0
@@ -76,10 +78,29 @@ class ReferencePath:
         """Return the states that lie these distances ahead on this leg, (distances, joints)."""
         return self._at(np.minimum(self._place + distances, self._leg_ends[1]))
 
+    def targets(self, distances: Array) -> Array:
+        """Return what an arm that steers heads for: `reference`, or the goal if that is next."""
+        is_next = self.is_on_last_leg and self._place >= self._last_corner
+        return self.reference(distances + np.inf if is_next else distances)
+
     def samples(self, count: int) -> Array:
         """Return up to so many states along the whole path. The last is the goal."""
         count = min(count, int(self._lengths[-1] / _WINDOW[-1]) + min(len(self.waypoints), 2))
         return self._at(np.linspace(self._lengths[-1], 0, count)[::-1])
+
+    def rest(self, q: Array) -> Array:
+        """Return the waypoints that are left for an arm that comes from `q`.
+
+        They begin as far beyond its place as it is from there, so that it joins them at a slant.
+        """
+        place = min(self._place + np.abs(self._at(self._place) - q).max(), self._leg_ends[1])
+        return np.vstack([self._at(place), self.waypoints[self._lengths > place]])
+
+    def along(self, waypoints: Array, now: float) -> "ReferencePath":
+        """Return this path with other waypoints for its `rest`, and as stalled as it was."""
+        path = ReferencePath(waypoints, now, self._vias)
+        path.stalled, path._mark = self.stalled, self._mark
+        return path
 
     def rejoining(self) -> tuple[Array, Array]:
         """Return where a detour may end, the best first: how far before the goal, and the states.

@@ -12,17 +12,21 @@ import numpy as np
 from ssv_core.arrays import Array
 from ssv_planner.mpc.corridor import link_points
 from ssv_planner.mpc.dampers import fastest
-from ssv_planner.mpc.horizon import COMMITTED, KNOTS, PERIOD, Envelope
+from ssv_planner.mpc.horizon import COMMITTED, CRUISE, KNOTS, PERIOD, Envelope
 from ssv_planner.mpc.path import lengths_along
 from ssv_planner.mpc.ramps import State
 from ssv_planner.mpc.speed_limits import HEADROOM
+from ssv_planner.mpc.still import StillThings
 from ssv_planner.mpc.task import Hindrance, Task
 from ssv_planner.planning.polyline import divide, step_lengths, thin
 
 NEAR = 0.01  # rad from a path, within which an arm is on it
 _SPACING = 0.05  # rad between the points at which speed is limited
 _BEND = 0.012  # rad, the largest second difference that the path's shape may cause
-_ACROSS, _ALONG, _BRAKING = 0.35, 0.5, 0.6  # shares of the acceleration
+_USABLE, _ACROSS = 0.93, 0.35  # of the acceleration: in all, and for the path's bends at most
+_PLANNED = 0.85  # of the hardest braking; the rest absorbs uneven steps
+_LOOKS = np.linspace(0, 1, 40) ** 2  # shares of the way ahead that are measured
+_PADDING_HEADROOM = 0.8  # of the speed that the padding allows, for the smoothing
 _LADDER = 0.85 ** np.arange(32)[::-1]  # shares of the top speed that are tried at each point
 _SEARCH = 0.1, 0.6  # s of the path, behind and ahead of the arm's last place, to seek it in
 
@@ -50,6 +54,7 @@ class Steps(NamedTuple):
     marks: Array
     longest: Array  # that may pass each mark
     caps: Array  # that also hold between the marks
+    change: float  # by which a step may be shorter than the last
 
 
 class Rail:
@@ -102,25 +107,26 @@ class Rail:
 
     def deceleration(self, envelope: Envelope) -> Array:
         """Return how hard each joint brakes on it, at most."""
-        return np.asarray(_BRAKING * self._change(envelope) / PERIOD**2 * self._speeds)
+        return np.asarray(self.limits(envelope).change / PERIOD**2 * self._speeds)
 
     def limits(self, envelope: Envelope) -> Steps:
         """Return the steps that the path's bends, its end and the joints' limits allow."""
         top = (envelope.velocity / self._speeds).min() * PERIOD
-        reach = KNOTS[-1] + top**2 / (2 * self._change(envelope) * _ALONG)
+        reach = KNOTS[-1] + (top / PERIOD) ** 2 / (envelope.acceleration / self._speeds).min()
         marks = np.append(self.place, self._marks[self._window(self.place, self.place + reach)])
-        points, steps = self.at(marks), top * _LADDER
+        points, steps, rates = self.at(marks), top * _LADDER, self._rates_at(marks)
         ahead, behind = (self.at(marks[:, None] + sign * steps) for sign in (1, -1))
         bends = ahead + behind - 2 * points[:, None]
-        fits = (np.abs(bends) <= _ACROSS * envelope.acceleration * PERIOD**2).all(axis=2)
-        fits &= np.linalg.norm(bends, axis=2) <= _BEND
+        across = np.abs(bends @ envelope.loads.T).max(axis=2) / PERIOD**2
+        fits = (across <= _ACROSS) & (np.linalg.norm(bends, axis=2) <= _BEND)
         longest = steps[np.maximum(np.cumprod(fits, axis=1).sum(axis=1) - 1, 0)]
-        rates = self._rates_at(marks)
         rooms = np.where(rates > 0, envelope.upper - points, points - envelope.lower)
         speeds = (envelope.gain * np.maximum(rooms, 0.002) / (np.abs(rates) + 1e-9)).min(axis=1)
-        longest = np.minimum(longest, speeds * PERIOD)
-        marks = np.append(marks, self._marks[-1])
-        return Steps(marks, np.append(longest, 0.0), np.full(len(marks), top))
+        caps = np.minimum(speeds * PERIOD, top)
+        along = max(np.abs(rates @ envelope.loads.T).max(), 1e-3)
+        change = (_USABLE - min(across.max(), _ACROSS)) * PERIOD**2 / along
+        marks, longest = np.append(marks, self._marks[-1]), np.append(np.minimum(longest, caps), 0)
+        return Steps(marks, longest, np.append(caps, top), change)
 
     def limited_by(self, task: Task, steps: Steps) -> tuple[Steps, Hindrance]:
         """Shorten `steps` to a task's speed limits, and say which of those slow the arm soon."""
@@ -136,15 +142,40 @@ class Rail:
         shares, row = fastest(dampers, moved, rates[soon] * caps[soon, None] / PERIOD)
         caps[soon] *= shares
         hindrance = Hindrance(None, dampers.pairs[row] if row >= 0 else None, by_tool)
-        return Steps(marks, np.minimum(steps.longest, caps), caps), hindrance
+        steps = steps._replace(longest=np.minimum(steps.longest, caps), caps=caps)
+        assert task.speed_limits.still is not None
+        return self._within_padding(task.speed_limits.still, steps, hindrance)
+
+    def _within_padding(
+        self, still: StillThings, steps: Steps, hindrance: Hindrance
+    ) -> tuple[Steps, Hindrance]:
+        """Add marks for the still things, as far ahead as a command and its stop may go."""
+        top = max(steps.caps.max(), self._step)
+        end = min(self.place + 2 * CRUISE * top + top**2 / steps.change, self._marks[-1])
+        corners = self._marks[(self._marks > self.place) & (self._marks < end)]
+        places = np.union1d(self.place + max(end - self.place, 1e-9) * _LOOKS, corners)
+        pace = still.pace(self.at(places))
+        longest = _PADDING_HEADROOM * PERIOD * np.diff(places) / (pace.durations + 1e-30)
+        longest[pace.is_blocked] = 0.0
+        if not len(slow := np.flatnonzero(longest < top)):
+            return steps, hindrance
+        worst = slow[longest[slow].argmin()]
+        hindrance = hindrance._replace(
+            still=pace.culprits[worst], is_blocked=bool(pace.is_blocked[worst])
+        )
+        marks = np.concatenate([places[slow], places[slow + 1], steps.marks])
+        longest = np.concatenate([longest[slow], longest[slow], steps.longest])
+        order = np.argsort(marks, kind="stable")
+        caps = np.interp(marks[order], steps.marks, steps.caps)
+        return Steps(marks[order], longest[order], caps, steps.change), hindrance
 
     def run(self, wishes: Array, envelope: Envelope, limits: Steps) -> Array:
-        """Return the places, (runs, periods + 1), for shares of the top speed: (runs, periods).
+        """Return the places, (runs, periods + 1), for shares of the allowed speed: (runs, periods).
 
         More periods follow, until all runs that end on a wish of zero have come to rest.
         """
-        (marks, longest, caps), change = limits, self._change(envelope)
-        gain, top = _ALONG * change, (envelope.velocity / self._speeds).min() * PERIOD
+        marks, longest, caps, change = limits
+        gain, top = _PLANNED * change, (envelope.velocity / self._speeds).min() * PERIOD
         places, step = [np.full(len(wishes), self.place)], np.full(len(wishes), self._step)
         while len(places) <= wishes.shape[1] or (step.any() and not wishes[:, -1].any()):
             gaps = marks - places[-1][:, None]
@@ -153,8 +184,8 @@ class Rail:
             allowed = np.maximum(longest, np.minimum(roots, gaps))
             allowed = np.where(gaps < -longest / 2, top, allowed).min(axis=1)
             allowed = np.minimum(allowed, np.interp(places[-1], marks, caps))
-            wish = np.minimum(top * wishes[:, min(len(places), wishes.shape[1]) - 1], allowed)
-            step = np.clip(wish, step - _BRAKING * change, step + gain)
+            wish = wishes[:, min(len(places), wishes.shape[1]) - 1] * np.minimum(top, allowed)
+            step = np.clip(wish, step - change, step + gain)
             step = np.minimum(step, np.maximum(gaps[:, -1], 0.0))
             places.append(places[-1] + step)
         return np.array(places).T
@@ -163,10 +194,6 @@ class Rail:
         """Return how the joints move on the way out of the first place, and into each other."""
         sides = np.where(np.arange(len(marks)), -1e-9, 1e-9)
         return np.asarray(self._rates[np.searchsorted(self._marks[1:-1], marks + sides)])
-
-    def _change(self, envelope: Envelope) -> float:
-        """Return by how much one step may differ from the last, with all of the acceleration."""
-        return float((envelope.acceleration / self._speeds).min() * PERIOD**2)
 
     def _window(self, first: float, last: float) -> slice:
         begin, end = np.searchsorted(self._marks[1:-1], [first, last])

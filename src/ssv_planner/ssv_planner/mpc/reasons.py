@@ -50,6 +50,14 @@ def of_motion(verdict: Verdict, task: Task, hindrance: Hindrance) -> Reason:
         link, other = world.part_names[hindrance.pair[0]], world.obstacle_name(hindrance.pair[1])
         message = f"The arm is slow, since {link} nears '{other}', which may move"
         return Reason(Limit.SEPARATION, message, other)
+    if hindrance.still is not None and (still := task.speed_limits.still):
+        link, other = still.names(hindrance.still)
+        if hindrance.is_blocked:
+            return Reason(
+                Limit.OBSTACLE, f"The arm waits, to keep {link} clear of '{other}'", other
+            )
+        message = f"The arm is slow, since {link} is within its padding of '{other}'"
+        return Reason(Limit.PADDING, message, other)
     if hindrance.by_tool:
         return Reason(Limit.TOOL_SPEED, "The arm is slow, to keep the limit on its tool's speed")
     return Reason()

@@ -1,7 +1,8 @@
 """The last word on what is sent. Every command, with its braking tail, is held to two rules:
 
 1. The chance constraint, against the forecast, and the certificate on exact geometry.
-2. The speed limits: separation from movable things, unseen space, and the tool's speed.
+2. The speed limits: separation from movable things, the padding from still ones, unseen space, and
+   the tool's speed.
 
 The second is never given up. If no command keeps the first, the arm evades.
 """
@@ -14,11 +15,11 @@ import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Certificate, certify
+from ssv_planner.collision.world import World
 from ssv_planner.mpc.clearance import slots_of
 from ssv_planner.mpc.command import Mode
 from ssv_planner.mpc.horizon import COMMITTED, KNOTS, PERIOD, TIMES
 from ssv_planner.mpc.ramps import Knots, follow
-from ssv_planner.mpc.surroundings import Surroundings
 from ssv_planner.mpc.task import Candidate, Task
 from ssv_planner.torque import laden, overloads
 
@@ -40,8 +41,8 @@ class Verdict(NamedTuple):
 class SafetyFilter:
     """Judges one step's candidates. `stop` returns the trajectory that brakes at once."""
 
-    def __init__(self, task: Task, surroundings: Surroundings, stop: Callable[[], Knots]) -> None:
-        self._task, self._surroundings, self._make_stop = task, surroundings, stop
+    def __init__(self, task: Task, world: World, stop: Callable[[], Knots]) -> None:
+        self._task, self._world, self._make_stop = task, world, stop
 
     def choose(self, candidates: Iterable[Candidate]) -> Verdict | None:
         """Return the first candidate that keeps both rules, or else the best evasion.
@@ -57,14 +58,14 @@ class SafetyFilter:
             for trajectory in self._commands(candidate):
                 if not self._may_be_sent(trajectory):
                     break
-                certificate = _certify(trajectory, self._surroundings)
+                certificate = _certify(trajectory, self._world)
                 is_certified = certificate.clearance > 0
                 if is_certified and candidate.feasible and self._keeps_margins(trajectory):
                     return Verdict(trajectory, certificate, Mode.MOVING, candidate)
                 if is_certified and not has_evasion:
                     evasion = Verdict(trajectory, certificate, Mode.EVADING, candidate)
                     has_evasion = True
-                elif evasion is None and _is_clear_of_fixed(trajectory, self._surroundings):
+                elif evasion is None and _is_clear_of_fixed(trajectory, self._world):
                     evasion = Verdict(trajectory, certificate, Mode.EVADING, candidate)
         return evasion
 
@@ -91,8 +92,7 @@ class SafetyFilter:
         The arm may be too fast already, if someone came sooner than was assumed or a limit was
         lowered. A command may then be as much too fast as a full stop would be, and no more.
         """
-        robot, corridor = self._surroundings.whole.robot, self._task.corridor
-        robot = laden(robot, self._surroundings.whole.scene.held)
+        robot, corridor = laden(self._world.robot, self._world.scene.held), self._task.corridor
         if not trajectory.respects(robot.limits) or overloads(robot, trajectory)[1:].max() > 1:
             return False
         if (outside := corridor.excess(trajectory.positions).max()) > 0 and (
@@ -103,28 +103,28 @@ class SafetyFilter:
         excess = self._task.speed_limits.excess(trajectory, times)
         if not (is_over := excess > _TOLERANCE).any():
             return True
-        least = self._task.speed_limits.excess(self._stop, times[is_over])
-        return bool((excess[is_over] <= least + _TOLERANCE).all())
+        least = self._task.speed_limits.excess(self._stop, times)
+        return bool((excess <= least + _TOLERANCE)[is_over].all())
 
     @cached_property
     def _stop(self) -> Knots:
         return self._make_stop()
 
 
-def safest_stop(options: list[Knots], surroundings: Surroundings) -> Verdict:
+def safest_stop(options: list[Knots], world: World) -> Verdict:
     """Return the first of some ways to rest that is certified, or else the least bad."""
     verdicts = []
     for trajectory in options:
-        verdicts.append(Verdict(trajectory, _certify(trajectory, surroundings), Mode.BRAKING))
+        verdicts.append(Verdict(trajectory, _certify(trajectory, world), Mode.BRAKING))
         if verdicts[-1].certificate.clearance > 0:
             return verdicts[-1]
-    clear_of_fixed = (x for x in verdicts if _is_clear_of_fixed(x.trajectory, surroundings))
+    clear_of_fixed = (x for x in verdicts if _is_clear_of_fixed(x.trajectory, world))
     return next(clear_of_fixed, max(verdicts, key=lambda x: x.certificate.clearance))
 
 
-def _certify(trajectory: Knots, surroundings: Surroundings) -> Certificate:
-    return certify(surroundings.whole, trajectory.motion, reach=REACH, own_reach=1e-3)
+def _certify(trajectory: Knots, world: World) -> Certificate:
+    return certify(world, trajectory.motion, reach=REACH, own_reach=1e-3)
 
 
-def _is_clear_of_fixed(trajectory: Knots, surroundings: Surroundings) -> bool:
-    return certify(surroundings.fixed, trajectory.motion, reach=1e-3).clearance > 0
+def _is_clear_of_fixed(trajectory: Knots, world: World) -> bool:
+    return certify(world.without_spheres(), trajectory.motion, reach=1e-3).clearance > 0

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from ssv_core import InvalidArgumentError
-from ssv_core.arrays import as_number, as_positive
-
-CREEP = 0.03  # m/s towards anything that is always allowed, or no move away could be exact enough
+from ssv_core.arrays import as_not_negative, as_number, as_positive
 
 
 @dataclass(frozen=True)
@@ -22,9 +20,8 @@ class Rules:
     def __post_init__(self) -> None:
         if not 0 < as_number("delta", self.delta) <= 0.5:
             raise InvalidArgumentError(f"delta must lie in (0, 0.5], not {self.delta}")
-        for name in ("separation", "human_speed"):
-            if (value := as_number(name, getattr(self, name))) < 0:
-                raise InvalidArgumentError(f"{name} must not be negative, but is {value}")
+        as_not_negative("separation", self.separation)
+        as_not_negative("human_speed", self.human_speed)
         as_positive("unseen_speed", self.unseen_speed)
         if self.max_deviation is not None:
             as_positive("max_deviation", self.max_deviation)

@@ -1,4 +1,6 @@
-"""The second rule: how fast a link may go towards a movable thing, in unseen space, and at all."""
+"""The second rule: how fast a link may go towards a movable thing, near a still one, in unseen
+space, and at all.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,12 +10,14 @@ import numpy as np
 from ssv_core import Robot, UnseenSpace
 from ssv_core.arrays import Array
 from ssv_planner.collision.arm import Arm
+from ssv_planner.collision.chance import GIVE
+from ssv_planner.collision.padding import CREEP
 from ssv_planner.mpc.corridor import link_points
 from ssv_planner.mpc.dampers import LATEST, Dampers
 from ssv_planner.mpc.horizon import RAMP
 from ssv_planner.mpc.ramps import Knots, State
 from ssv_planner.mpc.separation import Movables, approaches, excess_speeds
-from ssv_planner.mpc.settings import CREEP
+from ssv_planner.mpc.still import StillThings
 
 HEADROOM = 0.96  # of a limit, which plans keep to, since they see only a model of it
 _INSTANT = 1e-4  # s over which a speed is measured
@@ -39,11 +43,12 @@ class SpeedLimits:
     unseen: UnseenSpace | None
     unseen_speed: float
     tools: tuple[ToolSpeed, ...]
+    still: StillThings | None  # None: the arm keeps all of its padding instead
 
     def excess(self, trajectory: Knots, times: Array) -> Array:
-        """Return the most m/s by which any limit is broken, at each of `times`."""
+        """Return the most m/s by which any limit is broken, at each of the rising `times`."""
         excess = np.zeros(len(times))
-        if not (len(self.movables.indices) or self.tools or self.unseen):
+        if not (len(self.movables.indices) or self.tools or self.unseen or self.still):
             return excess
         motion = trajectory.motion
         states = np.stack([motion.at(times), motion.derivative().at(times)], axis=1)
@@ -57,6 +62,10 @@ class SpeedLimits:
             here, next_ = np.split(self.robot.sphere_centers(pairs), 2)
             speeds, enter = self._entering(self.unseen, here, (next_ - here) / _INSTANT)
             excess = np.maximum(excess, (speeds * enter).max(axis=1) - self.unseen_speed)
+        if self.still:
+            pace = self.still.pace(np.vstack([trajectory.positions[0], states[:, 0]]), 2 * GIVE)
+            hurry = pace.durations / np.diff(times, prepend=trajectory.times[0]) - 1
+            excess = np.maximum(excess, np.where(pace.is_blocked, np.inf, CREEP * hurry))
         return excess
 
     def dampers(self, start: State, top_speeds: Array) -> Dampers:

@@ -6,16 +6,18 @@ from ssv_core import Robot, Scene
 from ssv_core.arrays import Array
 from ssv_planner.collision.chance import chance_margin
 from ssv_planner.collision.obstacles import build_obstacles
-from ssv_planner.collision.world import World
+from ssv_planner.collision.padding import Padding, are_still
 from ssv_planner.mpc.clearance import FIXED_SCALE, Lookahead, sensed_scale, slots_of
 from ssv_planner.mpc.horizon import COMMITTED, CRUISE, KNOTS, SPANS, TIMES
-from ssv_planner.mpc.padding import padded_world
+from ssv_planner.mpc.padding import creeping_world, padded_world
 from ssv_planner.mpc.separation import is_movable
 from ssv_planner.mpc.settings import Preferences, Rules
+from ssv_planner.mpc.still import StillThings
 
 FLOOR = 0.003  # m, required from solids and between links, unless the start or the goal has less
 _FOLDING = 4  # joints between two links that only a folded arm brings together, at least
 _CURRENT = 0.5  # s around its stamp in which even the shortest forecast counts
+_NOWHERE = -1e3  # m, as a radius
 _LEAST_COMFORT = 1e-3  # so that a free way can still be told from one without the wanted room
 
 
@@ -34,10 +36,11 @@ class Surroundings:
         if self.whole.obstacles.solids is not last.obstacles.solids:
             self._rooms = None
 
-    @property
-    def fixed(self) -> World:
-        """All but the sensed spheres."""
-        return World.of(self._robot, self.whole.scene.with_spheres_of(Scene()), self.whole)
+    def still(self, now: float, alpha: float, ends: Array, *, is_path: bool) -> StillThings:
+        """Return what stands still; see `StillThings` for the arguments."""
+        whole, padding = self.whole, self._padding
+        around = Padding(padding, padding, whole.arm.pair_padding, are_still(whole.scene))
+        return StillThings(creeping_world(whole, padding, ends), around, alpha, ends, is_path, now)
 
     def staleness(self, now: float) -> str:
         """Say why the scene tells nothing of a command that starts `now`, if it does not."""
@@ -102,6 +105,20 @@ class Surroundings:
         here = _fixed_gaps(ahead._replace(rooms=np.minimum(ahead.rooms, 2 * FLOOR)), q)
         floors = np.clip(np.minimum(here, self._rooms[2]) / 2, 0, FLOOR)
         return ahead._replace(rooms=self._rooms[1], floors=floors)
+
+
+def among_what_moves(ahead: Lookahead, scene: Scene) -> Lookahead:
+    """Leave out all that stands still. Its spheres keep their numbers, but are never near."""
+    obstacles, is_still = ahead.obstacles, are_still(scene)
+    radii, balls = np.where(is_still, _NOWHERE, obstacles.radii), obstacles.balls.copy()
+    balls[:, 3, is_still] = _NOWHERE
+    obstacles = obstacles._replace(radii=radii, balls=balls)
+    return ahead._replace(obstacles=obstacles, rooms=ahead.rooms[:0])
+
+
+def has_padding(ahead: Lookahead, q: Array) -> bool:
+    """Tell whether the arm has all of its padding from the solids and from itself."""
+    return bool(_fixed_gaps(ahead._replace(rooms=np.minimum(ahead.rooms, FLOOR)), q).min() > 0)
 
 
 def _fixed_gaps(ahead: Lookahead, q: Array) -> Array:

@@ -38,6 +38,8 @@ class Hindrance(NamedTuple):
     states: Array | None = None  # that plan, (knots, joints), if it lacks room
     pair: Array | None = None  # the part and the sphere, if the separation rule slows it
     by_tool: bool = False  # whether a tool's limit does
+    still: Array | None = None  # a row of `Pace.culprits`, if something still slows or blocks it
+    is_blocked: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,15 +2,11 @@
 
 from typing import Any
 
-from rcl_interfaces.srv import GetParameters
-from rclpy.clock import Clock, ClockType
-
 from ssv_core import Robot
 from ssv_core.ros.node import SsvNode
 from ssv_core.ros.parameters import ParameterError
+from ssv_planner.nodes.remote_parameter import RemoteParameter
 from ssv_planner.torque import is_torque_driven
-
-_POLL = 0.5  # s between questions: a controller may be replaced without ever leaving the graph
 
 
 class FeedForward:
@@ -25,31 +21,20 @@ class FeedForward:
             raise ParameterError(
                 f"Parameter 'feed_forward' is 'always', but {robot.name} has no inertias"
             )
-        self._question: Any = None
         self._commands_positions = False
         controller = node.settings.trajectory_topic.rpartition("/")[0]
         is_likely = bool(controller) and is_torque_driven(robot)
         self.is_on = is_likely if choice == "auto" else choice == "always"
         self._is_open = choice == "auto" and robot.dynamics is not None
         if controller:
-            self._client = node.create_client(GetParameters, f"{controller}/get_parameters")
-            node.create_timer(_POLL, self._ask, clock=Clock(clock_type=ClockType.STEADY_TIME))
+            RemoteParameter(node, controller, "command_interfaces", self._hear)
 
     @property
     def interface(self) -> str:
         """What the controller is taken to command: "effort", "position" or "velocity"."""
         return "effort" if self.is_on else "position" if self._commands_positions else "velocity"
 
-    def _ask(self) -> None:
-        if self._client.service_is_ready():
-            if self._question is not None:
-                self._client.remove_pending_request(self._question)
-            question = self._client.call_async(GetParameters.Request(names=["command_interfaces"]))
-            question.add_done_callback(self._hear)
-            self._question = question
-
-    def _hear(self, question: Any) -> None:
-        for value in question.result().values:
-            if interfaces := value.string_array_value:
-                self.is_on = "effort" in interfaces if self._is_open else self.is_on
-                self._commands_positions = "position" in interfaces
+    def _hear(self, value: Any) -> None:
+        if interfaces := value.string_array_value:
+            self.is_on = "effort" in interfaces if self._is_open else self.is_on
+            self._commands_positions = "position" in interfaces

@@ -16,8 +16,11 @@ from ssv_core.moveit.joints import arm_columns, unwound
 from ssv_core.moveit.side_joints import check_unmoved, without_fingers
 from ssv_core.robot import Robot
 from ssv_core.ros.stamps import to_duration, to_seconds
-from ssv_planner.motion import Motion
+from ssv_planner.motion import Motion, fractions
 from ssv_planner.planning.timing.trajectory import Trajectory
+
+_OFF_CURVE = 2e-4  # rad by which a chord may miss a trajectory's curve
+_MOST_CHORDS = 15  # that are added to one piece
 
 
 def read_state(robot: Robot, message: Any, name: str, others: Mapping[str, float]) -> Array:
@@ -104,6 +107,20 @@ def read_motion(robot: Robot, message: Any) -> Motion | Array:
         richer = Motion.through(positions, times, *rates[:order]).controls
         controls = np.where(orders[:, None, None] >= order, richer, _raised(_raised(controls)))
     return Motion(times, controls)
+
+
+def read_path(robot: Robot, message: Any) -> tuple[Array, Array | None]:
+    """Return waypoints along the curve of `read_motion`, and their times if it has any."""
+    if not isinstance(motion := read_motion(robot, message), Motion):
+        return motion, None
+    bends = np.abs(np.diff(motion.controls, 2, axis=1)).max(axis=(1, 2), initial=0.0)
+    degree = motion.controls.shape[1] - 1
+    counts = np.sqrt(degree * (degree - 1) * bends / (8 * _OFF_CURVE))
+    pieces, shares = fractions(np.minimum(counts, _MOST_CHORDS).astype(np.int64) + 1)
+    times = np.append(
+        motion.times[pieces] + shares * np.diff(motion.times)[pieces], motion.times[-1]
+    )
+    return motion.at(times), times
 
 
 def to_message(robot: Robot, trajectory: Trajectory, with_efforts: bool = False) -> Any:

@@ -9,6 +9,7 @@ from ssv_core import Constraints, Robot, Scene
 from ssv_core.arrays import Array, as_pose
 from ssv_core.moveit.joints import wound
 from ssv_planner.collision.chance import full_margins
+from ssv_planner.collision.supports import resting
 from ssv_planner.collision.world import World
 from ssv_planner.planning.constraints import ROUNDING, ConstraintSet
 from ssv_planner.planning.projection import CONVERGED
@@ -70,6 +71,10 @@ def free_solutions(
         off_middle = np.append(off_middle, is_off[clear])
         if len(free) >= enough or (len(free) and batch >= 3):
             break
+    if world and not len(free) and (rested := resting(world, blocked[:1])) is not world:
+        space = make_space(rested, full_margins(rested, 0.0), ends, times, 1.0)
+        free = blocked[free_moves(space, blocked, blocked)]
+        off_middle = np.zeros(len(free), np.bool_)
     tight = ~free_moves(spaces[1], free, free) if spaces else off_middle
     free = free[np.lexsort((np.linalg.norm(free - near, axis=1), off_middle, tight))]
     close = np.linalg.norm(free[:, None] - free, axis=2) < _DISTINCT

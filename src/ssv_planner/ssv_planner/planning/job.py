@@ -28,7 +28,7 @@ class Job:
 
     def __init__(self, judge: Judge, learned: Field, exact: Field) -> None:
         self._judge, self._fields = judge, (learned, exact)
-        self._world, self._request = judge.world, judge.request
+        self._given, self._world, self._request = judge, judge.world, judge.request
         self._rng = np.random.default_rng(judge.request.seed)
         self._best: Result | None = None
 
@@ -45,14 +45,15 @@ class Job:
     def plan(self, start: Array, goal: Array | list[Constraints]) -> Result:
         """Plan to a state, or to any state that meets one of several goals."""
         self._request.report("checking the ends", 0.0)
-        judge = self._judge
+        judge = self._judge = self._given.resting_at(start[None])
         if isinstance(goal, list):
-            goals = self._start_refusal(start) or goal_states(judge, goal, start, self._rng)
+            goals = self._start_refusal(start) or goal_states(self._given, goal, start, self._rng)
         else:
             goals = goal[None]
         if isinstance(goals, Result):
             return goals
         goals = windings(self._world.robot, start, goals, judge.constraints)
+        self._judge = self._given.resting_at(np.vstack([start, goals]))
         searches = [self._search(np.array([start, x]), tethered=False) for x in goals]
         # The certificate of a path covers its ends, so only a failure needs a look at those.
         if judge.constraints is None and not beyond_limits(self._world.robot, searches[0].route):
@@ -66,18 +67,20 @@ class Job:
             return refusals[0]
         is_usable = [refusal is None for refusal in refusals]
         if judge.constraints is not None:
-            paths = constrained_paths(judge, start, goals[is_usable], self._rng)
+            paths = constrained_paths(self._judge, start, goals[is_usable], self._rng)
             return self._first_ok(paths, sum(is_usable))
         return self._solve(list(compress(searches, is_usable)))
 
     def line(self, start: Array, line: Line) -> Result:
         """Follow a straight line for as far as that is safe."""
         self._request.report("checking the ends", 0.0)
-        return self._start_refusal(start) or line.follow(self._judge, start)
+        self._judge = self._given.resting_at(start[None])
+        return self._start_refusal(start) or line.follow(self._given, start)
 
     def refine(self, path: Array) -> Result:
         """Mend a path. If an end collides, which may be noise, the best attempt still returns."""
         self._request.report("checking the ends", 0.0)
+        self._judge = self._given.resting_at(path[[0, -1]])
         limits, route = self._world.robot.limits, path.copy()
         route[1:-1] = np.clip(route[1:-1], limits.lower, limits.upper)
         search = self._search(thin(route, _DETAIL), tethered=True)
@@ -103,7 +106,7 @@ class Job:
         """Judge a polyline, or the motion through its waypoints if there is one."""
         if fault := beyond_limits(self._world.robot, path[:1]):
             return Result(status=Status.OUT_OF_LIMITS, message=f"At the start, {fault[1]}.")
-        robot = self._world.robot
+        robot, self._judge = self._world.robot, self._given.resting_at(path[[0, -1]])
         # A curve may overshoot between its points.
         samples = path[1:, None] if motion is None else sample_pieces(motion)
         states = samples.reshape(-1, path.shape[1])

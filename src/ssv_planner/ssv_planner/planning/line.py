@@ -41,7 +41,7 @@ class Line:
             constraints=judge.constraints & tube if judge.constraints else tube,
             through=tuple(at_poses.tolist()),
         )
-        while not (result := judge.path(path if len(path) > 1 else path[[0, 0]])).ok:
+        while not (result := _verdict(judge, path)).ok:
             if len(path) == 1:
                 return replace(result, fraction=0.0)
             path, why = path[: (result.segment or 0) + 1], result.message
@@ -97,6 +97,11 @@ class Line:
                 regions.append(Cylinder(TUBE, length, pose=pose))
         offset = self.link_from_tool[:3, 3]
         return Constraints(positions=[PositionConstraint(self.link, regions, offset)])
+
+
+def _verdict(judge: Judge, path: Array) -> Result:
+    ends = path[[0, -1]]
+    return judge.resting_at(ends).path(path if len(path) > 1 else ends)
 
 
 def _between(a: Array, b: Array, turn: Array, shares: Array) -> Array:

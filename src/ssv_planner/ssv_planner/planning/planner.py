@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssv_core import Constraints, InvalidArgumentError, Robot, Scene
-from ssv_core.arrays import Array, as_array, as_pose, as_positive
+from ssv_core.arrays import Array, as_array, as_not_negative, as_pose, as_positive
 from ssv_core.moveit.joints import endless_joints
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
@@ -41,8 +41,18 @@ class Planner:
     Continuous joints take the short way between waypoints; a timed curve counts as it stands.
     """
 
-    def __init__(self, robot: Robot, field: str | Field = "neural") -> None:
-        """`field`, or its name for `load_field`, steers the optimiser round sensed spheres."""
+    def __init__(
+        self, robot: Robot, field: str | Field = "neural", *, padding: float = 0.0
+    ) -> None:
+        """Compile and warm up.
+
+        Args:
+            robot: The arm.
+            field: Steers the optimiser round sensed spheres: "neural", "exact" or a `Field`.
+            padding: Metres by which the arm may lag at full speed, as the `Mpc` is given. Paths
+                keep that much more room where they can, and trajectories are slow where not.
+        """
+        self.padding = as_not_negative("padding", padding)
         self._exact = load_field(robot, "exact")
         self._field = field if isinstance(field, Field) else load_field(robot, field)
         if self._field.robot.geometry_hash != robot.geometry_hash:
@@ -302,7 +312,9 @@ class Planner:
             world = replace(world, robot=limits_around(world.robot, states, reach))
         if constraints is not None:
             packed = ConstraintSet.of(world.robot, constraints, states[0], scene.joint_positions)
-        judge = Judge(world, request, packed if constraints else None)
+        judge = Judge(
+            world, replace(request, padding=self.padding), packed if constraints else None
+        )
         return Job(judge, self._field, self._exact)
 
     def _world_of(self, scene: Scene) -> World:

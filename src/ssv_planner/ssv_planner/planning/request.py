@@ -46,6 +46,7 @@ class Request:
     delta: float = 0.02
     max_risk: float | None = None
     time_limit: float | None = None
+    padding: float = 0.0  # the planner's own
     seed: int = 0
     timed: bool = False
     velocity_scaling: float = 1.0

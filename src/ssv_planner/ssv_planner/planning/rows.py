@@ -95,15 +95,15 @@ def _fill_slopes(
 
 
 @leaf
-def _row_reach(obstacles: Obstacles, alpha: float, other: int, spread: float) -> float:
+def _row_reach(obstacles: Obstacles, margins: Margins, other: int, spread: float) -> float:
     """Return the gap below which an obstacle gets a row.
 
     Of a large cloud, only a sample is asked for spare room. All of it is held to its margins.
     """
-    count, margin = len(obstacles.radii), max(alpha, 0.0) * spread
+    count, margin = len(obstacles.radii), max(margins.alpha, 0.0) * spread
     if other < count and other % (1 + count // _CLOUD) > 0:
         return margin + LOOKOUT / 3
-    return margin + spread + ROOM + LOOKOUT
+    return margin + spread + ROOM + margins.room + LOOKOUT
 
 
 @leaf
@@ -153,6 +153,7 @@ def _add_rows(
         rows.asked,
         max(margins.alpha, 0.0) + 1,
     )
+    room = ROOM + margins.room
     for other in range(spheres):
         asked[other] = -1
     stand(arm.chain, sweep, states[0])
@@ -175,14 +176,14 @@ def _add_rows(
             early = away_from_ends(arm, margins, sweep.poses[0], part)
             late = away_from_ends(arm, margins, sweep.poses[1], part)
             away = max(early[0], late[0]), max(early[1], late[1])
-            count = gather_spheres(arm, obstacles, sweep, during, part, ROOM + LOOKOUT, sigmas)
-            for slot in range(gather_solids(arm, obstacles, sweep, part, ROOM + LOOKOUT, count)):
+            count = gather_spheres(arm, obstacles, sweep, during, part, room + LOOKOUT, sigmas)
+            for slot in range(gather_solids(arm, obstacles, sweep, part, room + LOOKOUT, count)):
                 other = sweep.found[slot]
                 is_question = other < spheres and by_field[part]
                 if is_question and asked[other] >> 32 == piece and asked[other] & bit:
                     continue
                 reach = _row_reach(
-                    obstacles, margins.alpha, other, widest_spread(obstacles, other, during)
+                    obstacles, margins, other, widest_spread(obstacles, other, during)
                 )
                 contact = touch(
                     arm,
@@ -201,7 +202,7 @@ def _add_rows(
                     chord,
                     contact.gap,
                     ceiling_at(margins, obstacles, other, during, away),
-                    ROOM,
+                    room,
                 )
                 if is_question:
                     asked[other] = (

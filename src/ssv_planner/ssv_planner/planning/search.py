@@ -98,7 +98,7 @@ class Search:
         world, ends, times = self.judge.world, self.route, np.zeros(2)
         if self.tethered or self.judge.moving or len(world.obstacles.radii):
             return None
-        margins = margins_between(world, 0.0, ends, times, _ROOM)
+        margins = margins_between(world, 0.0, ends, times, _ROOM + self.judge.request.padding)
         if margins.eased.min(initial=0.0) < 0:  # An end collides.
             return None
         space = make_space(world, margins, ends, times, _CLOSE_STRIDE, rough=True)
@@ -199,7 +199,7 @@ class Search:
                 Particle(knots, times, self._bounds, tethered=self.tethered or not rough)
             )
         world, field = (self._sketch, self.learned) if rough else (self.judge.world, self.exact)
-        margins = self._margins_at(world, alpha, times)
+        margins = self._margins_at(world, alpha, times)._replace(room=self.judge.request.padding)
         by_field = world.arm.in_field & (rough | world.arm.round)
         return Optimiser(world, field, by_field, margins, self.judge.request.poll).run(
             particles, stage

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Approach, Certificate, certify
-from ssv_planner.collision.chance import Margins, margins_between
+from ssv_planner.collision.chance import Margins, full_margins, margins_between
+from ssv_planner.collision.padding import Padding, are_still, pace_along, pair_paddings
+from ssv_planner.collision.supports import resting
 from ssv_planner.collision.survey import Survey, survey
 from ssv_planner.collision.world import World
 from ssv_planner.motion import Motion
@@ -43,6 +45,11 @@ class Judge:
         given = self.request.start_time
         return float(self.world.obstacles.times[0] if given is None or not self.moving else given)
 
+    def resting_at(self, ends: Array) -> "Judge":
+        """Return the judge of a motion at whose `ends` a held object may rest on something."""
+        world = resting(self.world, ends)
+        return self if world is self.world else replace(self, world=world)
+
     def time(
         self, waypoints: Array, pace: float = 1.0, offends: Callable[[Motion], Array] | None = None
     ) -> Trajectory:
@@ -51,6 +58,7 @@ class Judge:
             waypoints,
             laden(self.world.robot, self.world.scene.held),
             offends,
+            least_durations=self._least_durations if self.request.padding else None,
             through=self.through,
             velocity_scaling=self.request.velocity_scaling * pace,
             acceleration_scaling=self.request.acceleration_scaling * pace**2,
@@ -133,6 +141,15 @@ class Judge:
     def _is_certain(self) -> bool:
         """Whether nothing has noise, so that there are no margins to keep, and no risk."""
         return self.world.obstacles.widest == 0
+
+    @cached_property
+    def _padding(self) -> Padding:
+        padding, world = self.request.padding, self.world
+        return Padding(padding, padding, pair_paddings(world, padding), are_still(world.scene))
+
+    def _least_durations(self, states: Array) -> Array:
+        margins = full_margins(self.world, self.request.alpha)
+        return pace_along(self.world, self._padding, margins, states, self.start_time).durations
 
     def _certifier(self, reach: float, detail: float) -> Callable[[Motion], Certificate]:
         """Return a `certify` with a memory: the curve that timing accepts is not proved twice."""

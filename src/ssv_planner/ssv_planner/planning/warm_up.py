@@ -5,8 +5,9 @@ from contextlib import suppress
 import numba
 import numpy as np
 
-from ssv_core import Scene
+from ssv_core import HeldObject, Scene, Sphere
 from ssv_planner.collision.chance import margins_between
+from ssv_planner.collision.supports import resting
 from ssv_planner.collision.survey import survey
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
@@ -25,7 +26,7 @@ def warm_up(empty: World, *fields: Field) -> None:
     """Run each stage once on a tiny problem. No stage needs another to have succeeded."""
     if numba.config.DISABLE_JIT:
         return
-    robot, request, rng = empty.robot, Request(), np.random.default_rng(0)
+    robot, request, rng = empty.robot, Request(padding=0.01), np.random.default_rng(0)
     bounds = np.array([robot.limits.lower, robot.limits.upper])
     path = bounds.mean(axis=0) + np.outer([0, 1e-3, 2e-3], bounds[1] - bounds[0])
     tool, ends, times = robot.link_pose(path[0]), path[[0, -1]], np.zeros(2)
@@ -42,5 +43,7 @@ def warm_up(empty: World, *fields: Field) -> None:
     survey(world, margins, Motion.through(path))
     judge = Judge(world, request)
     judge.state(path[0], 0.0)
+    held = HeldObject("held", robot.tip_link, [Sphere(0.01)])
+    resting(World.of(robot, Scene().with_objects(held)), ends)
     with suppress(TimingError):  # a payload may be too heavy just there
         judge.time(path)

@@ -5,14 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionClient
 from rclpy.node import Node
 from ssv_msgs.action import MoveTo
 from unique_identifier_msgs.msg import UUID
 
 from ssv_planner.nodes.alarm import Alarm
-from ssv_planner.nodes.mpc.parameters import MpcParameters
 from ssv_planner.nodes.serving import EVERY_REQUEST
 from ssv_planner.refusal import RefusalError
 
@@ -34,17 +32,6 @@ class Execution:
             cancel_service_qos_profile=EVERY_REQUEST,
         )
         self._heart = host.create_publisher(UUID, "heartbeat", 1)
-        self._parameters = host.create_client(GetParameters, "mpc/get_parameters")
-
-    async def padding(self) -> float:
-        """Return the room that the MPC keeps around the arm, and that a path must leave it."""
-        if self._parameters.service_is_ready():
-            question = self._parameters.call_async(GetParameters.Request(names=["padding"]))
-            question.add_done_callback(self._alarm.ring)
-            if await self._alarm.until(question.done, 1.0) and question.result().values:
-                return float(question.result().values[0].double_value)
-            self._parameters.remove_pending_request(question)
-        return MpcParameters().padding
 
     async def run(self, goal: Any, is_stopped: Callable[[], bool]) -> str:
         """Return the MPC's last word, or raise `RefusalError`, once the arm is at rest."""

@@ -59,7 +59,7 @@ class MoveGroupNode(Node):
         self._execution, self._gripper, self._alarm = execution, gripper, session.alarm
         self._controller = controller_of(host.settings.trajectory_topic)
         self._scene = SceneServer(self, self._around, self._descriptions, changes, self._alarm)
-        self._planning = Planning(self, session, execution, gripper)
+        self._planning = Planning(self, session, gripper)
         self._stops = self._goals = 0  # words "stop" heard; goals in hand
         self._retirement, self._answered_at = "", 0.0
         self.publish()

@@ -28,9 +28,7 @@ from ssv_core.moveit.request import (
     read_request,
     read_scalings,
 )
-from ssv_planner.mpc.padding import padded_scene
 from ssv_planner.nodes.messages import to_message
-from ssv_planner.nodes.move_group.execution import Execution
 from ssv_planner.nodes.move_group.gripper import Gripper
 from ssv_planner.nodes.move_group.plans import Plans, Terms
 from ssv_planner.nodes.move_group.session import Session
@@ -40,14 +38,12 @@ from ssv_planner.nodes.planner.requests import Solve
 from ssv_planner.nodes.planner.world import RequestWorld
 from ssv_planner.planning.commands import COMMANDS, solve_problem
 from ssv_planner.planning.planner import Planner
-from ssv_planner.planning.result import Result, Status
+from ssv_planner.planning.result import Result
 from ssv_planner.planning.timing.link_speed import slowed
 from ssv_planner.refusal import RefusalError
 
 PLANNER_ID = "ssv"
 
-_SLACK = 0.002  # m beyond the MPC's padding, for an arm that is not quite on its path
-_ENDS_COLLIDE = Status.START_IN_COLLISION, Status.GOAL_IN_COLLISION
 _BLOCKED = (
     Codes.START_STATE_IN_COLLISION,
     Codes.GOAL_IN_COLLISION,
@@ -70,11 +66,8 @@ class Plan(NamedTuple):
 class Planning:
     """The planner's side of `move_action`, `plan_kinematic_path` and `compute_cartesian_path`."""
 
-    def __init__(
-        self, node: Node, session: Session, execution: Execution, gripper: Gripper
-    ) -> None:
-        self._gripper = gripper
-        self._node, self._session, self._execution = node, session, execution
+    def __init__(self, node: Node, session: Session, gripper: Gripper) -> None:
+        self._node, self._session, self._gripper = node, session, gripper
         self._requests, self._around = session.requests, session.requests.around
         self._display = node.create_publisher(DisplayTrajectory, "display_planned_path", 10)
         self.plans = Plans()
@@ -125,14 +118,13 @@ class Planning:
         """What the cameras see does not fail a plan that goes to the MPC, which can wait."""
         plan = partial(solve_problem, problem, self._session.tip(request.group_name))
         rules, view = problem.path_constraints or None, partial(self._session.view, problem.state)
-        solve = await self._leaving_room(plan) if rules else plan
         options = self._options(request, rules) | {"time_limit": problem.time_limit}
         try:
-            return await self._solve(solve, options, view(changes), ticket)
+            return await self._solve(plan, options, view(changes), ticket)
         except RefusalError as refusal:
             if plan_only or not self._requests.settings.use_tracks or refusal.code not in _BLOCKED:
                 raise
-        return await self._solve(solve, options, view(changes, use_tracks=False), ticket)
+        return await self._solve(plan, options, view(changes, use_tracks=False), ticket)
 
     async def _line(self, request: Any, answer: Any) -> str:
         began, tip = time.monotonic(), self._session.tip(request.group_name)
@@ -147,7 +139,6 @@ class Planning:
         return plan.message
 
     async def _trace(self, request: Any, state: RobotState, name: str, ticket: Ticket) -> Result:
-        """A line that is cut short ends where the MPC can still take the arm."""
         (link, tool), poses = state.link(name), _read_waypoints(request, state, name)
         aim = {"link": link, "link_from_tool": tool, "max_step": request.max_step}
 
@@ -159,10 +150,7 @@ class Planning:
         view = self._session.view(state, use_tracks=request.avoid_collisions)
         if not request.avoid_collisions:
             view.edit = lambda scene: replace(state.applied_to(scene), objects=())
-        result = await self._solve(line, options, view, ticket)
-        if result.fraction < 1 and request.avoid_collisions:
-            return await self._solve(await self._leaving_room(line), options, view, ticket)
-        return result
+        return await self._solve(line, options, view, ticket)
 
     def _options(self, request: Any, rules: Constraints | None) -> dict[str, Any]:
         """The node's scalings are a ceiling: outside the simulation they slow the arm down."""
@@ -180,16 +168,6 @@ class Planning:
         if not (result := await self._requests.solve(solve, options, view, ticket)).ok:
             raise refusal_of(result, Codes.PLANNING_FAILED)
         return result
-
-    async def _leaving_room(self, solve: Solve) -> Solve:
-        """Keep the MPC's padding clear, if the ends allow it: it may not leave such a path."""
-        padding = await self._execution.padding() + _SLACK
-
-        def padded(planner: Planner, scene: Scene, **options: Any) -> Result:
-            result = solve(planner, padded_scene(planner.robot, scene, padding), **options)
-            return solve(planner, scene, **options) if result.status in _ENDS_COLLIDE else result
-
-        return padded
 
     def _answer(self, state: RobotState, result: Result, began: float, terms: Terms) -> Plan:
         assert result.trajectory is not None

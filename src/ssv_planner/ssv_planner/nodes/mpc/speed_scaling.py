@@ -5,8 +5,6 @@ import time
 from typing import Any
 
 import numpy as np
-from rcl_interfaces.srv import GetParameters
-from rclpy.clock import Clock, ClockType
 from std_msgs.msg import Float64
 
 from ssv_core.ros.node import SsvNode
@@ -16,10 +14,10 @@ from ssv_planner.control.scaled_time import ScaledTime
 from ssv_planner.control.stream import Stream
 from ssv_planner.mpc.ramps import Knots
 from ssv_planner.nodes.mpc.parameters import MpcParameters
+from ssv_planner.nodes.remote_parameter import RemoteParameter
 
 _LEAST = 0.005  # A smaller factor counts as a pause.
 _HOLD = 1.0  # s around now, so that the controller neither blends to a hold nor finds it past
-_POLL = 0.5  # s between questions to the controller
 
 
 class SpeedScaling:
@@ -36,15 +34,14 @@ class SpeedScaling:
         self._node, self._time = node, ScaledTime()
         self._changes: list[tuple[float, float]] = []
         self._answers: dict[str, bool] = {}
-        self._questions: list[Any] = []
         self._input: Poller[Float64] | None = None
         self.factor, self.fault = 1.0, ""
         if topic := node.settings.speed_scaling_topic:
             self._input = Poller(node, Float64, topic, depth=128)
             self.fault = f"No speed scaling has come on {topic}: is its broadcaster active?"
             controller = node.settings.trajectory_topic.rpartition("/")[0]
-            self._client = node.create_client(GetParameters, f"{controller}/get_parameters")
-            node.create_timer(_POLL, self._ask, clock=Clock(clock_type=ClockType.STEADY_TIME))
+            for name in SCALING_PARAMETERS:  # rclcpp answers nothing to a list with an unknown one
+                RemoteParameter(node, controller, name, functools.partial(self._hear, name))
 
     def follow(self, stream: Stream) -> Knots | None:
         """Bring `factor` and `stream` up to date, before a command is begun.
@@ -90,13 +87,5 @@ class SpeedScaling:
             if factor != (self._changes[-1][1] if self._changes else self.factor):
                 self._changes.append((offset + 1e-9 * info["received_timestamp"], factor))
 
-    def _ask(self) -> None:
-        """Ask for one name at a time: rclcpp answers nothing to a list with an unknown one."""
-        while self._questions:
-            self._client.remove_pending_request(self._questions.pop())
-        for name in SCALING_PARAMETERS if self._client.service_is_ready() else ():
-            self._questions.append(self._client.call_async(GetParameters.Request(names=[name])))
-            self._questions[-1].add_done_callback(functools.partial(self._hear, name))
-
-    def _hear(self, name: str, question: Any) -> None:
-        self._answers[name] = any(value.string_value for value in question.result().values)
+    def _hear(self, name: str, value: Any) -> None:
+        self._answers[name] = bool(value.string_value)

@@ -23,6 +23,7 @@ from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.queue import Queue, Ticket
 from ssv_planner.nodes.planner.requests import Requests
 from ssv_planner.nodes.planner.world import LiveWorld
+from ssv_planner.nodes.remote_parameter import RemoteParameter
 from ssv_planner.nodes.serving import action_server, service
 from ssv_planner.planning.planner import Planner
 from ssv_planner.planning.result import Result, Status
@@ -44,6 +45,7 @@ class PlannerNode(SsvNode[PlannerParameters]):
         self._around = LiveWorld(self, self._robot)
         self._requests = Requests(self.settings, planner, self._around, self._queue)
         self._feed_forward = FeedForward(self, self._robot)
+        RemoteParameter(self, "mpc", "padding", self._hear_padding)
         self._display = self.create_publisher(DisplayTrajectory, "/display_planned_path", 10)
         self._servers = [
             self._offer(RefineTrajectory, "refine_trajectory", self._requests.refine),
@@ -60,6 +62,10 @@ class PlannerNode(SsvNode[PlannerParameters]):
         self._queue.close()
         for server in self._servers:
             server.destroy()
+
+    def _hear_padding(self, value: Any) -> None:
+        """Plan for the margin that the MPC will keep. Without an MPC there is none."""
+        self._requests.planner.padding = float(value.double_value)
 
     def _offer(self, action: Any, name: str, serve: Serve) -> ActionServer:
         async def execute(handle: Any) -> Any:

@@ -18,12 +18,19 @@ _CREEP = 1e-4  # rad/s, so that a pass ends even where a braking curve allows no
 
 
 @kernel
-def fastest_speeds(cells: Cells, caps: Caps) -> tuple[Array, Array]:
-    """Return ds/dt at the ends of the cells, and when they are passed; both are (cells + 1,)."""
+def fastest_speeds(cells: Cells, caps: Caps, durations: Array) -> tuple[Array, Array]:
+    """Return ds/dt at the ends of the cells, and when they are passed; both are (cells + 1,).
+
+    Each cell takes at least its one of `durations`.
+    """
     count = len(cells.lengths)
     squares, speeds, times = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
     for k in range(count + 1):
         squares[k] = np.inf if 0 < k < count else 0.0
+    for k in range(count):
+        if durations[k] > 0:
+            most = (cells.lengths[k] / durations[k]) ** 2
+            squares[k], squares[k + 1] = min(squares[k], most), min(squares[k + 1], most)
     _limit_velocity(cells, caps, squares)
     _limit_acceleration(cells.tangents, cells.bends, cells.lengths, caps.acceleration, squares)
     speeds[0] = times[0] = 0.0

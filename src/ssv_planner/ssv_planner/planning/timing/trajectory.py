@@ -81,13 +81,15 @@ def time_path(
     velocity_scaling: float = 1.0,
     acceleration_scaling: float = 1.0,
     overload: Callable[[Trajectory], float] = lambda _: 0.0,
+    least_durations: Callable[[Array], Array] | None = None,
     through: Sequence[int] = (),
 ) -> Trajectory:
     """Time `waypoints`: (k, joints), from rest to rest.
 
     `offends` tells for each piece of a motion whether it comes too near to something. What is
     returned was the last motion that it saw, and offends only where it lies on the polyline.
-    Time is stretched by what `overload` returns, until that is at most 1. The waypoints whose
+    Time is stretched by what `overload` returns, until that is at most 1. `least_durations`
+    tells for each piece of a polyline how many seconds it must take. The waypoints whose
     indices are in `through` are passed, not cut.
     """
     waypoints = as_array("waypoints", waypoints, (None, len(limits.lower)))
@@ -109,7 +111,7 @@ def time_path(
         passed = np.searchsorted(moves, through)
         blends[passed] = passing_blends(path)[passed]
     while True:
-        controls, progress, step = _sample(path, marks, blends, limits, caps)
+        controls, progress, step = _sample(path, marks, blends, limits, caps, least_durations)
         middles = (progress[1:-2] + progress[2:-1]) / 2
         segments = moves[np.searchsorted(marks[1:-1], middles, side="right")]
         trajectory = spline(controls, step, segments)
@@ -163,12 +165,16 @@ def _sample(
     blends: Array,
     limits: JointLimits,
     caps: Caps,
+    least_durations: Callable[[Array], Array] | None,
 ) -> tuple[Array, Array, float]:
     """Return the fastest motion at even steps, how far along each sample is, and the step."""
     runs = []
     for first, last in pairwise((blends == 0).nonzero()[0].tolist()):
         cells = cut(path[first : last + 1], blends[first : last + 1])
-        runs.append((first, last, cells, *fastest_speeds(cells, caps)))
+        durations = np.zeros(len(cells.lengths))
+        if least_durations:
+            durations = least_durations(np.vstack([cells.starts, path[last]]))
+        runs.append((first, last, cells, *fastest_speeds(cells, caps, durations)))
     step = max(
         _STEP * math.sqrt(_HEADROOM / (caps.acceleration / limits.acceleration).max()),
         2 * (caps.acceleration / caps.jerk).max(),  # the time in which acceleration may reverse
