@@ -123,8 +123,8 @@
     # The chance that a sensed sphere is off towards a link by more than the margin kept from it
     # [1e-06 to 0.5]
     delta: 0.02
-    # How far the arm may stray from its commands: kept clear, and a fault if exceeded [0.002 to
-    # 0.2; m]
+    # How far the arm may stray from its commands: kept clear at speed, and a fault if exceeded
+    # [0.002 to 0.2; m]
     padding: 0.01
     # Within this of a person or another movable thing, the arm only creeps towards it; 0: off [0 to
     # 3; m]

@@ -37,7 +37,7 @@ class MpcParameters(ControllerParameters):
     delta: float = parameter(0.02, DELTA, range=(1e-6, 0.5), live=True)
     padding: float = parameter(
         0.01,
-        "How far the arm may stray from its commands: kept clear, and a fault if exceeded",
+        "How far the arm may stray from its commands: kept clear at speed, and a fault if exceeded",
         unit="m",
         range=(0.002, 0.2),
     )
