@@ -21,11 +21,11 @@ class Coverage(NamedTuple):
     total: int
 
     def __str__(self) -> str:
-        hidden, unwatched = (len(x) / self.total for x in (self.hidden, self.unwatched))
+        hidden, dark = (round(100 * len(x) / self.total) for x in (self.hidden, self.unwatched))
         return (
-            f"Cannot see {hidden + unwatched:.0%} of the arm's reach: {hidden:.0%} is hidden, and "
-            f"{unwatched:.0%} is out of view or returns no depth"
-        ).replace("%", " %")
+            f"Cannot see {hidden + dark} % of the arm's reach: {hidden} % is hidden, and "
+            f"{dark} % is out of view or returns no depth"
+        )
 
 
 @lru_cache(maxsize=1)

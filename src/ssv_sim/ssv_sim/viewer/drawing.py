@@ -102,7 +102,7 @@ class Moment:
     message: str = ""
     headline: Headline = field(default_factory=Headline)
     cameras: Sequence[Camera] = ()
-    events: Sequence[Event] = ()  # the latest last
+    events: Sequence[Event] = ()
 
 
 def draw(robot: Robot, moment: Moment, detail: int = 2) -> dict[str, Layer]:

@@ -92,7 +92,7 @@ class Page:
         size = max(float(np.linalg.norm(spheres, axis=1).max()), 0.3)
         server.initial_camera.position = size * np.array([1.35, -1.45, 0.95])
         server.initial_camera.look_at = size * np.array([0.42, 0.12, 0.36])
-        server.initial_camera.fov = np.radians(42)
+        server.initial_camera.fov = np.radians(48)
 
     def _lay_out(self) -> None:
         gui, after = self.server.gui, ORDER + 1

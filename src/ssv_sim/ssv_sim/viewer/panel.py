@@ -62,7 +62,7 @@ def events(recent: Sequence[Event]) -> str:
             "" if x.cause == "reached" else x.message[:_GIST] + "..." * (len(x.message) > _GIST),
             hint=str(x),
         )
-        for x in reversed(recent)
+        for x in sorted(recent, reverse=True, key=lambda x: x.time)
     )
     return _list("events", items, "The logbook has told of none")
 

@@ -4,6 +4,7 @@ It is a process of its own, and only listens, so that no disk can hold up the ar
 """
 
 import math
+import os
 from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,6 +53,7 @@ class Logbook(SsvNode[LogbookParameters]):
         self._incidents = self._keep_input(folder) if self.settings.incident_bags else None
         self.create_timer(_PERIOD, self._work, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self.get_logger().info(printable(f"The record of the shift is in {self._file}"))
+        os.nice(10)  # Its input can wait, and the MPC's cannot.
 
     def close(self) -> None:
         """Write what is still under way."""
