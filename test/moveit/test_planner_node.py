@@ -166,6 +166,7 @@ def running(module_ros, tmp_path_factory):
         "queue_size": 1,
         "max_age": MAX_AGE,
         "time_limit": 50.0,
+        "velocity_scaling": 0.99,
     }
     module_ros.start(table.node("planner", **parameters))
     return Client(module_ros)
@@ -452,6 +453,22 @@ def test_max_risk_refuses(client, robot):
         Codes.PLANNING_FAILED,
         "risk",
     )
+
+
+def test_its_speed_and_delta_change_while_it_runs_but_not_beyond_the_first_speed(client, robot):
+    def refined(**values):
+        assert client.ros.set_parameters("/ssv/planner", **values).successful
+        return client.ask(refine(obstacles=sphere(variance=4e-4)))
+
+    slow, usual = (
+        refined(velocity_scaling=0.2, delta=1e-6),
+        refined(velocity_scaling=0.99, delta=0.02),
+    )
+    speeds = np.abs([point.velocities for point in slow.trajectory.joint_trajectory.points])
+    assert 0.15 < (speeds / robot.limits.velocity).max() <= 0.2
+    assert slow.clearance > usual.clearance + 0.03
+    refusal = client.ros.set_parameters("/ssv/planner", velocity_scaling=1.0)
+    assert not refusal.successful and "cannot rise above the 0.99" in refusal.reason
 
 
 def test_time_out(client):

@@ -12,9 +12,7 @@ from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
 from moveit_msgs.msg import Constraints, JointConstraint, RobotTrajectory
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.action import ActionClient
-from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from ssv_msgs.action import MoveTo
@@ -195,29 +193,21 @@ def test_every_goal_of_a_burst_is_answered(loop):
     assert set(codes) == {Codes.PREEMPTED, Codes.SUCCESS}
 
 
-def set_parameters(loop, **values):
-    changes = [Parameter(name, value=x).to_parameter_msg() for name, x in values.items()]
-    request = SetParametersAtomically.Request(parameters=changes)
-    return loop.ros.call(
-        SetParametersAtomically, "/ssv/mpc/set_parameters_atomically", request
-    ).result
-
-
 def test_an_operator_slows_pauses_and_resumes_a_goal_that_is_under_way(loop):
     def expect_speed(speed, limit):
         loop.ros.wait(lambda: abs(loop.speed - speed) < 0.02, f"{speed} rad/s")
         loop.ros.wait(lambda: loop.statuses()[-1].limit == limit, "the status to say why")
 
     outcome = loop.cruise()
-    assert set_parameters(loop, speed_override=20).successful
+    assert loop.ros.set_parameters("/ssv/mpc", speed_override=20).successful
     expect_speed(0.2, MpcStatus.LIMIT_OVERRIDE)
     assert loop.statuses()[-1].speed_reduction == pytest.approx(80)
     assert loop.ros.call(Trigger, "/ssv/pause", Trigger.Request()).success
     expect_speed(0.0, MpcStatus.LIMIT_PAUSE)
-    assert set_parameters(loop, speed_override=100.0, max_tool_speed=0.1).successful
+    assert loop.ros.set_parameters("/ssv/mpc", speed_override=100.0, max_tool_speed=0.1).successful
     assert loop.ros.call(Trigger, "/ssv/resume", Trigger.Request()).success
     expect_speed(0.096 / np.hypot(*ROBOT.link_pose(READY)[:2, 3]), MpcStatus.LIMIT_TOOL_SPEED)
-    assert set_parameters(loop, max_tool_speed=0.0).successful
+    assert loop.ros.set_parameters("/ssv/mpc", max_tool_speed=0.0).successful
     assert loop.ros.wait(outcome, "the goal").result.error_code.val == Codes.SUCCESS
 
 
@@ -231,7 +221,7 @@ def test_an_operator_slows_pauses_and_resumes_a_goal_that_is_under_way(loop):
     ],
 )
 def test_a_wrong_change_of_parameters_is_refused_by_name(loop, change, words):
-    result = set_parameters(loop, **change)
+    result = loop.ros.set_parameters("/ssv/mpc", **change)
     assert not result.successful and words in result.reason
 
 

@@ -5,8 +5,10 @@ from contextlib import ExitStack
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 
 from ssv_bringup import loopback
 from ssv_bringup.runner import Graph
@@ -88,6 +90,14 @@ class Session:
             return self.wait(client.call_async(request), f"an answer from {name}", timeout)
         finally:
             self.node.destroy_client(client)
+
+    def set_parameters(self, node, **values):
+        """Change those of a node such as "/ssv/mpc", all or none; return the result."""
+        changes = [Parameter(name, value=x).to_parameter_msg() for name, x in values.items()]
+        service, request = SetParametersAtomically, SetParametersAtomically.Request
+        return self.call(
+            service, f"{node}/set_parameters_atomically", request(parameters=changes)
+        ).result
 
     def send_goal(self, action_type, name, goal, feedback=None):
         """Return the goal's handle. `feedback` is called with each feedback message."""

@@ -15,8 +15,9 @@ from std_srvs.srv import SetBool
 
 from ssv_bringup import drivers, launch_plan, table
 from ssv_bringup.runner import NodeError
-from ssv_core import Robot
+from ssv_core import Robot, Scene, SphereKind
 from ssv_core.robot_folder import write_robot
+from ssv_core.ros.obstacles import to_message
 from ssv_core.ros.polling import Poller
 from ssv_core.ros.stamps import to_time
 from support.loop import Log, stamp
@@ -44,7 +45,7 @@ def without_franka(tmp_path_factory):
 
 
 class Arm:
-    """A cell and its MPC. The test stands in for perception, and sees nothing in the way."""
+    """A cell and its MPC. The test stands in for perception, and reports what is `seen`."""
 
     def __init__(self, ros, robot, driver, environment, speed=1.0):
         self.ros, self.robot = ros, robot
@@ -62,11 +63,13 @@ class Arm:
         self.status = Poller(ros.node, MpcStatus, "/ssv/mpc_status")
         obstacles = ros.publisher(ObstacleArray, "/ssv/obstacles")
 
-        def see_nothing():
-            header = Header(stamp=to_time(ros.now()), frame_id=robot.base_link)
-            obstacles.publish(ObstacleArray(header=header))
+        self.seen = Scene()
 
-        ros.node.create_timer(1 / 15, see_nothing)
+        def see():
+            header = Header(stamp=to_time(ros.now()), frame_id=robot.base_link)
+            obstacles.publish(to_message(self.seen, header))
+
+        ros.node.create_timer(1 / 15, see)
         ros.wait(lambda: self.truths() and (x := self.status.newest()) and not x.message)
 
     @property
@@ -147,6 +150,25 @@ def test_a_stopped_program_ends_the_goal_though_joint_states_go_on(ur):
     assert ur.ros.call(SwitchController, "/controller_manager/switch_controller", request).ok
     ur.outlast(0.2)  # until the joint states are newer than the end of the last command
     ur.reach(ur.position + 0.1 * PAN)
+
+
+def test_the_speed_limit_separation_and_delta_change_a_goal_that_is_under_way(ur):
+    def retune(limit, **values):
+        assert ur.ros.set_parameters("/ssv/mpc", **values).successful
+        ur.ros.wait(lambda: ur.status.newest().limit == limit, f"the limit {limit}")
+
+    retune(MpcStatus.LIMIT_NONE, max_velocity=0.1, separation=0.0, delta=0.4)
+    goal = ur.position + 1.2 * PAN
+    ball = Scene.from_spheres([ur.robot.link_pose(goal)[:3, 3]], [0.02], [0.15**2 * np.eye(3)])
+    handle = ur.send(goal)
+    ur.seen = replace(ball, kinds=[SphereKind.MOVABLE])
+    assert ur.outlast(0.6).max() == pytest.approx(0.1, abs=0.01)
+    assert ur.status.newest().limit == MpcStatus.LIMIT_NONE
+    retune(MpcStatus.LIMIT_SEPARATION, max_velocity=1.0, separation=2.0)
+    retune(MpcStatus.LIMIT_OBSTACLE, separation=0.0, delta=1e-6)
+    ur.seen = Scene()
+    handle.cancel_goal_async()
+    ur.ros.result(handle)
 
 
 def test_a_kinova_reaches_a_goal_beyond_pi_and_comes_back(ros, robot, without_franka):

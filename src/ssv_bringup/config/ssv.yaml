@@ -81,7 +81,7 @@
     delta: 0.02
     # Longest that a request may take, waiting included [0.01 to 3600; s]
     time_limit: 10.0
-    # Share of the velocity limits [0.001 to 1]
+    # Share of the velocity limits; it never rises above its value at the start [0.001 to 1]
     velocity_scaling: 1.0
     # Share of the acceleration limits [0.001 to 1]
     acceleration_scaling: 1.0

@@ -15,6 +15,7 @@ from ssv_msgs.srv import CheckTrajectory
 
 from ssv_core.ros import health
 from ssv_core.ros.node import SsvNode, load_robot, run_node
+from ssv_core.ros.parameters import ParameterError
 from ssv_planner.nodes.feed_forward import FeedForward
 from ssv_planner.nodes.messages import to_display, to_message
 from ssv_planner.nodes.move_group.role import Role
@@ -38,7 +39,7 @@ class PlannerNode(SsvNode[PlannerParameters]):
 
     def __init__(self) -> None:
         super().__init__("planner", PlannerParameters)
-        self._robot = load_robot(self.settings)
+        self._robot, self._top_scaling = load_robot(self.settings), self.settings.velocity_scaling
         self._queue = Queue(self, self.settings.queue_size)
         planner = Planner(self._robot, field=self.settings.field)
         self._around = LiveWorld(self, self._robot)
@@ -52,6 +53,15 @@ class PlannerNode(SsvNode[PlannerParameters]):
         service(self, CheckTrajectory, "check_trajectory", self._check)
         self._role = None if self.settings.move_group == "follow" else Role(self, self._requests)
         self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def retune(self, settings: PlannerParameters) -> None:
+        """Take new values of the parameters that may change, from the next request on."""
+        if settings.velocity_scaling > self._top_scaling:
+            raise ParameterError(
+                f"Parameter 'velocity_scaling' cannot rise above the {self._top_scaling:g} with "
+                "which the node was started"
+            )
+        self._requests.settings = settings
 
     def close(self) -> None:
         """End the requests in hand."""

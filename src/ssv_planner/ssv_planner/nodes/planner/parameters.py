@@ -11,13 +11,18 @@ class PlannerParameters(ControllerParameters):
     """A goal's own options take the place of `delta`, `time_limit` and the two scalings."""
 
     field: str = parameter("neural", "The swept-volume field", choices=("neural", "exact"))
-    delta: float = parameter(0.02, DELTA, range=(1e-9, 0.5))
+    delta: float = parameter(0.02, DELTA, range=(1e-9, 0.5), live=True)
     time_limit: float = parameter(
         10.0, "Longest that a request may take, waiting included", unit="s", range=(0.01, 3600)
     )
-    velocity_scaling: float = parameter(1.0, "Share of the velocity limits", range=(0.001, 1))
+    velocity_scaling: float = parameter(
+        1.0,
+        "Share of the velocity limits; it never rises above its value at the start",
+        range=(0.001, 1),
+        live=True,
+    )
     acceleration_scaling: float = parameter(
-        1.0, "Share of the acceleration limits", range=(0.001, 1)
+        1.0, "Share of the acceleration limits", range=(0.001, 1), live=True
     )
     use_tracks: bool = parameter(True, "Avoid the tracker's obstacles; false if there is no camera")
     max_age: float = parameter(
