@@ -68,4 +68,5 @@ nav:
       - docs/benchmarks/perception.md
       - docs/benchmarks/mpc.md
       - docs/benchmarks/loop.md
+      - docs/benchmarks/pick.md
       - docs/benchmarks/people.md

@@ -1,7 +1,7 @@
-"""Pick a block up, carry it past a crate, and put it down. docs/tutorial.md explains each step.
+"""Pick a block from between two boxes, beside a person. docs/tutorial.md explains each step.
 
 pip install pymoveit2
-ssv demo --stay --scenario empty --view    # in another terminal
+ssv demo --stay --scenario pick --view    # in another terminal
 """
 
 import os
@@ -15,9 +15,10 @@ from pymoveit2 import RobotSession, connect
 from shape_msgs.msg import SolidPrimitive
 
 DOWN = (1.0, 0.0, 0.0, 0.0)  # the tool's orientation, as a quaternion x, y, z, w
-PICK, PLACE = (0.45, 0.3), (0.45, -0.3)  # x and y on the table
-GRASP, ABOVE = 0.07, 0.2  # heights of the tool
-HAND = ["fr3_hand", "fr3_leftfinger", "fr3_rightfinger"]
+PICK, PLACE = (0.45, 0.35), (0.45, -0.35)  # x and y on the table
+GRASP, ABOVE = 0.03, 0.22  # heights of the tool
+SIZE, WEIGHT = 0.04, 0.2  # of the block, in m and kg
+FINGERS = ["fr3_leftfinger", "fr3_rightfinger"]
 
 
 def apply(robot: RobotSession, change: PlanningScene) -> None:
@@ -29,81 +30,69 @@ def apply(robot: RobotSession, change: PlanningScene) -> None:
         sys.exit("The scene did not take the change")
 
 
-def box(name: str, size: list[float], spot: tuple[float, float]) -> CollisionObject:
-    """Describe a box that stands on the table."""
-    shape = SolidPrimitive(type=SolidPrimitive.BOX, dimensions=size)
-    thing = CollisionObject(id=name, primitives=[shape])
-    thing.header.frame_id, at = "fr3_link0", thing.pose.position
-    at.x, at.y, at.z = *spot, size[2] / 2
-    return thing
-
-
-def hold(robot: RobotSession, name: str) -> None:
-    """Attach that object to the hand. With no name, leave what it holds where it is."""
-    operation = CollisionObject.ADD if name else CollisionObject.REMOVE
-    thing, change = CollisionObject(id=name, operation=operation), PlanningScene()
-    held = AttachedCollisionObject(link_name="fr3_hand", object=thing, touch_links=HAND)
-    change.robot_state.attached_collision_objects = [held]
+def name_block(robot: RobotSession, spot: tuple[float, float]) -> None:
+    """Add the block to the scene. Its neighbours are left to the camera."""
+    shape = SolidPrimitive(type=SolidPrimitive.BOX, dimensions=[SIZE] * 3)
+    block, change = CollisionObject(id="block", primitives=[shape]), PlanningScene()
+    block.header.frame_id, at = "fr3_link0", block.pose.position
+    at.x, at.y, at.z = *spot, SIZE / 2
+    change.world.collision_objects = [block]
     apply(robot, change)
 
 
-def set_up(robot: RobotSession) -> None:
-    """Put the crate and the block in their places, even if the last run left the block in hand."""
-    hold(robot, "")
-    change = PlanningScene()
-    change.world.collision_objects = [
-        box("crate", [0.2, 0.1, 0.2], (0.5, 0.0)),
-        box("block", [0.04, 0.04, 0.1], PICK),
+def attach(robot: RobotSession, operation: bytes) -> None:
+    """ADD the block to the hand, or REMOVE it and leave it where it is."""
+    block, change = CollisionObject(id="block", operation=operation), PlanningScene()
+    change.robot_state.attached_collision_objects = [
+        AttachedCollisionObject(
+            link_name="fr3_hand", object=block, touch_links=FINGERS, weight=WEIGHT
+        )
     ]
     apply(robot, change)
 
 
 def move(robot: RobotSession, spot: tuple[float, float], height: float, straight: bool) -> None:
-    """Take the tool there, or end the program with SSV's reason."""
-    if not robot.move_to_pose((*spot, height), DOWN, cartesian=straight):
+    """Take the tool all the way there, or end the program with SSV's reason."""
+    options = {"cartesian": straight, "cartesian_fraction_threshold": 1.0}
+    if not robot.move_to_pose((*spot, height), DOWN, **options):
         sys.exit(f"Cannot move to {spot} at {height} m: {robot.last_failure()}")
 
 
-def allow_touch(robot: RobotSession, allowed: bool) -> None:
-    """Let the block touch anything, such as the hand and the table, or forbid it again."""
-    robot.arm.update_planning_scene(10.0)
-    matrix = robot.arm.planning_scene.allowed_collision_matrix
-    matrix.default_entry_names, matrix.default_entry_values = ["block"], [allowed]
-    apply(robot, PlanningScene(allowed_collision_matrix=matrix))
+def finish(robot: RobotSession, has_begun: bool) -> None:
+    """Wait for the fingers."""
+    if not (has_begun and robot.gripper.wait_until_executed()):
+        sys.exit(f"Cannot move the fingers: {robot.gripper.last_failure()}")
 
 
 def pick(robot: RobotSession, spot: tuple[float, float]) -> None:
     """Lift the block from `spot`."""
     move(robot, spot, ABOVE, straight=False)
-    allow_touch(robot, True)
     move(robot, spot, GRASP, straight=True)
-    # Close your gripper here.
-    hold(robot, "block")
+    finish(robot, robot.gripper.close())
+    attach(robot, CollisionObject.ADD)
     move(robot, spot, ABOVE, straight=True)
-    allow_touch(robot, False)
 
 
 def place(robot: RobotSession, spot: tuple[float, float]) -> None:
     """Set the block down at `spot`."""
     move(robot, spot, ABOVE, straight=False)
-    allow_touch(robot, True)
     move(robot, spot, GRASP, straight=True)
-    # Open your gripper here.
-    hold(robot, "")
+    finish(robot, robot.gripper.open())
+    attach(robot, CollisionObject.REMOVE)
     move(robot, spot, ABOVE, straight=True)
-    allow_touch(robot, False)
 
 
 def main() -> None:
-    """Describe the cell, move the block, and say where the scene now has it."""
+    """Move the block, and say where the scene now has it. With --back, return it."""
+    start, end = (PLACE, PICK) if "--back" in sys.argv else (PICK, PLACE)
     with connect(group_name="fr3_manipulator", timeout_sec=60.0) as robot:
         arm = robot.arm
         arm.allowed_planning_time = 5.0
         arm.wait_for_joint_state(60.0)
 
-        set_up(robot)
-        pick(robot, PICK)
-        place(robot, PLACE)
+        name_block(robot, start)
+        pick(robot, start)
+        place(robot, end)
 
         arm.update_planning_scene(10.0)
         at = {x.id: x.pose.position for x in arm.planning_scene.world.collision_objects}["block"]

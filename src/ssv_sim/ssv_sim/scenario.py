@@ -4,7 +4,7 @@ Candidates are drawn until one is both dangerous and fair. Every obstacle
 - cuts at least `_DEPTH` into the blind arm;
 - appears at rest, beyond the arm's reach;
 - stays away from the base and the shoulder, which cannot dodge, and from the table;
-- never touches an arm that waits at the start or at the goal.
+- never touches an arm that waits at the start or at the goal, or that picks under those.
 
 All of them together leave the goal ample room for half of the time. They are placed from the
 origin of the arm's `Layout`, and are slower beside an arm that is too slow to dodge.
@@ -24,6 +24,7 @@ from ssv_core import InvalidArgumentError, Robot
 from ssv_core.arrays import Array
 from ssv_sim.actors import FRAME, Actor, ball, noodle, parked_ball, reach, smooth_step
 from ssv_sim.contacts import box_gap, capsule_gaps, place_spheres
+from ssv_sim.hand import fingers_of
 from ssv_sim.layout import Layout, fit_layout
 from ssv_sim.person import person, table
 
@@ -34,11 +35,14 @@ CASTS = {
     "reach": (reach,),
     "mixed": (ball, noodle, reach),
     "person": (person,),
+    "pick": (person,),
     "parked": (parked_ball,),
     "empty": (),
 }
 MOVING = ("balls", "noodles", "reach", "mixed")
 TOP_SPEED = 1.0  # m/s
+PICK, PLACE = (0.45, 0.35), (0.45, -0.35)  # x and y between which the scenario "pick" runs
+GRASP, ABOVE = 0.03, 0.22  # m, heights of the tool there
 
 _BLIND_SPEED = 0.8  # rad/s, on average, of the blind arm's busiest joint
 _DEPTH = 0.02
@@ -94,6 +98,11 @@ def _is_franka(robot: Robot) -> bool:
     return len(names) == len(READY) and bool(re.search(r"(fr3|fer|panda)\w*_joint7$", names[-1]))
 
 
+def can_pick(robot: Robot) -> bool:
+    """Tell whether an arm is a Franka with its hand, for which the parts are laid out."""
+    return _is_franka(robot) and bool(fingers_of(robot))
+
+
 @functools.lru_cache(maxsize=4)
 def layout_of(robot: Robot) -> Layout:
     """Return where an arm stands and works. A Franka's is given, and any other's is sought."""
@@ -134,6 +143,12 @@ def make_scenario(robot: Robot, seed: int, run: int = 0, kind: str = "") -> Scen
     start, goal = layout.goal(seed, run - 1), layout.goal(seed, run)
     if kind == "empty":
         return Scenario(start, goal, (), 0.0, np.inf)
+    waits = [start]  # states in which the arm cannot dodge
+    if kind == "pick":
+        if not can_pick(robot):
+            raise InvalidArgumentError(f"The scenario 'pick' needs a Franka Hand: {robot.name}")
+        places = [(*spot, height) for height in (ABOVE, GRASP) for spot in (PICK, PLACE)]
+        start, goal, *_ = waits = [*(pointing_down(robot, place) for place in places), READY]
 
     random = np.random.default_rng([seed, run, 1])
     busiest = np.abs(goal - start).argmax()
@@ -144,7 +159,7 @@ def make_scenario(robot: Robot, seed: int, run: int = 0, kind: str = "") -> Scen
     times = np.arange(0.0, duration + FRAME, FRAME)
     shares = smooth_step(times / duration)
     blind = place_spheres(robot, start + shares[:, None] * (goal - start)) - layout.origin
-    radii = robot.spheres.radii
+    waiting, radii = place_spheres(robot, np.array(waits)) - layout.origin, robot.spheres.radii
     wrist = np.flatnonzero(robot.spheres.bodies >= robot.spheres.bodies.max() - 2)
 
     draws = CASTS[kind or MOVING[(seed + run) % len(MOVING)]]
@@ -156,7 +171,7 @@ def make_scenario(robot: Robot, seed: int, run: int = 0, kind: str = "") -> Scen
             target = blind[step, random.choice(wrist)]
             actor = draw(random, target, pace * TOP_SPEED * random.uniform(0.6, 1.0))
             parked_room = _PARKED_ROOM * np.abs(goal - start).max()
-            if not _is_fair(actor, layout, blind, radii, parked_room):
+            if not _is_fair(actor, layout, waiting, blind[-1], radii, parked_room):
                 continue
             lead = _lead(actor, target, times[step])
             ends = actor.ends(np.minimum(times + lead, actor.parking))
@@ -195,7 +210,9 @@ def _meets_table(actor: Actor) -> bool:
     return box_gap(np.ascontiguousarray(along), actor.radii, 0, pose, half)[0] < 0
 
 
-def _is_fair(actor: Actor, layout: Layout, blind: Array, radii: Array, parked_room: float) -> bool:
+def _is_fair(
+    actor: Actor, layout: Layout, waiting: Array, arrived: Array, radii: Array, parked_room: float
+) -> bool:
     frames = actor.frames
     if frames[..., 2].max() > _HEIGHTS[1] or actor.top_speed > TOP_SPEED or _meets_table(actor):
         return False
@@ -204,7 +221,7 @@ def _is_fair(actor: Actor, layout: Layout, blind: Array, radii: Array, parked_ro
         return False
     if _gaps(actor, column, np.full(len(_COLUMN), _KEEP_OUT * layout.radius), frames).min() < 0:
         return False
-    start, goal = (_gaps(actor, arm, radii, frames) for arm in (blind[:1], blind[-1:]))
+    *start, goal = (_gaps(actor, arm[None], radii, frames).min() for arm in (*waiting, arrived))
     if actor.parking < np.inf:
-        return bool(min(start.min(), goal.min()) >= parked_room)
-    return bool(start.min() >= _START_ROOM and goal.min() >= _GOAL_ROOM)
+        return bool(min(*start, goal) >= parked_room)
+    return bool(min(start) >= _START_ROOM and goal >= _GOAL_ROOM)

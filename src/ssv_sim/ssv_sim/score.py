@@ -37,14 +37,18 @@ class Run:
         return not (self.failure or self.contacts or self.reflexes)
 
 
-def summary(runs: Sequence[Run]) -> dict[str, str]:
-    """Return the figures of a series, ready to print."""
+def summary(goals: Sequence[Run], pick: Run | None = None) -> dict[str, str]:
+    """Return the figures of a series, and of the pick that follows it, ready to print."""
+    runs, outcomes = [*goals, pick] if pick else goals, {}
+    if goals:
+        outcomes["Goals reached"] = f"{sum(not x.failure for x in goals)} of {len(goals)}"
+        outcomes["Goals reached untouched"] = f"{sum(x.clean for x in goals)} of {len(goals)}"
+    if pick:
+        outcomes["Pick and place"] = "failed" if pick.failure else "done"
     intervals = np.concatenate([np.diff(run.command_stamps) for run in runs])
     steps = [time for run in runs for time in run.step_times]
     latencies = [time for run in runs for time in run.latencies]
-    return {
-        "Goals reached": f"{sum(not run.failure for run in runs)} of {len(runs)}",
-        "Goals reached untouched": f"{sum(run.clean for run in runs)} of {len(runs)}",
+    return outcomes | {
         "Contacts": str(sum(run.contacts for run in runs)),
         "Strikes among them": str(sum(run.strikes for run in runs)),
         "Reflexes": str(sum(run.reflexes for run in runs)),

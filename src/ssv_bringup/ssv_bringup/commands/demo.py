@@ -13,9 +13,11 @@ from rich.markup import escape
 from rich.table import Table
 
 from ssv_bringup import drivers, loopback, observers, parameter_file, table
+from ssv_bringup.launch_plan import REAL_PADDING
 from ssv_bringup.runner import Graph
 from ssv_core import InvalidArgumentError, Robot, catalog
 from ssv_core.text import printable
+from ssv_sim import PARTS_FILE
 
 if TYPE_CHECKING:
     from ssv_sim.score import Run
@@ -40,8 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario",
         default="",
-        choices=("balls", "noodles", "reach", "mixed", "person", "parked", "empty"),
-        help="one kind of obstacle throughout; with --stay the default is parked",
+        choices=("balls", "noodles", "reach", "mixed", "person", "pick", "parked", "empty"),
+        help="one kind of obstacle throughout; with --stay the default is parked. "
+        "pick is the last act alone: parts on the table, and a person",
     )
     parser.add_argument(
         "--move-group",
@@ -55,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Return 0 only if every goal was reached untouched."""
+    """Return 0 only if every goal was reached, and the block was moved, untouched."""
     if args.goals < 1:
         raise InvalidArgumentError(f"--goals must be at least 1, not {args.goals}")
     if not 0 <= args.seed < 2**31:
@@ -71,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
         console.print(f"Running {', '.join(graph.names)} on loopback, ROS_DOMAIN_ID={domain}")
         if args.view:
             observers.show_page(graph, console)
-        return _serve(graph, console) if args.stay else _perform(graph, console, args)
+        return _serve(graph, console) if args.stay else _perform(graph, console, args, nodes[0])
 
 
 def _nodes(args: argparse.Namespace, folder: Path, console: Console) -> list[table.NodeSpec]:
@@ -82,10 +85,27 @@ def _nodes(args: argparse.Namespace, folder: Path, console: Console) -> list[tab
     if args.driver or name != "fr3":
         layers = [*_for_robot(name, args.driver, folder, console), drivers.changes(from_file)]
     layers.append({"*": {"robot": name}})
-    if role := args.move_group or (not args.stay and "follow"):
+    layers.insert(0, {"mpc": {"padding": REAL_PADDING}})
+    if picks := _picks(args, name):
+        layers.append({"cell": {"parts_file": PARTS_FILE}})
+    if role := args.move_group or (not args.stay and ("stand_in" if picks else "follow")):
         layers.append({"planner": {"move_group": role}})
     nodes = table.simulation(*layers, {"cell": cell, "viewer": observers.PAGE}, view=args.view)
     return [*nodes, observers.recorder(args.record)] if args.record else nodes
+
+
+def _picks(args: argparse.Namespace, robot: str) -> bool:
+    """Tell whether the parts are on the table. The last act needs a hand, and the stand-in."""
+    from ssv_sim.scenario import can_pick
+
+    is_wanted = args.scenario == "pick" or not (args.scenario or args.stay)
+    is_able = can_pick(Robot.load(robot)) and (args.stay or args.move_group != "follow")
+    if args.scenario == "pick" and not is_able:
+        raise InvalidArgumentError(
+            "--scenario pick needs an arm with the Franka Hand and, without --stay, a move_group "
+            "that is not 'follow'"
+        )
+    return is_wanted and is_able
 
 
 def _for_robot(name: str, driver: str | None, folder: Path, console: Console) -> list[table.Layer]:
@@ -123,26 +143,33 @@ def _serve(graph: Graph, console: Console) -> int:
         return 0
 
 
-def _perform(graph: Graph, console: Console, args: argparse.Namespace) -> int:
+def _perform(graph: Graph, console: Console, args: argparse.Namespace, cell: table.NodeSpec) -> int:
+    from ssv_core.ros.node import load_robot
     from ssv_sim.nodes.client import open_client
     from ssv_sim.nodes.mission import Mission
+    from ssv_sim.nodes.picking import Picking
     from ssv_sim.score import summary
 
-    runs = []
+    settings, runs, pick = parameter_file.check(cell.name, cell.ros_parameters), [], None
     with open_client("demo", graph.check) as client:
         mission = Mission(client)
-        for number in range(args.goals):
+        for number in range(0 if args.scenario == "pick" else args.goals):
             title = f"Goal {number + 1} of {args.goals}"
             kind = args.scenario or _kind(number, args.goals)
             with console.status(title):
                 runs.append(mission.drive(args.seed, number, kind))
             _print_run(console, title, runs[-1])
+        if _picks(args, settings.robot):
+            with console.status(title := "Pick and place"):
+                picking = Picking(client, load_robot(settings), settings.arm_prefix)
+                pick = mission.pick(args.seed, picking)
+            _print_run(console, title, pick, "moved the block")
 
     figures = Table("", "", title=f"\nSeed {args.seed}", title_justify="left", show_header=False)
-    for row in summary(runs).items():
+    for row in summary(runs, pick).items():
         figures.add_row(*row)
     console.print(figures, soft_wrap=False)
-    return 0 if all(run.clean for run in runs) else 1
+    return 0 if all(run.clean for run in [*runs, pick] if run) else 1
 
 
 def _kind(number: int, goals: int) -> str:
@@ -156,7 +183,7 @@ def _plain(text: str) -> str:
     return escape(printable(text))
 
 
-def _print_run(console: Console, title: str, run: "Run") -> None:
+def _print_run(console: Console, title: str, run: "Run", done: str = "reached") -> None:
     console.print(f"\n[bold]{title}[/]: {run.obstacles}")
     if run.blind_clearance < 0:
         console.print(f"  [dim]a blind arm would be hit, {-1e3 * run.blind_clearance:.0f} mm deep")
@@ -168,6 +195,6 @@ def _print_run(console: Console, title: str, run: "Run") -> None:
         console.print(f"  [red]contact[/]: {_plain(run.contact)}")
     if not math.isnan(run.time_to_goal):
         console.print(
-            f"  [{'green' if run.clean else 'yellow'}]reached[/] in {run.time_to_goal:.1f} s, "
+            f"  [{'green' if run.clean else 'yellow'}]{done}[/] in {run.time_to_goal:.1f} s, "
             f"with {1e3 * run.least_clearance:.0f} mm to spare"
         )

@@ -1,5 +1,7 @@
 """Sends the simulated arm through a series of scenarios, and scores it by the cell's truth."""
 
+import math
+
 import numpy as np
 from moveit_msgs.msg import MoveItErrorCodes, RobotTrajectory
 from rclpy.action import ActionClient
@@ -16,10 +18,13 @@ from ssv_core import SsvError
 from ssv_core.ros.polling import Poller
 from ssv_core.ros.stamps import to_seconds
 from ssv_sim.nodes.client import Client
+from ssv_sim.nodes.picking import BLOCK, Picking, StepError
+from ssv_sim.scenario import PICK, PLACE
 from ssv_sim.score import Run
 
 TIME_LIMIT = 20.0  # s for each goal
 _ARRIVED = 0.05  # rad between the goal and the true joints, when the MPC says that it is there
+_PLACED = 0.01  # m between where the block was to go and where it truly is
 _ATTEMPTS = 5  # at getting back to the start; a run's own goal has one
 _OFF_STATION = 0.3  # rad from a run's start at which the arm is first taken there
 
@@ -71,6 +76,28 @@ class Mission:
         self._client.expect(lambda: not self._truth.names, "the obstacles to leave")
         if self._outcome.done() and not run.failure:
             run.failure = f"While holding: {self._reason()}"
+        self._score(run, before, began)
+        self._run = Run("", 0.0)
+        return run
+
+    def pick(self, seed: int, picking: Picking) -> Run:
+        """Move the block from between its neighbours, while a person reaches across its way."""
+        before, began = self._truth, self._client.now()
+        self._run = run = Run("nothing", np.inf)
+        try:
+            picking.name_block()
+            picking.go_above(PICK)
+            scenario = self._stage(seed, 0, "pick")
+            run.obstacles, run.blind_clearance = scenario.message, scenario.blind_clearance
+            picking.reach_down(PICK, to_grip=True)
+            picking.go_above(PLACE)
+            picking.reach_down(PLACE, to_grip=False)
+            at = self._truth.part_poses[self._truth.part_names.index(BLOCK)].position
+            if (miss := math.dist((at.x, at.y), PLACE)) > _PLACED:
+                raise StepError(f"The block is {1e3 * miss:.0f} mm from its place")
+            run.time_to_goal = self._client.now() - began
+        except StepError as error:
+            run.failure = str(error)
         self._score(run, before, began)
         self._run = Run("", 0.0)
         return run

@@ -15,7 +15,7 @@ class CellParameters(RobotParameters):
     scenario: str = parameter(
         "mixed",
         "What is on the stage until /sim/start_scenario is called",
-        choices=("balls", "noodles", "reach", "mixed", "person", "parked", "empty"),
+        choices=("balls", "noodles", "reach", "mixed", "person", "pick", "parked", "empty"),
     )
     truth_rate: float = parameter(15.0, "Of /sim/truth", unit="Hz", range=(1.0, 100.0))
     parts_file: str = parameter("", "MoveIt YAML of boxes that the hand can carry; or none")
