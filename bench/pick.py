@@ -96,8 +96,9 @@ def run(robot: RobotSession, args: argparse.Namespace) -> tuple[Series, SimTruth
     time.sleep(MAPPING)
     PROGRAM["name_block"](robot, PICK)
     for number in range(args.cycles):
-        if args.person and len(set(truth[0].names)) < 2:  # or the last but one is still leaving
-            scenarios.call(StartScenario.Request(seed=args.seed, run=number, kind="pick"))
+        if args.person:  # One who is there ends that visit, and the next cycle gets another.
+            kind = "empty" if truth[0].names else args.person
+            scenarios.call(StartScenario.Request(seed=args.seed, run=number, kind=kind))
         start, end = (PLACE, PICK) if number % 2 else (PICK, PLACE)
         cycle(robot, series, start, end)
         at, times = truth[0].part_poses[0].position, series.times[-1]
@@ -119,7 +120,9 @@ def main() -> None:
     )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cycles", type=int, default=4)
-    parser.add_argument("--person", action="store_true", help="reaches across the arm's way")
+    parser.add_argument(
+        "--person", nargs="?", const="pick", choices=("pick", "person"), help="its scenario"
+    )
     parser.add_argument("--neighbours", action="store_true", help="the demo's two unnamed boxes")
     parser.add_argument("--wrist-camera", action="store_true", help="beside the fixed one")
     parser.add_argument("--params", type=Path, help="a ROS parameter file")
