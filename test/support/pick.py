@@ -9,6 +9,7 @@ from ssv_perception import Clusterer, Tracker
 from ssv_perception.comparing.arm import Reach
 from ssv_perception.nodes.clusterer.parameters import ClustererParameters
 from ssv_planner import Planner
+from ssv_planner.nodes.move_group.session import _standing
 from ssv_planner.nodes.mpc.parameters import MpcParameters
 from ssv_planner.refusal import Code
 from ssv_sim import PARTS_FILE, TABLE_FILE
@@ -106,7 +107,7 @@ class Cell:
         self.steps.run(0.2)
 
     def _scene(self):
-        return self.known.with_spheres_of(self.steps.spheres(self.steps.now()))
+        return self.known.with_spheres_of(_standing(self.steps.spheres(self.steps.now())))
 
     def _line(self, spot, height):
         pose = FR3.link_pose(READY)
