@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ssv_core import Constraints, InvalidArgumentError, Robot, Scene, SceneObject, Sphere
 from ssv_core.arrays import Array, as_array, as_number, as_positive
 from ssv_core.moveit.joints import unwound, wound
+from ssv_planner.collision.denoising import denoised
 from ssv_planner.collision.quick_risk import quick_risk
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
@@ -167,7 +168,7 @@ class Mpc:
         start = State(now, q, dq, ddq)
         waypoints = None if goal is None else self.waypoints(goal)
         tools, constraints = self._tool_speeds(max_link_speeds), path_constraints or None
-        self._surroundings.update(scene)
+        self._surroundings.update(scene := denoised(scene))
         envelope = self._envelope(q, velocity_scaling, scene)
         packed = None
         if path_constraints is not None:
@@ -213,7 +214,7 @@ class Mpc:
     def can_stay(self, now: float, q: ArrayLike, scene: Scene) -> bool:
         """Tell whether an arm that rests at `q` keeps its chance constraints for a second."""
         q = self.robot.state("q", q)
-        self._surroundings.update(scene)
+        self._surroundings.update(denoised(scene))
         ahead = self._surroundings.lookahead(as_number("now", now), q, q[None], self._rules)
         sensed = ahead._replace(rooms=ahead.rooms[:0])
         return bool(slots_of(sensed, np.tile(q, (_STAY + 1, 1)), 0.0).scores.min() >= 0)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ssv_core import Constraints, InvalidArgumentError, Robot, Scene
 from ssv_core.arrays import Array, as_array, as_pose, as_positive
 from ssv_core.moveit.joints import endless_joints
+from ssv_planner.collision.denoising import denoised
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.field.loading import load_field
@@ -306,7 +307,7 @@ class Planner:
         return Job(judge, self._field, self._exact)
 
     def _world_of(self, scene: Scene) -> World:
-        last = self._world
+        last, scene = self._world, denoised(scene)
         if last.scene is not scene and len(last.scene.radii):  # one large cloud at a time
             bare = last.scene.with_spheres_of(Scene())
             self._world = last = World.of(self.robot, bare, last)

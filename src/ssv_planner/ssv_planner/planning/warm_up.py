@@ -7,6 +7,7 @@ import numpy as np
 
 from ssv_core import Scene
 from ssv_planner.collision.chance import margins_between
+from ssv_planner.collision.denoising import denoised
 from ssv_planner.collision.survey import survey
 from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
@@ -40,6 +41,7 @@ def warm_up(empty: World, *fields: Field) -> None:
         particle = Particle(path, np.zeros(3), bounds, tethered=False)
         Optimiser(world, field, world.arm.in_field, margins, request.poll).run([particle], ROUGH)
     survey(world, margins, Motion.through(path))
+    denoised(Scene.from_spheres(np.eye(9, 3), np.zeros(9), np.tile(np.eye(3), (9, 1, 1))))
     judge = Judge(world, request)
     judge.state(path[0], 0.0)
     with suppress(TimingError):  # a payload may be too heavy just there
