@@ -94,6 +94,15 @@ def test_plan_and_refine_dodge_for_their_own_timing(half_time, velocity, delay):
         assert 0 < result.clearance <= gaps(result.trajectory, scene, start)
 
 
+def test_a_refinement_that_a_person_blocks_gives_up_early_and_names_them():
+    person = replace(crossing(0.0, (0, 0, 0), drift=0.3), ids=np.array([41]))
+    result = planner().refine(SWING, person, velocity_scaling=0.3, time_limit=600)
+    assert result.status is Status.NO_PATH and result.obstacle == "obstacle 41"
+    assert "unpredictably" in result.message and "obstacle 41" in result.message
+    far = crossing(0.0, (0, 0, 0), offset=(5, 0, 0), drift=0.3)
+    assert planner().refine(SWING, far.with_objects(box("post", HAND, (0.06, 0.06, 0.3)))).ok
+
+
 def test_risk_bounds_a_ball_of_uncertain_velocity(half_time):
     scene = crossing(half_time, (0.05, 0, 0), offset=(0, 0, -0.21), sigma=0.01, drift=0.03)
     result = planner("exact", ROUND_FR3).check(SWING, scene, delta=0.5)

@@ -36,6 +36,7 @@ NEAR = 0.15  # m
 SLOPE = 0.5  # m of margin for each further metre
 GIVE = 0.002  # m, which covers the error of measuring a sweep
 GIVE_SPREADS = 0.25  # or so many standard deviations: a link near the base cannot back away
+HULL_RANGE = 0.15  # m beyond which a margin is kept from a part's spheres: its hulls are slow
 
 Away = tuple[float, float]  # m that a part is from where it stands at the start, and at the goal
 
@@ -148,7 +149,7 @@ def slack_of(
     Stretched noise may reach a sphere that is not the nearest, so each is asked, along its own n.
     """
     below = max(alpha, 0.0) * widest_spread(obstacles, obstacle, during) + extra
-    contact = touch(arm, obstacles, sweep, during, part, obstacle, below, below)
+    contact = touch(arm, obstacles, sweep, during, part, obstacle, below, min(below, HULL_RANGE))
     if contact.gap >= below:
         return Slack(math.inf, 0.0, False)
     margin = (
@@ -212,7 +213,7 @@ def _ease_ends(arm: Arm, obstacles: Obstacles, margins: Margins, sweep: Sweep, e
                 widest = widest_spread(obstacles, obstacle, during)
                 below = sigmas * widest + extra
                 gap, _, normal, _, _, _ = touch(
-                    arm, obstacles, sweep, during, part, obstacle, below, below
+                    arm, obstacles, sweep, during, part, obstacle, below, min(below, HULL_RANGE)
                 )
                 spread = spread_during(obstacles, obstacle, during, normal)
                 if gap < chance_margin(margins.alpha, widest if sigmas else spread) + extra:

@@ -12,7 +12,7 @@ from ssv_core.jit_helpers import by_reference
 from ssv_core.kinematics import body_poses
 from ssv_core.vectors import length, minus, nearest_point
 from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.chance import Margins, away_from_ends, ceiling_at, slack_of
+from ssv_planner.collision.chance import HULL_RANGE, Margins, away_from_ends, ceiling_at, slack_of
 from ssv_planner.collision.obstacles import During, Obstacles, center_at, instant_of, widest_spread
 from ssv_planner.collision.proximity import gather_spheres, touch
 from ssv_planner.collision.risk import Threats, bound_risk, is_saturated, note_threat, watch
@@ -193,7 +193,7 @@ def _note_threats(
     clear = min(threats.horizon, threats.clear[other])
     far = widest * min(threats.horizon, max(threats.limits[other], clear))
     below = max(far, alpha * widest) + stray
-    tight = widest * clear + stray if clear > 0 else -np.inf
+    tight = min(widest * clear + stray, HULL_RANGE) if clear > 0 else -np.inf
     gap = touch(arm, obstacles, sweep, during, part, other, below, tight).gap - stray
     threats.clear[other] = min(threats.clear[other], gap / widest)
     if gap < far:

@@ -13,6 +13,7 @@ from ssv_planner.motion import Motion
 from ssv_planner.planning.goals import goal_states, windings
 from ssv_planner.planning.line import Line
 from ssv_planner.planning.manifold import constrained_paths
+from ssv_planner.planning.people import are_unpredictable
 from ssv_planner.planning.polyline import thin
 from ssv_planner.planning.request import Interrupted, beyond_limits, sample_pieces, too_quick
 from ssv_planner.planning.result import Result, Status
@@ -88,6 +89,8 @@ class Job:
             if refusal.status is Status.OUT_OF_LIMITS or self._judge.constraints is not None:
                 return refusal
             self._best = replace(refusal, waypoints=route, clearance=np.nan)
+            if are_unpredictable(self._world).any():  # A best attempt would be out of date.
+                return self._best
             self._request.report("searching", 0.1)
             best = self._judge.path(search.salvage())
             return replace(refusal, waypoints=best.waypoints, clearance=best.clearance)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from statistics import NormalDist
+from threading import Event
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,7 @@ from ssv_planner.planning.result import Status
 TURN_TOLERANCE = 0.01  # rad that an encoder may read beyond a limit
 SLIDE_TOLERANCE = 0.002  # m
 _RATE_TOLERANCE = 1.01  # of a limit, for rounded times
+_HURRY = 0.6  # s of computing, after which a forecast of a person is out of date
 _SAMPLES = 17  # of each piece of a given curve
 
 
@@ -55,6 +57,8 @@ class Request:
     cancelled: Callable[[], bool] | None = None
     progress: Callable[[str, float], None] | None = None
     began: float = field(default_factory=time.monotonic)
+    _cpu_began: float = field(default_factory=time.thread_time)
+    _hurried: Event = field(default_factory=Event)
 
     def __post_init__(self) -> None:
         self._check_share("delta", 0.5)
@@ -91,6 +95,13 @@ class Request:
             raise Interrupted(
                 Status.TIMED_OUT, f"No safe path was found within {self.time_limit:g} s."
             )
+        if self._hurried.is_set() and time.thread_time() - self._cpu_began > _HURRY:
+            raise Interrupted(Status.NO_PATH, "Something that moves unpredictably is in the way.")
+
+    def hurry(self) -> None:
+        """Note that a person is in the way, which cuts a `time_limit` short."""
+        if self.time_limit is not None:
+            self._hurried.set()
 
     def report(self, phase: str, fraction: float) -> None:
         """Tell the caller what is being done, and poll."""

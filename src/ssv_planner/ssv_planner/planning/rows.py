@@ -13,7 +13,13 @@ from ssv_core.jit import kernel, leaf
 from ssv_core.jit_helpers import by_reference
 from ssv_core.vectors import put
 from ssv_planner.collision.arm import Arm
-from ssv_planner.collision.chance import Margins, away_from_ends, ceiling_at, spread_during
+from ssv_planner.collision.chance import (
+    HULL_RANGE,
+    Margins,
+    away_from_ends,
+    ceiling_at,
+    spread_during,
+)
 from ssv_planner.collision.convex import Contact
 from ssv_planner.collision.obstacles import Obstacles, center_at, instant_of, widest_spread
 from ssv_planner.collision.proximity import (
@@ -193,7 +199,7 @@ def _add_rows(
                     part,
                     other,
                     reach,
-                    -np.inf if is_question else reach,
+                    -np.inf if is_question else min(reach, HULL_RANGE),
                 )
                 if contact.gap == np.inf:
                     continue

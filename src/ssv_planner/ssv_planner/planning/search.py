@@ -16,6 +16,7 @@ from ssv_planner.collision.world import World
 from ssv_planner.field.base import Field
 from ssv_planner.planning.candidates import Sampler
 from ssv_planner.planning.particles import FINAL, FINE, ROUGH, Optimiser, Particle, Stage
+from ssv_planner.planning.people import blocked_by_people
 from ssv_planner.planning.polyline import divide, thin
 from ssv_planner.planning.result import Result, Status
 from ssv_planner.planning.space import make_space
@@ -72,6 +73,8 @@ class Search:
         alpha = self.judge.request.alpha
         if attempt is ATTEMPTS[0] and self.quick:
             yield self.quick
+        if attempt is ATTEMPTS[0] and (blocked := blocked_by_people(self.judge, self.route)):
+            yield blocked
         paths = self._sample(alpha * attempt.strictness, attempt, pace)
         if not paths:
             return
@@ -206,4 +209,5 @@ class Search:
         )
 
     def _verdict(self, path: Array, pace: float) -> Result:
-        return self.judge.path(thin(path, _SAME), pace)
+        path = thin(path, _SAME)
+        return blocked_by_people(self.judge, path, pace) or self.judge.path(path, pace)

@@ -120,7 +120,7 @@ class Judge:
         )
         result = replace(result, risk=found.risk)
         if found.chances.shortfalls.any():
-            return self._too_close(result, found, segments)
+            return self.too_close(result, found, segments)
         status, text = Status.SUCCESS, "Clear"
         if found.risk > 0:
             text += f", with a risk of at most {found.risk:.2g}"
@@ -216,7 +216,7 @@ class Judge:
             offends |= ~np.isnan(self.constraints.breaches(motion))
         return np.asarray(offends)
 
-    def _too_close(self, result: Result, found: Survey, segments: Array) -> Result:
+    def too_close(self, result: Result, found: Survey, segments: Array) -> Result:
         """Blame the worst constraint of the first segment that breaks one."""
         chances, owners = found.chances, segments[found.pieces]
         chord = np.argmax(
