@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr
 
 from ssv_core import Robot, SsvError
@@ -19,6 +20,7 @@ from ssv_planner import Mpc
 PERIOD, SUBSTEPS = 1 / 15, 12
 WATCH, TIME_LIMIT, TOLERANCE, AT_REST = 2.0, 15.0, 0.02, 0.1
 SPHERES, MISSED = 8, 0.05
+ROOM, WINDOW = 0.1, 1.0  # a goal is ever free if it has so many metres of room for so many seconds
 
 
 class Variant(NamedTuple):
@@ -36,6 +38,16 @@ VARIANTS = {
     **{f"alpha-{alpha}": Variant(delta=float(ndtr(-alpha))) for alpha in (0, 1, 2)},
     "no-prediction": Variant(predicts=False),
 }
+
+
+class Run(NamedTuple):
+    """How one problem went."""
+
+    end: str  # success, collision or timeout
+    seconds: float
+    length: float  # rad
+    has_passed: bool  # whether the arm came within `TOLERANCE` of the goal, at any speed
+    steps: list[float]  # s that each took
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,12 @@ class Problem:
         """Return (times, arm spheres, spheres) for `states`: one, or one for each time."""
         offsets = robot.sphere_centers(states)[..., None, :] - self.centers(times)[:, None]
         return np.linalg.norm(offsets, axis=-1) - robot.spheres.radii[:, None] - self.radii
+
+    def is_ever_free(self, robot: Robot) -> bool:
+        """Tell whether an arm at the goal would have `ROOM` for a whole `WINDOW`."""
+        times = np.arange(WATCH, WATCH + TIME_LIMIT, PERIOD)
+        gaps = self.gaps(robot, times, self.ends[1]).min(axis=(1, 2))
+        return bool(sliding_window_view(gaps, round(WINDOW / PERIOD)).min(axis=1).max() >= ROOM)
 
 
 def own_gap(robot: Robot, states: Array) -> float:
@@ -118,10 +136,10 @@ def draw(robot: Robot, rng: np.random.Generator, jerky: float) -> Problem:
 
 def drive(
     robot: Robot, variant: Variant, problem: Problem, sigma: float, rng: np.random.Generator
-) -> tuple[str, float, float, list[float]]:
-    """Return how a run ends, when, how far the arm went, and the time of each step."""
+) -> Run:
+    """Go on until the arm rests at the goal, collides, or runs out of time."""
     tracker, mpc = Tracker(), Mpc(robot, variant.field, delta=variant.delta)
-    (q, goal), length, steps = problem.ends, 0.0, []
+    (q, goal), length, has_passed, steps = problem.ends, 0.0, False, []
     dq = ddq = np.zeros_like(q)
     for now in np.arange(0, WATCH + TIME_LIMIT, PERIOD):
         seen = rng.permutation(SPHERES)[rng.random(SPHERES) > MISSED]
@@ -140,10 +158,11 @@ def drive(
         length += np.linalg.norm(np.diff(states, axis=0), axis=1).sum()
         _, q, dq, ddq = trajectory.state(times[-1])
         if min(problem.gaps(robot, times, states).min(), own_gap(robot, states[::4])) <= 0:
-            return "collision", now - WATCH, length, steps
-        if np.abs(q - goal).max() < TOLERANCE and np.abs(dq).max() < AT_REST:
-            return "success", times[-1] - WATCH, length, steps
-    return "timeout", TIME_LIMIT, length, steps
+            return Run("collision", now - WATCH, length, has_passed, steps)
+        has_passed |= (is_there := bool(np.abs(q - goal).max() < TOLERANCE))
+        if is_there and np.abs(dq).max() < AT_REST:
+            return Run("success", times[-1] - WATCH, length, has_passed, steps)
+    return Run("timeout", TIME_LIMIT, length, has_passed, steps)
 
 
 def main() -> None:
@@ -160,8 +179,12 @@ def main() -> None:
     problems = [
         draw(robot, np.random.default_rng([args.seed, i]), args.jerky) for i in range(args.count)
     ]
-    print("| Variant | Success, % | Collisions, % | To goal, s | Length, rad | Median / p99, ms |")
-    print("|---" * 6 + "|")
+    is_free = np.array([problem.is_ever_free(robot) for problem in problems])
+    print(
+        "| Variant | At rest: arrive, collide, % | Passing: arrive, collide, % | At rest, if the "
+        "goal is ever free | If it is not | To goal, s | Length, rad | Median / p99, ms |"
+    )
+    print("|---" * 8 + "|")
     for name in args.only:
         try:
             runs = [
@@ -177,12 +200,15 @@ def main() -> None:
         except SsvError as error:
             print(f"| {name} | {error} |")
             continue
-        ends, seconds, lengths = (np.array([run[k] for run in runs]) for k in range(3))
-        median, p99 = 1e3 * np.percentile(np.concatenate([run[3] for run in runs]), [50, 99])
-        won = ends == "success"
+        ends, seconds, lengths, passed = (np.array([run[k] for run in runs]) for k in range(4))
+        median, p99 = 1e3 * np.percentile(np.concatenate([run.steps for run in runs]), [50, 99])
+        won, hit = ends == "success", ends == "collision"
         print(
-            f"| {name} | {100 * won.mean():.0f} | {100 * np.mean(ends == 'collision'):.0f} "
-            f"| {seconds[won].mean():.1f} | {lengths[won].mean():.1f} | {median:.1f} / {p99:.1f} |",
+            f"| {name} | {100 * won.mean():.0f}, {100 * hit.mean():.0f} "
+            f"| {100 * passed.mean():.0f}, {100 * np.mean(hit & ~passed):.0f} "
+            f"| {won[is_free].sum()} of {is_free.sum()} "
+            f"| {won[~is_free].sum()} of {np.sum(~is_free)} | {seconds[won].mean():.1f} "
+            f"| {lengths[won].mean():.1f} | {median:.1f} / {p99:.1f} |",
             flush=True,
         )
 
