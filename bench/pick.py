@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 from moveit_msgs.msg import CollisionObject
-from pymoveit2 import RobotSession, connect
+from pymoveit2 import MoveIt2Gripper, RobotSession, connect
 from rich.console import Console
 from rich.table import Table
 from ssv_msgs.msg import SimTruth
@@ -56,7 +56,9 @@ class Series:
         raise SystemExit(f"Gave up after {len(self.times)} cycles")
 
 
-def cycle(robot: RobotSession, series: Series, start: tuple, end: tuple) -> None:
+def cycle(
+    robot: RobotSession, hand: MoveIt2Gripper, series: Series, start: tuple, end: tuple
+) -> None:
     """Go from the ready pose through the six moves."""
 
     def move(spot: tuple, height: float, straight: bool) -> None:
@@ -68,12 +70,12 @@ def cycle(robot: RobotSession, series: Series, start: tuple, end: tuple) -> None
     home = READY.tolist()
     series.attempt(robot, "Home", lambda: robot.move_to_configuration(home, timeout_sec=HANG))
     for spot, fingers, operation in (
-        (start, robot.gripper.close, CollisionObject.ADD),
-        (end, robot.gripper.open, CollisionObject.REMOVE),
+        (start, hand.close, CollisionObject.ADD),
+        (end, hand.open, CollisionObject.REMOVE),
     ):
         move(spot, ABOVE, straight=False)
         move(spot, GRASP, straight=True)
-        PROGRAM["finish"](robot, fingers())
+        PROGRAM["finish"](hand, fingers())
         PROGRAM["attach"](robot, operation)
         move(spot, ABOVE, straight=True)
     series.times.append(times)
@@ -93,6 +95,7 @@ def run(robot: RobotSession, args: argparse.Namespace) -> tuple[Series, SimTruth
     robot.node.create_subscription(SimTruth, "/sim/truth", lambda x: truth.__setitem__(0, x), 1)
     scenarios = robot.node.create_client(StartScenario, "/sim/start_scenario")
     robot.arm.wait_for_joint_state(HANG)
+    hand = MoveIt2Gripper(robot.node, **robot.description.moveit2_gripper_kwargs())
     time.sleep(MAPPING)
     PROGRAM["name_block"](robot, PICK)
     for number in range(args.cycles):
@@ -100,7 +103,7 @@ def run(robot: RobotSession, args: argparse.Namespace) -> tuple[Series, SimTruth
             kind = "empty" if truth[0].names else args.person
             scenarios.call(StartScenario.Request(seed=args.seed, run=number, kind=kind))
         start, end = (PLACE, PICK) if number % 2 else (PICK, PLACE)
-        cycle(robot, series, start, end)
+        cycle(robot, hand, series, start, end)
         at, times = truth[0].part_poses[0].position, series.times[-1]
         miss = np.hypot(at.x - end[0], at.y - end[1])
         if miss > 0.01:

@@ -11,7 +11,7 @@ os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")  # never a r
 
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningScene
 from moveit_msgs.srv import ApplyPlanningScene
-from pymoveit2 import RobotSession, connect
+from pymoveit2 import MoveIt2Gripper, RobotSession, connect
 from shape_msgs.msg import SolidPrimitive
 
 DOWN = (1.0, 0.0, 0.0, 0.0)  # the tool's orientation, as a quaternion x, y, z, w
@@ -58,26 +58,26 @@ def move(robot: RobotSession, spot: tuple[float, float], height: float, straight
         sys.exit(f"Cannot move to {spot} at {height} m: {robot.last_failure()}")
 
 
-def finish(robot: RobotSession, has_begun: bool) -> None:
+def finish(hand: MoveIt2Gripper, has_begun: bool) -> None:
     """Wait for the fingers."""
-    if not (has_begun and robot.gripper.wait_until_executed()):
-        sys.exit(f"Cannot move the fingers: {robot.gripper.last_failure()}")
+    if not (has_begun and hand.wait_until_executed()):
+        sys.exit(f"Cannot move the fingers: {hand.last_failure()}")
 
 
-def pick(robot: RobotSession, spot: tuple[float, float]) -> None:
+def pick(robot: RobotSession, hand: MoveIt2Gripper, spot: tuple[float, float]) -> None:
     """Lift the block from `spot`."""
     move(robot, spot, ABOVE, straight=False)
     move(robot, spot, GRASP, straight=True)
-    finish(robot, robot.gripper.close())
+    finish(hand, hand.close())
     attach(robot, CollisionObject.ADD)
     move(robot, spot, ABOVE, straight=True)
 
 
-def place(robot: RobotSession, spot: tuple[float, float]) -> None:
+def place(robot: RobotSession, hand: MoveIt2Gripper, spot: tuple[float, float]) -> None:
     """Set the block down at `spot`."""
     move(robot, spot, ABOVE, straight=False)
     move(robot, spot, GRASP, straight=True)
-    finish(robot, robot.gripper.open())
+    finish(hand, hand.open())
     attach(robot, CollisionObject.REMOVE)
     move(robot, spot, ABOVE, straight=True)
 
@@ -89,10 +89,12 @@ def main() -> None:
         arm = robot.arm
         arm.allowed_planning_time = 5.0
         arm.wait_for_joint_state(60.0)
+        # Not robot.gripper: in pymoveit2 5.0.0, its search for a hand can crash the executor.
+        hand = MoveIt2Gripper(robot.node, **robot.description.moveit2_gripper_kwargs())
 
         name_block(robot, start)
-        pick(robot, start)
-        place(robot, end)
+        pick(robot, hand, start)
+        place(robot, hand, end)
 
         arm.update_planning_scene(10.0)
         at = {x.id: x.pose.position for x in arm.planning_scene.world.collision_objects}["block"]
