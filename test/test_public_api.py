@@ -1,5 +1,6 @@
 """What the packages export is complete, and what the manual says of the code is so."""
 
+import ast
 import importlib
 import inspect
 import pkgutil
@@ -54,6 +55,30 @@ def test_every_type_in_a_public_signature_is_exported():
     }
     assert PUBLIC["Forecast"] in used and PUBLIC["Knots"] in used
     assert {kind: user for kind, user in used.items() if kind not in PUBLIC.values()} == {}
+
+
+def unexplained(thing):
+    """Yield the arguments and fields that neither a docstring nor a field's comment explains."""
+    source = inspect.getsource(thing)
+    top, lines = ast.parse(source).body[0], source.splitlines()
+    for node in top.body if inspect.isclass(thing) else [top]:
+        text, names = ast.get_docstring(top) or "", []
+        if isinstance(node, ast.AnnAssign) and "  # " not in lines[node.end_lineno - 1]:
+            names = [node.target.id]
+        elif isinstance(node, ast.FunctionDef) and not re.match(r"_(?!_init__)", node.name):
+            own = ast.get_docstring(node) or ""
+            text = f"{text}\n{own}" if node.name == "__init__" else own
+            names = [x.arg for x in ast.walk(node.args) if isinstance(x, ast.arg)]
+        for name in names:
+            if name != "self" and name[0] != "_" and not re.search(rf"`{name}`|\n +{name}:", text):
+                yield f"{thing.__name__}: {name} in {getattr(node, 'name', 'its fields')}"
+
+
+def test_every_public_argument_and_field_is_explained():
+    things = [PUBLIC[name] for name in sorted(PUBLIC.keys() - OPAQUE)]
+    things = [x for x in things if inspect.isclass(x) or inspect.isfunction(x)]
+    assert [fault for thing in things for fault in unexplained(thing)] == []
+    assert len(list(unexplained(classes_in))) == 1  # it has an argument, and no docstring
 
 
 def test_each_equation_of_the_paper_is_cited_where_the_manual_says():

@@ -19,6 +19,12 @@ class JointConstraint:
     """A joint lies from `position - tolerance_below` to `position + tolerance_above`.
 
     A mimic joint constrains its leader. A joint off the chain must be in that range already.
+
+    Attributes:
+        joint: The joint's name.
+        position: The position wanted, in rad, or in metres for a prismatic joint.
+        tolerance_above: How far above `position` the joint may be, in the same unit.
+        tolerance_below: How far below it. Neither tolerance may be negative.
     """
 
     joint: str
@@ -37,7 +43,13 @@ class JointConstraint:
 
 @dataclass(frozen=True, eq=False)
 class PositionConstraint:
-    """The point `offset` of a link lies in one of `regions`, which are posed in the base."""
+    """A point on a link lies inside at least one of some regions.
+
+    Attributes:
+        link: The name of any link of the robot.
+        regions: One or more boxes, spheres or cylinders, posed in the base's frame.
+        offset: (3,) the point, in metres in the link's frame; by default the link's origin.
+    """
 
     link: str
     regions: Sequence[Box | Sphere | Cylinder]
@@ -88,7 +100,15 @@ class OrientationConstraint:
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Constraints that must all hold. What they do not name is free. It is false if empty."""
+    """Constraints that must all hold, at a goal or along a path.
+
+    Whatever they do not name is free. An instance without any constraint tests as false.
+
+    Attributes:
+        joints: Ranges for single joints.
+        positions: Regions for points on links.
+        orientations: Bounds on how links are turned.
+    """
 
     joints: Sequence[JointConstraint] = ()
     positions: Sequence[PositionConstraint] = ()
@@ -114,7 +134,16 @@ class Constraints:
         orientation_tolerance: float = 1e-3,
         link_from_tool: ArrayLike | None = None,
     ) -> "Constraints":
-        """Put a link, or a tool that it carries, at a (4, 4) pose. The defaults are MoveIt's."""
+        """Return constraints that put a link, or a tool that it carries, at a pose.
+
+        Args:
+            link: The link's name.
+            base_from_tool: (4, 4), the pose wanted for the tool, in the base's frame.
+            position_tolerance: How far the tool may be from that position, in metres.
+            orientation_tolerance: How far it may be turned about each axis, in rad. Both tolerances
+                default to MoveIt's.
+            link_from_tool: (4, 4), the tool's pose on the link; by default the link itself.
+        """
         pose = as_pose("base_from_tool", base_from_tool)
         tool = np.eye(4) if link_from_tool is None else as_pose("link_from_tool", link_from_tool)
         turns = np.full(3, as_number("orientation_tolerance", orientation_tolerance))

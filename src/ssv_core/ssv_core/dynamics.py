@@ -20,16 +20,23 @@ class Dynamics(NamedTuple):
     """
 
     masses: Array  # (bodies,) kg
-    centers: Array  # (bodies, 3) of mass
+    centers: Array  # (bodies, 3) m, the centres of mass
     inertias: Array  # (bodies, 3, 3) kg m^2 about those centres
-    armature: Array  # (joints,) the rotor's inertia, as the joint feels it
-    damping: Array  # (joints,) effort for each unit of velocity
-    friction: Array  # (joints,) effort, at any velocity
-    effort: Array  # (joints,) the limit; infinite if there is none
-    effort_rate: Array  # (joints,) the same for its change in a second
+    armature: Array  # (joints,) kg m^2, the rotor's inertia as the joint feels it
+    damping: Array  # (joints,) viscous friction: effort for each unit of velocity
+    friction: Array  # (joints,) dry friction: an effort that does not grow with velocity
+    effort: Array  # (joints,) the limit on each effort; infinite if there is none
+    effort_rate: Array  # (joints,) the limit on its change in a second, likewise
 
     def with_mass(self, body: int, mass: float, center: Array, inertia: Array) -> "Dynamics":
-        """Fix one more mass to a body. `inertia` is about `center`, along the body's axes."""
+        """Return a copy in which one body carries an extra mass.
+
+        Args:
+            body: The body's index, as in `Link.body`.
+            mass: In kg.
+            center: (3,) its centre of mass, in metres in the body's frame.
+            inertia: (3, 3) kg m^2 about `center`, along the body's axes.
+        """
         masses, centers, inertias = self.masses.copy(), self.centers.copy(), self.inertias.copy()
         masses[body] += mass
         if mass > 0:

@@ -4,7 +4,7 @@ from ssv_core.text import printable
 
 
 class SsvError(Exception):
-    """The base of every error; its message names the cause, in one short and printable line."""
+    """The base of every error that SSV raises. Its message names the cause in one short line."""
 
     def __str__(self) -> str:
         return printable(super().__str__())

@@ -15,18 +15,19 @@ DRIFT = 0.005  # m/s: nothing that a camera saw is known to stay for ever
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Gaussian predictions at `stamp + times`. They are linear between times.
+    """Where each tracked sphere is expected to be, as a Gaussian at each of `stamp + times`.
 
-    Beyond the last, a sphere goes on at its final velocity v, and its standard deviation s goes on
-    growing at its final rate r. It may also turn or stop, so after t seconds its covariance has
-    gained (2 s r t + (r^2 + (TURNING |v|)^2 + DRIFT^2) t^2) I.
+    Between two times, centres and covariances change linearly. Beyond the last, a sphere goes on at
+    its final velocity v, and its standard deviation s goes on growing at its final rate r. It may
+    also turn or stop, so after t seconds its covariance has gained (2 s r t + (r^2 + (TURNING
+    |v|)^2 + DRIFT^2) t^2) I.
     """
 
     stamp: float  # s, when the spheres were seen
-    times: Array  # (times,) rising from 0
-    centers: Array  # (times, spheres, 3)
-    covariances: Array  # (times, spheres, 3, 3)
-    velocities: Array  # (spheres, 3) at the stamp
+    times: Array  # (times,) s after the stamp, rising from 0
+    centers: Array  # (times, spheres, 3) m, in the base's frame
+    covariances: Array  # (times, spheres, 3, 3) m^2, of the centres
+    velocities: Array  # (spheres, 3) m/s at the stamp
     state_covariances: Array  # (spheres, 6, 6) of centre and velocity at the stamp
 
     def __post_init__(self) -> None:
@@ -47,7 +48,14 @@ class Forecast:
         freeze(self, "velocities", lambda x: as_array("The forecast's velocities", x, shape[1:]))
 
     def at(self, stamps: ArrayLike) -> tuple[Array, Array]:
-        """Return centres (..., spheres, 3) and covariances (..., spheres, 3, 3) at `stamps`."""
+        """Predict the spheres at one time or at several.
+
+        Args:
+            stamps: (...) seconds on the clock of `stamp`. Earlier ones give the first prediction.
+
+        Returns:
+            The centres, (..., spheres, 3) in metres, and their covariances, (..., spheres, 3, 3).
+        """
         ahead = np.asarray(stamps) - self.stamp
         position = np.interp(ahead, self.times, np.arange(len(self.times)))
         before = np.floor(position).astype(np.int64)

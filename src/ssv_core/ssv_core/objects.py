@@ -28,7 +28,12 @@ class _Shaped:
 
 @dataclass(frozen=True, eq=False)
 class SceneObject(_Shaped):
-    """A still object whose shapes, posed in the base's frame, are known exactly."""
+    """A known object: one that stands still and whose shape is exact, such as a table.
+
+    Attributes:
+        name: What messages and `AllowedCollisions` call it.
+        shapes: Its parts, posed in the base's frame.
+    """
 
     name: str
     shapes: Sequence[Shape]
@@ -40,9 +45,14 @@ class SceneObject(_Shaped):
 
 @dataclass(frozen=True, eq=False)
 class HeldObject(_Shaped):
-    """An object that `link` carries, posed in that link's frame. It may touch `touch_links`.
+    """An object that the arm carries. MoveIt calls it an attached collision object.
 
-    Its `weight`, in kg, adds to the arm's payload, as a point in the middle of its shapes.
+    Attributes:
+        name: What messages and `AllowedCollisions` call it.
+        link: The name of the link that carries it.
+        shapes: Its parts, posed in that link's frame. None may be a `Plane`.
+        touch_links: The names of further links that it may touch, such as the fingers.
+        weight: Its mass in kg, which adds to the payload as a point in the middle of its shapes.
     """
 
     name: str
@@ -65,7 +75,13 @@ class HeldObject(_Shaped):
 
 @dataclass(frozen=True, eq=False)
 class AllowedCollisions:
-    """Which links and objects may touch: a pair's own entry decides, then the two defaults."""
+    """Which links and objects may touch, like MoveIt's allowed collision matrix.
+
+    Attributes:
+        pairs: Whether the two names in each key may touch. Such an entry always decides.
+        defaults: Whether a name may touch anything with which it has no entry in `pairs`. If both
+            names have a default, both must allow it.
+    """
 
     pairs: Mapping[frozenset[str], bool] = field(default_factory=dict)
     defaults: Mapping[str, bool] = field(default_factory=dict)
@@ -75,7 +91,7 @@ class AllowedCollisions:
         object.__setattr__(self, "defaults", FrozenDict(self.defaults))
 
     def allows(self, first: str, second: str) -> bool:
-        """Tell whether the two may touch."""
+        """Tell whether the links or objects named `first` and `second` may touch."""
         entry = self.pairs.get(frozenset((first, second)))
         if entry is not None:
             return entry
@@ -85,13 +101,21 @@ class AllowedCollisions:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class KnownObjects:
-    """All of a `Scene` but its sensed spheres: what MoveIt's planning scene tells."""
+    """All of a `Scene` but its sensed spheres: what MoveIt's planning scene tells.
+
+    Attributes:
+        objects: The objects that stand still around the arm.
+        held: The objects that the arm carries.
+        allowed: Which links and objects may touch.
+        link_padding: Metres by which to grow some links, by their names.
+        joint_positions: Where joints off the arm's chain stand, such as fingers, in rad or metres
+            by their names. Those that are left out stand at `Robot.held_joints`.
+    """
 
     objects: tuple[SceneObject, ...] = ()
     held: tuple[HeldObject, ...] = ()
     allowed: AllowedCollisions = field(default_factory=AllowedCollisions)
     link_padding: Mapping[str, float] = field(default_factory=dict)
-    # Where joints off the arm's chain stand, such as fingers; by default at `robot.held_joints`.
     joint_positions: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

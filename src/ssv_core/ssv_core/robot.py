@@ -25,22 +25,27 @@ _IN_PLACE = 0.005  # rad or m by which a joint that cannot be followed may be of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robot:
-    """Get one from `Robot.load`. States are arrays in the order of `joint_names`."""
+    """An arm's joints, links, limits and collision geometry. Get one from `Robot.load`.
 
-    name: str
-    base_link: str
-    tip_link: str
-    joint_names: tuple[str, ...]
-    limits: JointLimits
-    chain: Chain
-    links: Mapping[str, Link]
-    spheres: ArmSpheres
+    The *chain* is the joints from the base to the tip, which plans move. A *state* is an array of
+    their positions, (joints,), in the order of `joint_names`: in rad, or in metres for a prismatic
+    joint. A robot never changes; the `with_` methods return a new one.
+    """
+
+    name: str  # what messages call it
+    base_link: str  # the link that stands still; poses and scenes are in its frame
+    tip_link: str  # the tool's link, which a pose goal places
+    joint_names: tuple[str, ...]  # the joints that plans move, from base to tip
+    limits: JointLimits  # of position, velocity, acceleration and jerk
+    chain: Chain  # the kinematics, as arrays
+    links: Mapping[str, Link]  # where each link sits, by its name
+    spheres: ArmSpheres  # they contain the links, and decide collisions at a distance
     checked_pairs: tuple[tuple[str, str], ...]  # links that must not touch each other
-    held_joints: Mapping[str, float] = field(default_factory=dict)  # fingers and the like
-    named_states: Mapping[str, Array] = field(default_factory=dict)
-    folder: Path | None = None
+    held_joints: Mapping[str, float] = field(default_factory=dict)  # positions off the chain
+    named_states: Mapping[str, Array] = field(default_factory=dict)  # such as the SRDF's "ready"
+    folder: Path | None = None  # where it was loaded from, and where its field's weights are
     dynamics: Dynamics | None = None  # None: its description gave no masses
-    mimic_joints: Mapping[str, Mimic] = field(default_factory=dict)  # those that move
+    mimic_joints: Mapping[str, Mimic] = field(default_factory=dict)  # those that copy the chain
     root_link: str = ""  # the URDF's, unless that is the base; in `links` if fixed to the base
     hard_range: Array | None = None  # (2, joints), if soft limits make `limits` narrower
     continuous_joints: tuple[str, ...] = ()  # those that turn without end
@@ -51,7 +56,15 @@ class Robot:
 
     @staticmethod
     def load(name_or_folder: str | os.PathLike[str]) -> "Robot":
-        """Load a built-in robot, or a folder that `ssv robot import` wrote."""
+        """Load a built-in robot, or one that was imported.
+
+        Args:
+            name_or_folder: "fr3", "panda", "ur5" or "fetch", or a folder that `ssv robot import`
+                wrote.
+
+        Raises:
+            RobotError: There is no such robot, or its folder cannot be used.
+        """
         return Robot(**read_robot(find_folder(name_or_folder)))
 
     def __repr__(self) -> str:
@@ -60,7 +73,7 @@ class Robot:
 
     @property
     def link_names(self) -> tuple[str, ...]:
-        """Every link, with or without spheres."""
+        """The names of all links, also of those without collision geometry."""
         return tuple(self.links)
 
     @property
@@ -72,14 +85,28 @@ class Robot:
         return digest.hexdigest()
 
     def link_pose(self, q: ArrayLike, link: str | None = None) -> Array:
-        """Return `base_from_link`, (4, 4), by default for the tip."""
+        """Return a link's pose in the base's frame, `base_from_link`, as (4, 4).
+
+        Args:
+            q: (joints,) the arm's state.
+            link: The link's name; by default the tip link.
+        """
         body, body_from_link = self.link(link or self.tip_link)
         return np.asarray(
             body_poses(self.chain, self.state("q", q)[None])[0, body] @ body_from_link
         )
 
     def jacobian(self, q: ArrayLike, link: str | None = None) -> Array:
-        """Return (6, joints): a link's linear, then angular velocity along the base's axes."""
+        """Return the matrix that turns joint velocities into a link's velocity.
+
+        Args:
+            q: (joints,) the arm's state.
+            link: The link's name; by default the tip link.
+
+        Returns:
+            A (6, joints) array. Its first three rows give the linear velocity of the link's origin,
+            and the last three the angular velocity, both along the base's axes.
+        """
         body, body_from_link = self.link(link or self.tip_link)
         poses = body_poses(self.chain, self.state("q", q)[None])[0]
         jacobian = np.empty((6, len(self.joint_names)))
@@ -89,7 +116,14 @@ class Robot:
         return jacobian
 
     def sphere_centers(self, states: ArrayLike) -> Array:
-        """Return (..., spheres, 3) in the base's frame, for `states`: (..., joints)."""
+        """Return where the arm's collision spheres are. Their radii are `spheres.radii`.
+
+        Args:
+            states: (..., joints), one state or many.
+
+        Returns:
+            The centres, (..., spheres, 3), in metres in the base's frame.
+        """
         batch = as_array("states", states, (*np.shape(states)[:-1], len(self.joint_names)))
         poses = body_poses(self.chain, batch.reshape(-1, batch.shape[-1]))
         axes = poses[:, :, :3].swapaxes(2, 3).reshape(len(poses), self._sphere_weights.shape[1], 3)
@@ -104,7 +138,7 @@ class Robot:
         return weights.reshape(len(bodies), 4 * weights.shape[1])
 
     def link(self, name: str) -> Link:
-        """Look a link up by name."""
+        """Return the link called `name`, or raise `InvalidArgumentError` if there is none."""
         if name not in self.links:
             raise InvalidArgumentError(
                 f"Unknown link '{name}'; {self.name} has {', '.join(self.links)}"
@@ -112,11 +146,29 @@ class Robot:
         return self.links[name]
 
     def state(self, name: str, values: ArrayLike) -> Array:
-        """Copy one finite number for each joint. `name` is what an error calls them."""
+        """Check a state or its velocities, and return a copy as a (joints,) array of floats.
+
+        Args:
+            name: What an error's message calls the values, such as "start".
+            values: One number for each of `joint_names`. The limits are not checked.
+
+        Raises:
+            InvalidArgumentError: The shape is wrong, or a value is not finite.
+        """
         return as_array(name, values, (len(self.joint_names),))
 
     def columns(self, names: Sequence[str]) -> list[int]:
-        """Return where each of `joint_names` stands in `names`, which may add other joints."""
+        """Return the indices that put a message's joints into the order of `joint_names`.
+
+        Args:
+            names: The message's joint names. They may include held and mimic joints.
+
+        Returns:
+            For each of `joint_names`, its index in `names`.
+
+        Raises:
+            InvalidArgumentError: A joint is unknown, is named twice, or is missing.
+        """
         names, known = list(names), ", ".join(self.joint_names)
         for name in names:
             if name not in (*self.joint_names, *self.held_joints, *self.mimic_joints):
@@ -130,7 +182,11 @@ class Robot:
         return [names.index(name) for name in self.joint_names]
 
     def with_payload(self, mass: float) -> "Robot":
-        """Return the same arm with `mass` kg more at the origin of its tip link."""
+        """Return the same arm with `mass` kg more at the origin of its tip link.
+
+        Raises:
+            InvalidArgumentError: The mass is negative, or the robot has no inertias to add it to.
+        """
         if as_number("payload", mass) < 0:
             raise InvalidArgumentError(f"payload must not be negative, but is {mass}")
         if self.dynamics is None:
@@ -144,7 +200,15 @@ class Robot:
         return replace(self, dynamics=loaded)
 
     def with_joint_positions(self, positions: Mapping[str, float]) -> "Robot":
-        """Return the same arm with some of its `held_joints` elsewhere, such as closed fingers."""
+        """Return the same arm with some joints off its chain elsewhere, such as closed fingers.
+
+        Args:
+            positions: In rad or metres, by the names in `held_joints`.
+
+        Raises:
+            InvalidArgumentError: A name is not in `held_joints`, or the model cannot move that
+                joint, since it is not in `side_joints`.
+        """
         if unknown := [name for name in positions if name not in self.held_joints]:
             raise InvalidArgumentError(
                 f"'{unknown[0]}' is not one of the joints off the chain of {self.name}: "

@@ -8,26 +8,26 @@ from ssv_core.arrays import Array
 
 
 class Link(NamedTuple):
-    """Where a link sits on the body that carries it."""
+    """Where a link sits on its *body*, the group of links that fixed joints hold together."""
 
-    body: int
-    body_from_link: Array  # (4, 4)
+    body: int  # that body's index; 0 is the base
+    body_from_link: Array  # (4, 4) the link's pose in the body's frame
 
 
 class Mimic(NamedTuple):
-    """A joint that stands at `scale * q[leader] + offset`."""
+    """A joint that copies another: it stands at `scale * q[leader] + offset`."""
 
-    leader: int
-    scale: float
-    offset: float
+    leader: int  # the index of the other joint in `Robot.joint_names`
+    scale: float  # the URDF's multiplier
+    offset: float  # rad, or m for a prismatic joint
 
 
 class ArmSpheres(NamedTuple):
     """Spheres that contain the links, sorted by body."""
 
-    centers: Array  # (spheres, 3) in the body's frame
-    radii: Array  # (spheres,)
-    bodies: Array  # (spheres,) int64
+    centers: Array  # (spheres, 3) m, in the body's frame
+    radii: Array  # (spheres,) m
+    bodies: Array  # (spheres,) int64, the body that carries each, as in `Link.body`
     links: Array  # (spheres,) int64, indices into `Robot.link_names`
 
 
@@ -37,22 +37,22 @@ class Hulls(NamedTuple):
     A piece is all that lies within its radius of the convex hull of its vertices.
     """
 
-    vertices: Array  # (vertices, 3), piece after piece
-    counts: Array  # (pieces,) int64, of the vertices
-    radii: Array  # (pieces,)
+    vertices: Array  # (vertices, 3) m, piece after piece
+    counts: Array  # (pieces,) int64, how many vertices each piece has
+    radii: Array  # (pieces,) m
 
     @staticmethod
     def of_spheres(spheres: Array) -> "Hulls":
-        """Make a piece of each row of (x, y, z, radius)."""
+        """Make one piece of each row of `spheres`: (n, 4) of x, y, z and radius in metres."""
         return Hulls(spheres[:, :3], np.ones(len(spheres), np.int64), spheres[:, 3])
 
     @staticmethod
     def joined(several: "list[Hulls]") -> "Hulls":
-        """Return all their pieces."""
+        """Return all the pieces of `several`, which must share a frame, as one `Hulls`."""
         return Hulls(*(np.concatenate(column) for column in zip(*several, strict=True)))
 
     def moved(self, pose: Array) -> "Hulls":
-        """Return the pieces in the frame in which theirs has `pose`."""
+        """Return the pieces in another frame. `pose` is (4, 4), `other_from_current`."""
         return self._replace(vertices=self.vertices @ pose[:3, :3].T + pose[:3, 3])
 
 
@@ -64,13 +64,13 @@ class SideJoint(NamedTuple):
 
     leader: str  # itself, or the joint that it mimics
     scale: float  # its motion for a unit of the leader's
-    prismatic: bool
-    origin: Array  # (3,) a point on its axis
-    axis: Array  # (3,)
-    links: tuple[str, ...]  # all that it carries
+    prismatic: bool  # whether it slides; otherwise it turns
+    origin: Array  # (3,) m, a point on its axis
+    axis: Array  # (3,) a unit vector
+    links: tuple[str, ...]  # the names of all links that it carries
 
     def displacement(self, change: float) -> Array:
-        """Return what moving it by so much does to its links, 4 x 4."""
+        """Return the (4, 4) transform of its links when the joint moves by `change` rad or m."""
         pose = np.eye(4)
         if self.prismatic:
             pose[:3, 3] = change * self.axis

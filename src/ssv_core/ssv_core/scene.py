@@ -19,18 +19,20 @@ from ssv_core.sensed import SphereKind, UnseenSpace, as_kinds
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scene(KnownObjects):
-    """Sensed spheres with Gaussian centres, and known objects. `Scene()` is empty.
+    """What is around the arm: spheres that a camera sensed, and objects that are known.
 
-    Build one with `from_spheres` or `from_moveit_yaml`, and add to it with `with_objects`.
-    However it is built, it is checked and copied, and its arrays are read-only.
+    Each sphere's centre is uncertain, as a Gaussian. All is in metres, in the base's frame.
+    `Scene()` is empty. Build one with `from_spheres` or `from_moveit_yaml`, or get one from a
+    `Tracker`, and add to it with `with_objects`. It also has the fields of `KnownObjects`. However
+    it is built, it is checked and copied, and its arrays are read-only.
     """
 
-    centers: Array = field(default_factory=lambda: np.zeros((0, 3)))
-    radii: Array = field(default_factory=lambda: np.zeros(0))
-    covariances: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))
-    ids: Array | None = None  # (spheres,) what each sphere's track is called
+    centers: Array = field(default_factory=lambda: np.zeros((0, 3)))  # (spheres, 3)
+    radii: Array = field(default_factory=lambda: np.zeros(0))  # (spheres,)
+    covariances: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))  # (spheres, 3, 3) m^2
+    ids: Array | None = None  # (spheres,) the number of each sphere's track
     groups: Array | None = None  # (spheres,) equal for the spheres that cover one thing
-    forecast: Forecast | None = None  # None: the spheres stand still
+    forecast: Forecast | None = None  # where the spheres will be; None: they stand still
     kinds: Array | None = None  # (spheres,) the `SphereKind` of each
     unseen: UnseenSpace | None = None  # where the MPC is slow; None: nowhere
 
@@ -74,13 +76,31 @@ class Scene(KnownObjects):
     def from_spheres(
         centers: ArrayLike, radii: ArrayLike, covariances: ArrayLike | None = None
     ) -> "Scene":
-        """Make a still scene of (spheres, 3), (spheres,) and (spheres, 3, 3) or None."""
+        """Make a scene of sensed spheres that stand still.
+
+        Args:
+            centers: (spheres, 3) in metres, in the base's frame.
+            radii: (spheres,) in metres.
+            covariances: (spheres, 3, 3) of the centres, in m^2. None makes the centres exact.
+
+        Raises:
+            InvalidArgumentError: A shape is wrong, a number is not finite, a radius is negative, or
+                a covariance is not symmetric and positive semi-definite.
+        """
         given: dict[str, Any] = {"centers": centers, "radii": radii, "covariances": covariances}
         return Scene(**given)
 
     @staticmethod
     def from_moveit_yaml(path: str | os.PathLike[str], *, robot: Robot | None = None) -> "Scene":
-        """Read a `moveit_msgs/PlanningScene` saved as YAML. Poses in links need the `robot`."""
+        """Read a scene of known objects from a file of MoveIt's.
+
+        Args:
+            path: A `moveit_msgs/PlanningScene` saved as YAML, or a `.scene` file from RViz.
+            robot: The arm. It is needed if the file gives poses in the frames of links.
+
+        Raises:
+            SceneError: The file cannot be read, or holds something that SSV cannot represent.
+        """
         return Scene().with_known(read_objects(path, robot))
 
     def __repr__(self) -> str:
@@ -88,14 +108,19 @@ class Scene(KnownObjects):
         return f"<Scene: {spheres}, {len(self.objects)} objects, {len(self.held)} held>"
 
     def predict(self, stamp: float) -> "Scene":
-        """Return the still scene expected at `stamp`, on the clock that the tracker was given."""
+        """Return the scene that is expected at a time, as one that stands still.
+
+        Args:
+            stamp: Seconds on the clock that the tracker was given. A scene without a forecast is
+                the same at any time.
+        """
         if self.forecast is None:
             return self
         centers, covariances = self.forecast.at(as_number("stamp", stamp))
         return replace(self, centers=centers, covariances=covariances, forecast=None)
 
     def with_objects(self, *objects: SceneObject | HeldObject) -> "Scene":
-        """Return this scene with more objects in it, or in the arm's grip."""
+        """Return this scene with more `objects`, which stand in it or are held by the arm."""
         for thing in objects:
             if not isinstance(thing, SceneObject | HeldObject):
                 raise InvalidArgumentError(f"Expected a SceneObject or a HeldObject, not {thing!r}")
@@ -106,15 +131,15 @@ class Scene(KnownObjects):
         )
 
     def with_spheres_of(self, sensed: "Scene") -> "Scene":
-        """Return this scene's objects together with another's spheres and forecast."""
+        """Return this scene's known objects, with the spheres and the forecast of `sensed`."""
         return sensed.with_known(self)
 
     def with_known(self, known: KnownObjects) -> "Scene":
-        """Return this scene's spheres and forecast among other objects."""
+        """Return this scene's spheres and forecast, with `known` in place of its own objects."""
         return replace(self, **{x.name: getattr(known, x.name) for x in fields(KnownObjects)})
 
     def sphere_name(self, index: int) -> str:
-        """Return what messages call a sensed sphere."""
+        """Return what messages call the sphere in row `index`, such as "obstacle 12"."""
         if self.kinds is not None and self.kinds[index] == SphereKind.UNSEEN:
             return "space that no camera sees"
         return f"obstacle {index if self.ids is None else self.ids[index]}"

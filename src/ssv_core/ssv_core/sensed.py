@@ -51,7 +51,7 @@ class UnseenSpace:
         object.__setattr__(self, "cell_size", as_positive("cell_size", self.cell_size))
 
     def contains(self, points: ArrayLike) -> Array:
-        """Tell for points, (..., 3) in the base's frame, whether each is unseen: (...,) bool."""
+        """Tell which `points`, (..., 3) in metres in the base's frame, are unseen: (...) bool."""
         indices = np.floor((np.asarray(points) - self.origin) / self.cell_size)
         inside = np.clip(indices, 0, np.subtract(self.cells.shape, 1))
         x, y, z = np.moveaxis(inside.astype(np.int64), -1, 0)

@@ -46,10 +46,10 @@ class _Posed:
 
 @dataclass(frozen=True, eq=False)
 class Sphere(_Posed):
-    """A ball about its origin."""
+    """A ball, centred on the origin of its frame."""
 
-    radius: float
-    pose: Array = field(default_factory=_identity)
+    radius: float  # m
+    pose: Array = field(default_factory=_identity)  # (4, 4) parent_from_shape
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -58,10 +58,10 @@ class Sphere(_Posed):
 
 @dataclass(frozen=True, eq=False)
 class Box(_Posed):
-    """A box about its origin; `size` holds its full lengths along x, y and z."""
+    """A box, centred on the origin of its frame."""
 
-    size: Array
-    pose: Array = field(default_factory=_identity)
+    size: Array  # (3,) m, its full lengths along x, y and z
+    pose: Array = field(default_factory=_identity)  # (4, 4) parent_from_shape
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -70,11 +70,11 @@ class Box(_Posed):
 
 @dataclass(frozen=True, eq=False)
 class Cylinder(_Posed):
-    """A cylinder about its origin, along z."""
+    """A cylinder along the z axis of its frame, centred on the origin."""
 
-    radius: float
-    height: float
-    pose: Array = field(default_factory=_identity)
+    radius: float  # m
+    height: float  # m, its full length
+    pose: Array = field(default_factory=_identity)  # (4, 4) parent_from_shape
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,16 +85,16 @@ class Cylinder(_Posed):
 class Plane(_Posed):
     """The plane z = 0 of its frame. As in MoveIt it is a thin wall: either side is free."""
 
-    pose: Array = field(default_factory=_identity)
+    pose: Array = field(default_factory=_identity)  # (4, 4) parent_from_shape
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh(_Posed):
-    """A surface of `triangles`: (triangles, 3), which index `vertices`: (vertices, 3)."""
+    """A surface of triangles. It is not filled: what lies wholly inside does not touch it."""
 
-    vertices: Array
-    triangles: Array
-    pose: Array = field(default_factory=_identity)
+    vertices: Array  # (vertices, 3) m, in the shape's frame
+    triangles: Array  # (triangles, 3) indices into `vertices`
+    pose: Array = field(default_factory=_identity)  # (4, 4) parent_from_shape
 
     def __post_init__(self) -> None:
         super().__post_init__()

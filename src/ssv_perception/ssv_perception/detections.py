@@ -17,35 +17,51 @@ def _no_images() -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class View:
-    """How spheres were seen. With it the tracker tells motion from refitting and from shadows.
+    """How the cameras saw some spheres. Pass it from `Detections.view` to `Tracker.update`.
 
-    `orientations` and `ranges` tell it which space is empty. They may be left out together.
-    Without `cameras`, the first camera saw every sphere.
+    With it the tracker tells real motion from spheres that were fitted anew, and from shadows.
+    Lengths are in metres, in the frame of the spheres, except in the range images.
+
+    Attributes:
+        groups: (spheres,) equal for the spheres that cover one cluster.
+        centroids: (spheres, 3) the mean of the points in each sphere.
+        areas: (spheres,) the surface seen in each, in any one unit; 0 where a sphere only fills the
+            unseen side of a thing.
+        viewpoints: (cameras, 3) where the cameras are.
+        occluders: (m, 4) centres and radii of what was filtered out: the arm and its load.
+        cameras: (spheres,) the row of `viewpoints` from which each sphere was seen. If it is left
+            out, the first camera saw them all.
+        orientations: (cameras, 3, 3) the rotations of `base_from_camera`.
+        ranges: (cameras, 160, 160) uint16 range images: the nearest return in each direction, in
+            mm, or 0 where none came. They show which space is empty, and may be left out together
+            with `orientations`.
+        expected: The same images of the arm, the known objects and the room, as each camera should
+            see them.
+        faults: For each camera, how it contradicts what is expected, or "".
+        kinds: (spheres,) the `SphereKind` of each. The tracker passes the room and unseen space on
+            without filtering them.
+        unseen: The space that no camera has ever seen, if the arm is to be slow there.
+        added_boxes: (m, 15) boxes around objects that have just been made known, each as the first
+            three rows of `base_from_box` and then half its three lengths.
     """
 
-    groups: Array  # (spheres,) equal for the spheres that cover one cluster
-    centroids: Array  # (spheres, 3) of the points in each sphere
-    areas: Array  # (spheres,) seen surface, in any one unit; 0 where a sphere fills an unseen side
-    viewpoints: Array  # (cameras, 3)
-    occluders: Array  # (m, 4) centre and radius of what was filtered out: the arm and its load
-    # (spheres,) the row of `viewpoints` from which each was seen
+    groups: Array
+    centroids: Array
+    areas: Array
+    viewpoints: Array
+    occluders: Array
     cameras: Array = field(default_factory=lambda: np.zeros(0, np.int64))
-    # (cameras, 3, 3) rotations of base_from_camera
     orientations: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))
-    # (cameras, 160, 160) uint16: the nearest return in each direction, in mm; 0 where none came
     ranges: Array = field(default_factory=_no_images)
-    # The same for the arm, the known objects and the room, as each camera should see them
     expected: Array = field(default_factory=_no_images)
-    faults: tuple[str, ...] = ()  # for each camera, how it contradicts those, or ""
-    # (spheres,) the `SphereKind` of each. The room and unseen space are passed on without a filter.
+    faults: tuple[str, ...] = ()
     kinds: Array = field(default_factory=lambda: np.zeros(0, np.uint8))
     unseen: UnseenSpace | None = None
-    # (m, 15) three rows of base_from_box and half its lengths, around objects just made known
     added_boxes: Array = field(default_factory=lambda: np.zeros((0, 15)))
 
     @staticmethod
     def empty() -> "View":
-        """Return the view of no camera."""
+        """Return a view without cameras and without spheres."""
         return View(
             groups=np.zeros(0, np.int64),
             centroids=np.zeros((0, 3)),
@@ -55,7 +71,11 @@ class View:
         )
 
     def checked(self, count: int) -> "View":
-        """Return a copy that is valid for `count` spheres, with groups numbered from 0."""
+        """Return a copy that is valid for `count` spheres, with its groups numbered from 0.
+
+        Raises:
+            InvalidArgumentError: A field has the wrong shape, or a value that makes no sense.
+        """
         groups = np.unique(as_array("view.groups", self.groups, (count,)), return_inverse=True)[1]
         areas = as_radii("view.areas", self.areas, count)
         if not np.bincount(groups, areas).all():
@@ -100,16 +120,22 @@ class View:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Detections:
-    """Spheres that cover what cameras saw at one instant."""
+    """Spheres that cover what cameras saw at one instant: the input of `Tracker.update`."""
 
-    centers: Array  # (spheres, 3)
-    radii: Array  # (spheres,)
-    covariances: Array  # (spheres, 3, 3) of the centres
-    view: View
+    centers: Array  # (spheres, 3) m, in the base's frame if the camera's pose was given
+    radii: Array  # (spheres,) m
+    covariances: Array  # (spheres, 3, 3) m^2, of the centres
+    view: View  # how the cameras saw them
 
     @staticmethod
     def join(parts: Sequence["Detections"]) -> "Detections":
-        """Put the detections of several cameras together. They must share a frame."""
+        """Put the detections in `parts`, which must share a frame, together.
+
+        A surface that two cameras saw is then covered twice. `Clusterer.fuse` avoids that.
+
+        Raises:
+            InvalidArgumentError: The list is empty.
+        """
         if not parts:
             raise InvalidArgumentError("There are no detections to join")
         views = [part.view for part in parts]

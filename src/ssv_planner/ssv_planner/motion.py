@@ -10,10 +10,13 @@ from ssv_core.arrays import Array
 
 
 class Motion(NamedTuple):
-    """Piece `k` is the Bezier curve of `controls[k]`, from `times[k]` to `times[k + 1]`."""
+    """A joint motion as polynomial pieces, just as a trajectory controller interpolates it.
 
-    times: Array  # (pieces + 1,) rising, on the scene's clock
-    controls: Array  # (pieces, degree + 1, joints)
+    Piece `k` is the Bezier curve of `controls[k]`, from `times[k]` to `times[k + 1]`.
+    """
+
+    times: Array  # (pieces + 1,) s, rising, on the scene's clock
+    controls: Array  # (pieces, degree + 1, joints) the control points, in rad
 
     @staticmethod
     def through(
@@ -22,7 +25,14 @@ class Motion(NamedTuple):
         velocities: Array | None = None,
         accelerations: Array | None = None,
     ) -> "Motion":
-        """Join (knots, joints) by lines, by cubics given velocities, by quintics given both."""
+        """Return the motion through some states. The arguments are not checked.
+
+        Args:
+            positions: (knots, joints) in rad. Alone, they are joined by straight lines.
+            times: (knots,) rising seconds; by default 0, 1, 2 and so on.
+            velocities: (knots, joints) in rad/s. With them, the pieces are cubics.
+            accelerations: (knots, joints) in rad/s^2. With velocities too, the pieces are quintics.
+        """
         times = np.array(np.arange(len(positions)) if times is None else times, np.float64)
         start, end, span = positions[:-1], positions[1:], (times[1:] - times[:-1])[:, None]
         if velocities is None:
@@ -46,7 +56,7 @@ class Motion(NamedTuple):
         return Motion(self.times, rates)
 
     def at(self, times: ArrayLike) -> Array:
-        """Return (..., joints) at `times`: (...). The ends hold before and after."""
+        """Return the states, (..., joints), at `times`: (...) s. The ends hold before and after."""
         clipped = np.clip(times, self.times[0], self.times[-1])
         piece = np.searchsorted(self.times[1:-1], clipped, side="right")
         share = np.asarray((clipped - self.times[piece]) / np.diff(self.times)[piece])[..., None]

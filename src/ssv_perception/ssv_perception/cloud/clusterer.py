@@ -113,12 +113,24 @@ class Clusterer:
         q: ArrayLike | None = None,
         scene: Scene | None = None,
     ) -> Detections:
-        """Cover `points`: (n, 3) or (rows, columns, 3), in the camera's frame.
+        """Cover one camera's cloud with spheres, leaving out the arm and the known objects.
 
-        NaN, infinite and all-zero points are skipped. The result is in the base's frame, or
-        without `base_from_camera` in the camera's. `q` is the arm's state at the cloud's
-        stamp; if the cloud shows the arm as it was in one of the last five frames, that is removed
-        instead. `scene` holds known objects, and held ones, to remove.
+        Args:
+            points: (n, 3) or (rows, columns, 3), in metres in the camera's frame. Points that are
+                NaN, infinite or all zero are skipped.
+            base_from_camera: (4, 4), the camera's pose. Without it the result stays in the camera's
+                frame, and the room is not mapped.
+            q: (joints,) the arm's state at the cloud's stamp. Give it if, and only if, the
+                clusterer has a `robot`. If the cloud shows the arm as it was in one of the last
+                five frames, that is removed instead.
+            scene: The known and held objects to remove.
+
+        Returns:
+            The spheres, in the base's frame, with the `view` that `Tracker.update` needs.
+
+        Raises:
+            CloudError: `points` has the wrong shape or type, or is too large.
+            InvalidArgumentError: Another argument is wrong, or `q` is missing.
         """
         return self.fuse([self.scan(points, base_from_camera=base_from_camera, q=q, scene=scene)])
 
@@ -131,10 +143,21 @@ class Clusterer:
         scene: Scene | None = None,
         history: Sequence[tuple[ArrayLike, ArrayLike]] | None = None,
     ) -> Scan:
-        """Do the first half of `fit` for one of several cameras. `fuse` does the second.
+        """Remove the arm and the known objects from the cloud of one of several cameras.
 
-        `history` holds pairs of `q` and `base_from_camera` for times before the stamp, which a
-        cloud that was stamped late may show. By default they are the states of the last frames.
+        This is the first half of `fit`. Give every camera's result to `fuse` for the second.
+
+        Args:
+            points: (n, 3) or (rows, columns, 3), in metres in the camera's frame.
+            base_from_camera: (4, 4), the camera's pose.
+            q: (joints,) the arm's state at the cloud's stamp, if the clusterer has a `robot`.
+            scene: The known and held objects to remove.
+            history: Pairs of `q` and `base_from_camera` for times before the stamp, which a cloud
+                that was stamped late may show. By default they are the states of the last frames.
+
+        Raises:
+            CloudError: `points` has the wrong shape or type, or is too large.
+            InvalidArgumentError: Another argument is wrong, or `q` is missing.
         """
         is_placed = base_from_camera is not None
         pose = (
@@ -149,7 +172,14 @@ class Clusterer:
         return self._room.drawn_into(scan) if is_placed and not scan.darkness else scan
 
     def fuse(self, scans: Sequence[Scan]) -> Detections:
-        """Cover what several cameras saw, with one set of spheres and within one budget."""
+        """Cover what several cameras saw with one set of spheres, within one `max_spheres`.
+
+        Args:
+            scans: A result of `scan` for each camera, in the same order in every frame.
+
+        Returns:
+            The spheres, in the base's frame. A surface that several cameras saw counts once.
+        """
         if not (isinstance(scans, list | tuple) and scans and all(type(x) is Scan for x in scans)):
             raise InvalidArgumentError("scans must be a list of one or more results of scan()")
         if scans[0].q is not None:

@@ -12,7 +12,7 @@ _FLOATS = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
 
 
 class CloudError(SsvError, ValueError):
-    """A point cloud cannot be read, or is too large."""
+    """A point cloud or a depth image cannot be read, is too large, or shows nothing usable."""
 
 
 def check_size(count: int) -> None:
@@ -22,7 +22,16 @@ def check_size(count: int) -> None:
 
 
 def decode_cloud(message: Any) -> Array:
-    """Return (points, 3) float32 in the message's frame, invalid points included."""
+    """Return the points of a cloud as (points, 3) float32, in metres in the cloud's frame.
+
+    Args:
+        message: A `sensor_msgs/PointCloud2`, or any object with its fields. Its x, y and z must be
+            FLOAT32 or FLOAT64. Invalid points are kept.
+
+    Raises:
+        CloudError: A coordinate is missing or no float, the buffer does not fit the stated layout,
+            or there are over 5 million points.
+    """
     height, width, step = message.height, message.width, message.point_step
     check_size(height * width)
     if height * width == 0:

@@ -27,7 +27,10 @@ _REMEMBERED = 32  # poses, among which one that repeats is a fixed camera's
 
 
 class Scan(NamedTuple):
-    """What is left of one camera's points without the arm, known objects and flying pixels."""
+    """One camera's points, without the arm, the known objects and flying pixels.
+
+    `Clusterer.scan` makes it for `Clusterer.fuse`. Its fields are internal.
+    """
 
     voxels: Voxels
     voxel_size: float

@@ -66,12 +66,24 @@ class Tracker:
         *,
         view: View | None = None,
     ) -> Scene:
-        """Take the spheres seen at `stamp`, and return all that are tracked, with a forecast.
+        """Take the spheres of one frame, and return all tracked spheres with a forecast.
 
-        Without `view` each sphere is one object; pass it for spheres from a `Clusterer`.
-        A stamp that repeats or comes late is no data, and returns the last scene itself, which so
-        grows stale. The same goes for a camera that is blind or wrong; with no scene to return,
-        that raises `CloudError`. A stamp that jumps back by more than 0.1 s starts afresh.
+        Args:
+            stamp: When they were seen, in seconds. If it jumps back by more than 0.1 s, tracking
+                starts afresh.
+            centers: (spheres, 3) in metres, in the base's frame.
+            radii: (spheres,) in metres.
+            covariances: (spheres, 3, 3) of the centres, in m^2. None is taken as 2 mm of noise.
+            view: The `view` of a `Clusterer`'s detections. Without it, each sphere is one object.
+
+        Returns:
+            A scene with `ids` and a `forecast`, which also holds what is hidden for now. If the
+            stamp repeats or comes late, or a camera is blind or wrong, it is the last scene itself,
+            which so grows stale. `blindness` then gives a camera's fault.
+
+        Raises:
+            CloudError: A camera is blind or wrong, and there is no earlier scene to return.
+            InvalidArgumentError: An argument is malformed, or there are over 4000 spheres to track.
         """
         stamp, seen = as_number("stamp", stamp), Scene.from_spheres(centers, radii, covariances)
         view = self._checked(seen, view)

@@ -13,9 +13,16 @@ FIELDS = ("exact", *TRAINED_FIELDS)
 def load_field(robot: Robot, field: str = "neural", *, device: str = "cpu") -> Field:
     """Return a robot's swept-volume field, compiled and ready.
 
-    `neural` is a small network for each body, `exact` is the closed form and needs no training,
-    and `paper` is one deep network in torch, the only one that can run on another `device`.
-    `neural-mse` and `paper-mse` are the baselines with one constant std.
+    Args:
+        robot: The arm. Trained weights are read from its folder.
+        field: "neural" is a small network for each body, "exact" is the closed form and needs no
+            training, and "paper" is one deep network in torch. "neural-mse" and "paper-mse" are the
+            baselines with one constant standard deviation.
+        device: A torch device, such as "cuda". Only the "paper" fields can leave the CPU.
+
+    Raises:
+        InvalidArgumentError: The field is unknown, or cannot run on that device.
+        RobotError: The weights are missing, damaged or for other geometry, or torch is missing.
     """
     if not isinstance(robot, Robot):
         raise InvalidArgumentError(f"robot must be a Robot from Robot.load, not {robot!r}")

@@ -111,7 +111,14 @@ class Mpc:
     def retune(
         self, *, delta: float, separation: float, human_speed: float, unseen_speed: float
     ) -> None:
-        """Change these arguments of the constructor, from the next step on."""
+        """Change these arguments of the constructor, from the next step on.
+
+        Args:
+            delta: The chance that sets the margin from sensed spheres, in (0, 0.5].
+            separation: Metres from a movable thing within which a link only creeps towards it.
+            human_speed: By how many m/s a movable thing may come faster than it was measured to.
+            unseen_speed: How fast any link may enter `scene.unseen`, in m/s.
+        """
         self._rules = Rules(delta, separation, human_speed, unseen_speed, self._rules.max_deviation)
         self._detours.delta = delta
 
@@ -140,17 +147,24 @@ class Mpc:
         Args:
             now: Seconds on the scene's clock. To allow for delay, give the time at which the
                 command will take effect, and the state that is expected then.
-            q: The joints' positions, (joints,).
-            dq: Their velocities.
-            goal: A state, (waypoints, joints) to follow, or None to come to rest.
+            q: The joints' positions, (joints,) in rad.
+            dq: Their velocities, (joints,) in rad/s.
+            goal: A state, (joints,); a path to follow, (waypoints, joints); or None to stop.
             scene: The known objects and the tracked spheres.
-            ddq: The joints' accelerations; by default those of the last command.
+            ddq: The joints' accelerations in rad/s^2; by default those of the last command.
             velocity_scaling: The share of `max_velocity` that may be used, in (0, 1].
             path_constraints: What must hold on the way. The arm then keeps to a path, and may
                 take a detour that keeps them.
             keep_to_path: Stay on the path, and wait for whatever is in the way. Stops keep to it
                 as well, also after the goal has become None.
             max_link_speeds: The most m/s of the origins of some links, such as `robot.tip_link`.
+
+        Returns:
+            A command whose `trajectory` starts at `now` and ends at rest. If the arm is slow,
+            evades or brakes, its `message` says why.
+
+        Raises:
+            InvalidArgumentError: An argument is malformed, or the goal is beyond the joint limits.
         """
         deadline, robot = time.perf_counter() + self._deadline, self.robot
         now, given, dq = as_number("now", now), robot.state("q", q), robot.state("dq", dq)
@@ -207,17 +221,31 @@ class Mpc:
         )
 
     def can_stay(self, now: float, q: ArrayLike, scene: Scene) -> bool:
-        """Tell whether an arm that rests at `q` keeps its margins from what moves for a second."""
+        """Tell whether an arm at rest would keep its margins from what moves, for a second.
+
+        Args:
+            now: Seconds on the scene's clock.
+            q: (joints,) where the arm rests, in rad.
+            scene: The known objects and the tracked spheres.
+        """
         q = self.robot.state("q", q)
         self._surroundings.update(denoised(scene))
         ahead = self._surroundings.lookahead(as_number("now", now), q, q[None], self._rules)
         return not is_threatened(among_what_moves(ahead, scene), np.tile(q, (len(KNOTS), 1)))
 
     def waypoints(self, goal: ArrayLike, near: Array | None = None) -> Array:
-        """Check a goal or a path; return it as (waypoints, joints), within the limits.
+        """Check a goal or a path, and return it as (waypoints, joints) within the limits.
 
-        A goal a hair beyond a limit is reached as nearly as allowed. Endless joints take the short
-        way from point to point, and to the first from the state `near`.
+        A goal a hair beyond a limit is reached as nearly as allowed. Continuous joints take the
+        short way from point to point.
+
+        Args:
+            goal: A state, (joints,), or a path, (waypoints, joints), in rad.
+            near: (joints,) a state from which continuous joints take the short way to the first
+                point.
+
+        Raises:
+            InvalidArgumentError: The goal is empty, has the wrong shape, or is beyond the limits.
         """
         robot, joints = self.robot, len(self.robot.joint_names)
         is_path = np.asarray(goal, object).ndim == 2

@@ -13,35 +13,38 @@ _GLIDE = 8  # periods
 
 
 class State(NamedTuple):
-    """The arm at one time; the arrays are (joints,)."""
+    """The arm's positions, velocities and accelerations at one time."""
 
-    time: float
-    q: Array
-    dq: Array
-    ddq: Array
+    time: float  # s
+    q: Array  # (joints,) rad
+    dq: Array  # (joints,) rad/s
+    ddq: Array  # (joints,) rad/s^2
 
     @property
     def unsmoothed(self) -> Array:
-        """Position and velocity, (2, joints), of the plan whose moving average is in this state."""
+        """The position and velocity, (2, joints), that the MPC plans from in this state.
+
+        The arm is sent a moving average of the plan, which bounds its jerk. This undoes that.
+        """
         q = self.q + self.dq * RAMP / 2 + self.ddq * RAMP**2 / 12
         return np.array([q, self.dq + self.ddq * RAMP / 2])
 
 
 class Knots(NamedTuple):
-    """A trajectory whose acceleration is linear between `times`; the rest are (knots, joints)."""
+    """The trajectory of a `Command`. Its acceleration changes linearly from knot to knot."""
 
-    times: Array
-    positions: Array
-    velocities: Array
-    accelerations: Array
+    times: Array  # (knots,) s, on the clock that `Mpc.step` was given
+    positions: Array  # (knots, joints) rad
+    velocities: Array  # (knots, joints) rad/s
+    accelerations: Array  # (knots, joints) rad/s^2
 
     @property
     def motion(self) -> Motion:
-        """The same curve, for the certificate."""
+        """The same curve as a `Motion`, which `Planner.check` takes."""
         return Motion.through(self.positions, self.times, self.velocities)
 
     def state(self, time: float) -> State:
-        """Return the state at a time; the first and the last hold beyond the ends."""
+        """Return the state at `time`, in seconds. The first and the last hold beyond the ends."""
         k = int(np.searchsorted(self.times[1:-1], time, side="right"))
         span = self.times[k + 1] - self.times[k]
         t = min(max(time - self.times[k], 0.0), span)
@@ -57,21 +60,21 @@ class Knots(NamedTuple):
         )
 
     def holds(self, state: State) -> bool:
-        """Tell whether a state lies on this trajectory, before its end."""
+        """Tell whether `state` lies on this trajectory at its own time, and before the end."""
         own = self.state(state.time)
         return self.times[0] <= state.time < self.times[-1] - 1e-3 and np.allclose(
             own[1:], state[1:], atol=1e-6
         )
 
     def after(self, state: State) -> "Knots":
-        """Return the rest of the trajectory, from a state that it `holds`."""
+        """Return the rest of the trajectory from `state`, which must be one that it `holds`."""
         later = self.times > state.time + 1e-4
         return Knots(
             *(np.concatenate([[x], all_[later]]) for x, all_ in zip(state, self, strict=True))
         )
 
     def respects(self, limits: JointLimits) -> bool:
-        """Tell whether it stays within the limits, or at least gets no worse than its start."""
+        """Tell whether it keeps the position and velocity `limits`, or at least gets no worse."""
         controls = self.motion.controls
         rates = self.motion.derivative().controls
         up = limits.velocity_bounds(controls.max(axis=1))[1]

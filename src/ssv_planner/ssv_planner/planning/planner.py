@@ -88,7 +88,7 @@ class Planner:
         `min C_task(q_0..q_T)` within the joint limits, while each segment keeps its margins.
 
         Args:
-            start: (joints,).
+            start: (joints,) the arm's state, in rad.
             goal: (joints,), a (4, 4) `base_from_tool` pose for the robot's tip link,
                 `Constraints`, or a list of `Constraints` of which any one will do.
             scene: What is around the arm, and what it holds.
@@ -104,6 +104,13 @@ class Planner:
             start_time: When the arm sets off, on a tracked scene's clock; by default its stamp.
             cancelled: Asked every few milliseconds whether to stop.
             progress: Told the phase, and roughly what share of the work is done.
+
+        Returns:
+            The path with its risk if the result is `ok`, and otherwise why there is none.
+
+        Raises:
+            InvalidArgumentError: An argument is malformed, or the start or a goal state is beyond
+                the joint limits.
         """
         request = Request(
             delta=delta,
@@ -142,12 +149,26 @@ class Planner:
         cancelled: Callable[[], bool] | None = None,
         progress: Callable[[str, float], None] | None = None,
     ) -> Result:
-        """Move a tool in straight lines through `poses`: (k, 4, 4) or (4, 4), `base_from_tool`.
+        """Move a tool in straight lines through one pose or several.
 
-        The line ends early before a collision, a limit or a jump of the joints. The result is
-        then still ok: look at its `fraction`. The tool is `link_from_tool` on `link`, by default
-        the tip link itself. Position and orientation change evenly from pose to pose, with
-        waypoints at most `max_step` metres apart. The other options are those of `plan`.
+        Position and orientation change evenly from pose to pose. `path_constraints`, `delta`,
+        `max_risk`, `time_limit`, `timed`, `velocity_scaling`, `acceleration_scaling`, `start_time`,
+        `cancelled` and `progress` are as in `plan`.
+
+        Args:
+            start: (joints,) the arm's state, in rad.
+            poses: (4, 4) or (k, 4, 4), each a `base_from_tool` to pass through.
+            scene: What is around the arm, and what it holds.
+            link: The link that carries the tool; by default the tip link.
+            link_from_tool: (4, 4), the tool's pose on that link; by default the link itself.
+            max_step: The most metres that the tool moves from one waypoint to the next.
+
+        Returns:
+            The line as far as it can be followed. It ends early before a collision, a limit or a
+            jump of the joints. The result is then still ok, so look at its `fraction`.
+
+        Raises:
+            InvalidArgumentError: An argument is malformed, or the start is beyond the joint limits.
         """
         request = Request(
             delta=delta,
@@ -186,11 +207,19 @@ class Planner:
         constraints: Constraints | None = None,
         seed: int = 0,
     ) -> Array:
-        """Return (solutions, joints) that meet `goal`, the nearest to the state `near` first.
+        """Find states that meet a pose or constraints: inverse kinematics.
 
-        `goal` is a (4, 4) pose of the tip link, or `Constraints`, whose middle is preferred. The
-        solutions also meet `constraints`. With a `scene` they touch neither it nor the arm itself;
-        without one nothing is checked. There may be none.
+        Args:
+            goal: A (4, 4) `base_from_tool` pose for the tip link, or `Constraints`, whose middle is
+                preferred.
+            near: (joints,) the state, in rad, to which the solutions should be near.
+            scene: With it, the solutions touch neither the scene nor the arm itself. Without it, no
+                collision is checked.
+            constraints: What the solutions must meet besides.
+            seed: The same seed gives the same solutions.
+
+        Returns:
+            A (solutions, joints) array with the nearest first. It has no rows if none was found.
         """
         state, rng = self.robot.state("near", near), np.random.default_rng(Request(seed=seed).seed)
         if not isinstance(goal, Constraints):
@@ -222,9 +251,20 @@ class Planner:
         cancelled: Callable[[], bool] | None = None,
         progress: Callable[[str, float], None] | None = None,
     ) -> Result:
-        """Make `waypoints`: (k, joints) safe, keeping its ends and as much of it as can be kept.
+        """Make a path safe, keeping its ends and as much of the rest as can be kept.
 
-        A path with room comes back as it is. The options are those of `plan`.
+        `path_constraints`, `delta`, `max_risk`, `time_limit`, `seed`, `timed`, `velocity_scaling`,
+        `acceleration_scaling`, `start_time`, `cancelled` and `progress` are as in `plan`.
+
+        Args:
+            waypoints: (k, joints) in rad, joined by straight lines. They may come from any planner.
+            scene: What is around the arm, and what it holds.
+
+        Returns:
+            The safe path, or why there is none. A path that has room comes back as it is.
+
+        Raises:
+            InvalidArgumentError: An argument is malformed, or an end is beyond the joint limits.
         """
         request = Request(
             delta=delta,
@@ -259,10 +299,22 @@ class Planner:
         start_time: float | None = None,
         cancelled: Callable[[], bool] | None = None,
     ) -> Result:
-        """Judge `waypoints`: (k, joints), or a trajectory with its own timing, and change nothing.
+        """Judge a path or a trajectory, and change nothing in it.
 
-        A trajectory must also keep the arm's velocity and acceleration limits, unscaled. The
-        options are those of `plan`.
+        `path_constraints`, `delta`, `max_risk`, `time_limit`, `timed`, `velocity_scaling`,
+        `acceleration_scaling`, `start_time` and `cancelled` are as in `plan`.
+
+        Args:
+            waypoints: (k, joints) in rad, joined by straight lines; or a `Trajectory` or `Motion`,
+                which is judged by its own timing. That must also keep the arm's velocity and
+                acceleration limits, unscaled.
+            scene: What is around the arm, and what it holds.
+
+        Returns:
+            The verdict. If it is not ok, `segment`, `link` and `obstacle` say where the fault is.
+
+        Raises:
+            InvalidArgumentError: An argument is malformed, or the start is beyond the joint limits.
         """
         request = Request(
             delta=delta,

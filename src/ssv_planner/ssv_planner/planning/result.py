@@ -93,5 +93,5 @@ class Result:
 
     @property
     def ok(self) -> bool:
-        """Whether the motion may be run."""
+        """Whether the motion may be run: its status is `SUCCESS` or `ENDPOINT_LIMITED`."""
         return self.status in (Status.SUCCESS, Status.ENDPOINT_LIMITED)

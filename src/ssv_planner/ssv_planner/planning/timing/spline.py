@@ -20,11 +20,11 @@ class Trajectory:
     """
 
     times: Array  # (points,) s, in whole microseconds
-    positions: Array  # (points, joints)
-    velocities: Array  # (points, joints)
-    accelerations: Array  # (points, joints)
+    positions: Array  # (points, joints) rad
+    velocities: Array  # (points, joints) rad/s
+    accelerations: Array  # (points, joints) rad/s^2
     segments: Array  # (points - 1,) the segment of the path that each piece follows
-    efforts: Array | None = None  # (points, joints) less the arm's weight; None without inertias
+    efforts: Array | None = None  # (points, joints) Nm less the arm's weight; None if no inertias
 
     @property
     def duration(self) -> float:
@@ -37,7 +37,7 @@ class Trajectory:
         return Motion.through(self.positions, self.times, self.velocities)
 
     def at(self, times: Array | float) -> Array:
-        """Return the positions, (..., joints), at `times`: (...)."""
+        """Return the positions, (..., joints), at `times`: (...) seconds from the start."""
         return self.motion.at(times)
 
 
