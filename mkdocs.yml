@@ -15,6 +15,7 @@ plugins:
         python:
           paths: [src/ssv_core, src/ssv_perception, src/ssv_planner]
           options:
+            docstring_options: {returns_multiple_items: false}
             extensions: [tools/manual/field_comments.py]
             filters: ["!^_"]
             line_length: 90
@@ -37,6 +38,8 @@ nav:
       - docs/calibration.md
       - docs/safety.md
       - docs/limits.md
+      - docs/stands-still.md
+      - docs/glossary.md
   - ROS:
       - docs/ros.md
       - docs/parameters.md
