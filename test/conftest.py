@@ -36,7 +36,8 @@ def time_limits_count_cpu_time():
         initialise(self, **{"began": time.process_time(), **options})
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(request, "time", SimpleNamespace(monotonic=time.process_time))
+        clocks = SimpleNamespace(monotonic=time.process_time, thread_time=time.thread_time)
+        patch.setattr(request, "time", clocks)
         patch.setattr(request.Request, "__init__", begin)
         yield
 

@@ -22,6 +22,7 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>shape_msgs</exec_depend>
   <exec_depend>ssv_core</exec_depend>
   <exec_depend>ssv_msgs</exec_depend>
   <exec_depend>ssv_planner</exec_depend>

@@ -164,6 +164,7 @@ def test_the_scene_outlives_its_owner(ros, new_node, tmp_path):
     late = follow(new_node("late", "/ssv"))
     wait_for(ros, late, "table", "before", "tool", "meanwhile")
     ros.wait(lambda: late.refusal() + early.refusal() == "" and late.revision == early.revision)
+    ros.wait(lambda: snapshots[-1].revision == late.revision, "the test to hear that revision too")
     count = len(snapshots)
     ros.spin(0.5)
     assert len(snapshots) == count

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -93,6 +95,7 @@ def test_noise_that_overlaps_the_goal_still_gets_a_free_best_attempt():
         ]
     )
     seen = balls(points + rng.normal(0, 0.015, points.shape), 0.005, 0.015)
+    seen = replace(seen, ids=np.arange(len(points)))  # so that each is taken as it is
     result = planner().refine(SWING, seen)
     assert result.status is Status.GOAL_IN_COLLISION and not result.ok and result.clearance < 0
     np.testing.assert_array_equal(result.waypoints[[0, -1]], SWING)

@@ -96,7 +96,7 @@ def test_plan_and_refine_dodge_for_their_own_timing(half_time, velocity, delay):
 
 def test_a_refinement_that_a_person_blocks_gives_up_early_and_names_them():
     person = replace(crossing(0.0, (0, 0, 0), drift=0.3), ids=np.array([41]))
-    result = planner().refine(SWING, person, velocity_scaling=0.3, time_limit=600)
+    result = planner().refine(SWING, person, velocity_scaling=0.3, max_risk=0.05, time_limit=600)
     assert result.status is Status.NO_PATH and result.obstacle == "obstacle 41"
     assert "unpredictably" in result.message and "obstacle 41" in result.message
     far = crossing(0.0, (0, 0, 0), offset=(5, 0, 0), drift=0.3)

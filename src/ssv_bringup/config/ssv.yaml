@@ -185,7 +185,7 @@
     # Seeds the noise and the first scenario [0 to 2147483647]
     seed: 0
     # What is on the stage until /sim/start_scenario is called [one of balls, noodles, reach, mixed,
-    # person, parked, empty]
+    # person, pick, parked, empty]
     scenario: "mixed"
     # Of /sim/truth [1 to 100; Hz]
     truth_rate: 15.0
