@@ -106,6 +106,15 @@ def test_without_a_background_a_missing_thing_ends_after_the_coasting_time():
     assert not holds(watch.film(0.3, ASIDE))
 
 
+def test_someone_who_passed_behind_a_place_is_no_background_that_has_gone_dark():
+    watch = emptied(NO_FIXTURES)
+    watch.film(2, ASIDE)
+    watch.film(1, ball(PLACE + (PLACE - ABOVE[:3, 3]) / 3, 0.2), ASIDE)
+    watch.film(2, ASIDE)
+    assert holds(watch.film(2, THING, ASIDE))
+    assert not holds(watch.film(1.3, ASIDE))
+
+
 @both_kinds
 def test_nothing_stays_where_the_arm_now_stands(begin):
     place = ROBOT.link_pose(READY, "fr3_link7")[:3, 3]
@@ -280,6 +289,22 @@ def test_a_return_from_behind_a_place_overrules_the_arms_padded_shadow():
     padded = np.array([[*SCREEN.ends[0, 0], 0.12]])
     watch.stamp += 0.3
     assert not holds(watch.show(replace(seen, view=replace(seen.view, occluders=padded))))
+
+
+@pytest.mark.parametrize("is_joined", [True, False])
+def test_a_hand_in_the_arms_shadow_leaves_with_its_owner_but_a_thing_of_its_own_stays(is_joined):
+    def show(y):
+        points = watch.eye.see(ball((0.5, y, 0.2), 0.1))
+        beside_the_arm = np.hypot(points[:, 0], points[:, 1]) > 0.12 * points[:, 2]
+        seen = watch.clusterer.fit(points[beside_the_arm], base_from_camera=ABOVE)
+        watch.stamp += 0.1
+        return watch.show(replace(seen, view=replace(seen.view, occluders=arm)))
+
+    watch, arm = emptied(), np.array([[*SCREEN.ends[0, 0], 0.12]])
+    limb = [rod(PLACE, (0.5, 0.4, 0.2), 0.03)] * is_joined
+    watch.film(2, THING, ball((0.5, 0.4, 0.2), 0.1), *limb)
+    assert all(holds(show(y)) for y in [*[0.4] * 15, *np.arange(0.4, 0.8, 0.04)])
+    assert [holds(show(y)) for y in np.arange(0.8, 1.15, 0.04)][-1] != is_joined
 
 
 def test_the_veil_behind_a_moving_edge_is_an_obstacle_without_motion():

@@ -14,6 +14,8 @@ _NEAR = 0.5  # m; what is nearer to a fixed camera counts less and less, as it b
 _MOVED = 0.02  # m from its first place, beyond which a camera is no fixed one
 _LEAST_DEPTH = 0.55  # m; no camera's least range is taken to be longer
 _STEP = 0.05  # m of depth that a surface may cover between two frames
+_FAR = 0.8  # of a direction's farthest return, beyond which a return is its background
+_LONGEST_LEAD = 900  # frames
 _AHEAD = DIRECTIONS[:, 2] > 0.95  # what the narrowest camera sees
 
 
@@ -21,7 +23,7 @@ class Place(IntEnum):
     """What a camera can say of a place. The higher, the more it tells."""
 
     UNWATCHED = 0  # outside its view, without a background, or for good behind a known object
-    DARK = 1  # no return, though there used to be one from behind it
+    DARK = 1  # no return, though there usually is one from behind it
     BEHIND = 2  # something that has always been in the way
     HIDDEN = 3  # for now: behind something else, or outside the view of a camera that moves
     SEEN = 4  # a return from about there
@@ -34,6 +36,8 @@ class Sight:
     def __init__(self, min_view: float) -> None:
         self._min_view = min_view
         self._farthest = np.zeros(SIDE * SIDE, np.uint16)
+        self._lead = np.zeros(SIDE * SIDE, np.int16)  # frames with its background, less silent ones
+        self._has_background = np.zeros(SIDE * SIDE, bool)
         self._usual = np.zeros(2)  # sr that give a return: all, and weighted by range
         self._depths = _LEAST_DEPTH, 0.0  # the least and the greatest that it has returned
         self._frames, self._stamp = 0, -math.inf
@@ -66,7 +70,7 @@ class Sight:
             self._usual += share * (views - self._usual)
             depths = distances * DIRECTIONS[pixels, 2]
             self._depths = min(self._depths[0], depths.min()), max(self._depths[1], depths.max())
-            np.maximum(self._farthest, ranges, out=self._farthest)
+            self._learn_background(ranges)
         self._stamp = stamp
         return ""
 
@@ -80,13 +84,23 @@ class Sight:
             Place.SEEN: returns & (now >= nearest),
             Place.HIDDEN: returns & (ever >= nearest) if self._is_fixed else returns | (ever == 0),
             Place.BEHIND: returns & ((known == 0) | (known >= nearest)),
-            Place.DARK: ~returns & (ever > farthest),
+            Place.DARK: ~returns & (ever > farthest) & self._has_background[pixels],
         }
         return np.select(list(cases.values()), list(cases), Place.UNWATCHED)
 
     def has_in_view(self, points: Array) -> Array:
         """Tell whether it has ever had a return from the direction of each point."""
         return np.asarray(self._farthest[pixels_of(points)] > 0)
+
+    def _learn_background(self, ranges: Array) -> None:
+        """A direction that is mostly silent has none, though someone may have passed through it.
+
+        That is judged only while it shows one, so what has gone dark stays dark.
+        """
+        np.maximum(self._farthest, ranges, out=self._farthest)
+        shows = ranges > _FAR * self._farthest
+        self._lead[:] = (self._lead + shows - (ranges == 0)).clip(-_LONGEST_LEAD, _LONGEST_LEAD)
+        self._has_background[shows] = (self._lead[shows] > 0) | (not self._is_fixed)
 
     def _explained(self, silent: Array, expected: Array) -> tuple[float, float]:
         """Of `silent` pixels, return the sr that expect something out of range, and nothing."""

@@ -57,7 +57,8 @@ def measure_flow(
     samples = np.minimum(old.radii / _PATCH, 1) ** 2 * (old.areas > 0)
     near, samples = _neighborhoods(old.centroids, groups, samples.astype(np.float32))
     noises = _REFIT_NOISE**2 + old.variances / np.maximum(samples, 0.01)
-    shifts, prior, doubts = expected, spreads[:, None, None] ** -2.0, np.zeros(len(spreads))
+    shifts, prior = expected, spreads[:, None, None] ** -2.0
+    doubts = _LEVER * (1 - old.trusts)  # or what a shadow has swallowed would jump to a neighbour
     for step in range(2):
         moved = old._replace(centroids=old.centroids + shifts)
         before, after = _moments(moved, moved.centroids), _moments(new, moved.centroids)

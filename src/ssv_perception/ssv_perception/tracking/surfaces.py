@@ -35,6 +35,7 @@ _COASTING = 2.0  # s, the same for a brisk thing that is partly or wholly out of
 _VOUCHED = 0.05  # m from its centre within which a sphere, however large, shows old surface
 _LINK = 0.15  # m from a known surface within which a cluster continues it
 _CARRY = 0.25  # m within which an unseen sphere moves with a seen one of its object
+_LIMB = 0.8  # m, the farthest that a hidden part can be from the rest of its object
 _REFIT_NOISE = 0.002  # m by which a window's centroid scatters as spheres are refitted
 _SPHERES_SEEN = 5  # in a window, over which the sensor's noise averages
 _UNMEASURED = 0.05  # m, the doubt about the shift of a sphere that was not seen
@@ -197,6 +198,8 @@ class SurfaceTracks:
         self._horizon = np.linalg.norm(new.centroids, axis=1).max(initial=self._horizon)
         limits = self._lifetime, self._horizon
         rows, kept = remember(old, shifts, np.isinf(distances), new, frame, elapsed, *limits)
+        stays = np.flatnonzero(~(carried & (distances > _LIMB))[rows])  # or it left with the rest
+        rows, kept = rows[stays], kept.take(stays)
         shares = -np.expm1(-elapsed * straying[rows] * ~kept.resting / _FARTHEST_STRAY)
         shares[kept.lulls == 0] = 1.0
         kept.strays[:] += shares * (_FARTHEST_STRAY - kept.strays)
