@@ -321,3 +321,12 @@ def test_the_veil_behind_a_moving_edge_is_an_obstacle_without_motion():
     speeds, heights = np.linalg.norm(scene.forecast.velocities, axis=1), scene.centers[:, 2]
     assert np.median(speeds[heights > 0.7]) > 0.5
     assert (speeds[heights < 0.5] > 0).sum() <= 1 < (speeds[heights < 0.5] == 0).sum()
+
+
+def test_veils_that_come_and_go_do_not_pass_for_a_reach():
+    watch, errors = emptied(sensor=Sensor(veils=0.2)), []
+    for y in np.arange(-0.5, 0.5, 0.04):
+        scene = watch.film(0.1, ball((0.6, y, 0.9), 0.07))
+        near = np.linalg.norm(scene.centers - (0.6, y, 0.9), axis=1).argmin()
+        errors.append(np.linalg.norm(scene.forecast.velocities[near] - (0, 0.4, 0)))
+    assert max(errors[5:]) < 0.25

@@ -68,9 +68,7 @@ class Frame:
         clusters, ranges = self.view.groups, self.view.ranges
         small = np.bincount(clusters, new.radii**2)[clusters] < _SPECK**2 + 4 * new.variances()
         doubted, specks = small & (new.tenures < KNOWN), np.zeros(len(small), bool)
-        densities = new.areas / np.maximum(new.radii, 1e-3) ** 2
-        usual = densities @ new.areas / max(new.areas.sum(), 1e-300)
-        sparse = (densities > 0) & (densities < _SPARSE * usual)
+        sparse = (new.areas > 0) & (new.densities() < _SPARSE)
         for camera in range(len(ranges)):
             rows = np.flatnonzero((doubted | sparse) & (new.cameras == camera))
             points, margins = new.centroids[rows], _margins(new)[rows]

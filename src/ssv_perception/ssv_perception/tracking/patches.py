@@ -78,6 +78,11 @@ class Patches(NamedTuple):
         """Return the traces of the covariances."""
         return np.asarray(np.einsum("nii->n", self.covariances))
 
+    def densities(self) -> Array:
+        """Return the area in each sphere, as a share of what is usual for its size."""
+        densities = self.areas / np.maximum(self.radii, 1e-3) ** 2
+        return np.asarray(densities * self.areas.sum() / max(densities @ self.areas, 1e-300))
+
     def object_means(self, values: Array) -> Array:
         """Return for each sphere the mean of `values` over its object."""
         objects = np.sort(self.groups).searchsorted(self.groups)

@@ -33,6 +33,7 @@ _MOVED = 0.15  # m/s, more than a still surface seems to have
 _FADING = 0.25  # s in which a velocity dies away that the flow cannot confirm
 _COASTING = 2.0  # s, the same for a brisk thing that is partly or wholly out of sight
 _VOUCHED = 0.05  # m from its centre within which a sphere, however large, shows old surface
+_SOLID = 0.7  # of the usual density: a sparser sphere may hold a veil, which comes and goes
 _LINK = 0.15  # m from a known surface within which a cluster continues it
 _CARRY = 0.25  # m within which an unseen sphere moves with a seen one of its object
 _LIMB = 0.8  # m, the farthest that a hidden part can be from the rest of its object
@@ -148,7 +149,7 @@ class SurfaceTracks:
                 shifts[rows],
             )
             places = self._frame.places(after, 0.0)
-            came = (after.areas > 0) & (places != Place.SEEN) & (places != Place.HIDDEN)
+            came = (after.densities() > _SOLID) & (places != Place.SEEN) & (places != Place.HIDDEN)
             came &= after.movable | (not is_mapped)  # pixels that only flicker have not moved
             news = after.centroids[came], np.sqrt(after.variances()[came])
             shifts[rows] = catch_up(
