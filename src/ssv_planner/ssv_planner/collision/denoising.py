@@ -22,7 +22,7 @@ from ssv_core.vectors import along, cross, dot, length, minus, put, scaled
 from ssv_planner.collision.tree import LEAF_SIZE, Tree, build_tree, is_near
 
 _REACH = 4.0  # standard deviations within which two points are neighbours
-_OWN_WEIGHT = math.exp(-(3.0**2) / 2)  # A point may be a thing by itself: as a neighbour at 3.
+_OWN_WEIGHT = math.exp(-(2.5**2) / 2)  # A point may be a thing by itself: as a neighbour at 2.5.
 _DENSE = 6  # neighbours that the points of a surface have, at least
 _ALIKE = 2.0  # the greatest ratio of two neighbours' radii
 
