@@ -10,6 +10,7 @@ from scipy.stats import binomtest
 
 from ssv_core import Box, Scene, SceneObject, SphereKind
 from ssv_planner import Limit
+from ssv_planner.mpc.safety_filter import ends_clear
 from ssv_sim.contacts import self_gap, sphere_pairs
 from support.mpc import (
     LEFT,
@@ -88,6 +89,21 @@ def test_a_place_is_taken_by_what_is_about_to_come():
     mpc, beside = patient(), ROBOT.link_pose(READY)[None, :3, 3] + [0, 0.6, 0]
     assert mpc.can_stay(0.0, READY, tracked(0.0, beside, 0.02, drift=(0, 0.5, 0)))
     assert not mpc.can_stay(0.0, READY, tracked(0.0, beside, 0.02, drift=(0, -0.5, 0)))
+
+
+def test_a_stop_that_is_over_before_a_ball_arrives_does_not_count_as_clear():
+    mpc, beside = patient(), ROBOT.link_pose(READY)[None, :3, 3] + [0, 0.5, 0]
+    for speed, is_clear in (0.2, True), (1.5, False):
+        command = mpc.step(0.0, READY, REST, None, tracked(0.0, beside, drift=(0, -speed, 0)))
+        assert command.certified
+        assert ends_clear(command.trajectory, mpc._surroundings.whole) == is_clear
+
+
+def test_only_the_room_is_no_reason_to_leave_a_place():
+    beneath = ROBOT.link_pose(READY)[None, :3, 3] - [0, 0, 0.12]
+    ball = Scene.from_spheres(beneath, [0.05], [0.04**2 * np.eye(3)])
+    assert not patient().can_stay(0.0, READY, ball)
+    assert patient().can_stay(0.0, READY, replace(ball, kinds=np.array([SphereKind.STILL])))
 
 
 @pytest.mark.parametrize("count", [1, 3])

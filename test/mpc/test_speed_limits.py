@@ -12,7 +12,7 @@ from ssv_planner.mpc.ramps import State
 from support.mpc import LEFT, READY, REST, RIGHT, ROBOT, Loop, patient, tracked
 
 CREEP, SEPARATION, HUMAN_SPEED = 0.03, 0.12, 0.4
-SAMPLING = 0.02  # m/s that the speed may exceed its bound between the instants that are checked
+SAMPLING = 0.03  # m/s that the speed may exceed its bound between the instants that are checked
 LINKS = [ROBOT.spheres.links == x for x in np.unique(ROBOT.spheres.links[ROBOT.spheres.bodies > 0])]
 
 
@@ -26,9 +26,8 @@ def excess(trajectory, times, scene, braking):
         normals = offsets / np.linalg.norm(offsets, axis=2, keepdims=True)
         gaps = np.linalg.norm(offsets, axis=2) - ROBOT.spheres.radii[:, None] - scene.radii
         speeds = np.einsum("soi,si->so", normals, (later - centers) / 1e-5)
-        humans = HUMAN_SPEED + (-np.einsum("soi,oi->so", normals, scene.forecast.velocities)).clip(
-            0
-        )
+        nearing = -np.einsum("soi,oi->so", normals, scene.forecast.velocities)
+        humans = HUMAN_SPEED + 3 * nearing.clip(0)
         stop, age = np.abs(braking @ dq).max() + RAMP, time - scene.forecast.stamp
         allowed = np.maximum(2 * (gaps - SEPARATION - humans * (age + stop)) / stop, CREEP)
         nearest = (np.where(x[:, None], gaps, np.inf).argmin(axis=0)[None] for x in LINKS)

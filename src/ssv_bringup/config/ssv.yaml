@@ -129,8 +129,9 @@
     # Within this of a person or another movable thing, the arm only creeps towards it; 0: off [0 to
     # 3; m]
     separation: 0.12
-    # How much faster than was measured a movable thing may come; ISO 13855 takes 1.6 [0 to 5; m/s]
-    human_speed: 0.3
+    # How fast a movable thing may come though it was measured still; ISO 13855 takes 1.6 [0 to 5;
+    # m/s]
+    human_speed: 0.2
     # How far the tool may leave its route to give way; 0: any [0 to 10; m]
     max_deviation: 0.5
     # How fast any link may enter space that no camera has seen [0.01 to 5; m/s]

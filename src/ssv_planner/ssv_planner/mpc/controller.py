@@ -33,7 +33,7 @@ from ssv_planner.mpc.horizon import (
 from ssv_planner.mpc.journey import Journey
 from ssv_planner.mpc.ramps import Knots, State
 from ssv_planner.mpc.reasons import Reason
-from ssv_planner.mpc.safety_filter import Verdict, safest_stop
+from ssv_planner.mpc.safety_filter import Verdict, ends_clear, safest_stop
 from ssv_planner.mpc.settings import Preferences, Rules
 from ssv_planner.mpc.speed_limits import ToolSpeed
 from ssv_planner.mpc.steering import Steering
@@ -66,7 +66,7 @@ class Mpc:
         deadline: Seconds from the start of a step after which the solver is stopped.
         seed: Of the search's random plans.
         unseen_speed: How fast any link may enter `scene.unseen`, in m/s.
-        human_speed: By how many m/s a movable thing may come faster than it was measured to.
+        human_speed: The m/s at which a movable thing may come though it was measured still.
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class Mpc:
         deadline: float = 0.025,
         seed: int = 0,
         unseen_speed: float = 0.25,
-        human_speed: float = 0.3,
+        human_speed: float = 0.2,
     ) -> None:
         if not isinstance(robot, Robot):
             raise InvalidArgumentError(f"robot must be a Robot from Robot.load, not {robot!r}")
@@ -116,7 +116,7 @@ class Mpc:
         Args:
             delta: The chance that sets the margin from sensed spheres, in (0, 0.5].
             separation: Metres from a movable thing within which a link only creeps towards it.
-            human_speed: By how many m/s a movable thing may come faster than it was measured to.
+            human_speed: The m/s at which a movable thing may come though it was measured still.
             unseen_speed: How fast any link may enter `scene.unseen`, in m/s.
         """
         self._rules = Rules(delta, separation, human_speed, unseen_speed, self._rules.max_deviation)
@@ -193,8 +193,9 @@ class Mpc:
             verdict, reason = self._move(journey, step, deadline)
         if verdict is None or verdict.certificate.clearance <= 0:
             stops = self._mover.stops(start, envelope, self._sent)
-            stop = safest_stop(stops, step.still(self._journey).world)
-            if verdict is None or stop.certificate.clearance > 0:
+            stop = safest_stop(stops, world := step.still(self._journey).world)
+            is_safe = stop.certificate.clearance > 0 and ends_clear(stop.trajectory, world)
+            if verdict is None or is_safe:
                 if heavy := too_heavy(laden(robot, scene.held), q):
                     reason = Reason(Limit.FAULT, heavy)
                 verdict, reason = stop, reasons.of_stop(stop, reason)
@@ -221,7 +222,9 @@ class Mpc:
         )
 
     def can_stay(self, now: float, q: ArrayLike, scene: Scene) -> bool:
-        """Tell whether an arm at rest would keep its margins from what moves, for a second.
+        """Tell whether an arm at rest would keep its margins from sensed spheres, for a second.
+
+        Those that the scene calls `STILL` do not count: the arm may have been sent close to them.
 
         Args:
             now: Seconds on the scene's clock.
@@ -231,7 +234,10 @@ class Mpc:
         q = self.robot.state("q", q)
         self._surroundings.update(denoised(scene))
         ahead = self._surroundings.lookahead(as_number("now", now), q, q[None], self._rules)
-        return not is_threatened(among_what_moves(ahead, scene), np.tile(q, (len(KNOTS), 1)))
+        if scene.kinds is not None:
+            ahead = among_what_moves(ahead, scene)
+        sensed = ahead._replace(rooms=ahead.rooms[:0])
+        return not is_threatened(sensed, np.tile(q, (len(KNOTS), 1)))
 
     def waypoints(self, goal: ArrayLike, near: Array | None = None) -> Array:
         """Check a goal or a path, and return it as (waypoints, joints) within the limits.

@@ -47,12 +47,12 @@ class SafetyFilter:
     def choose(self, candidates: Iterable[Candidate]) -> Verdict | None:
         """Return the first candidate that keeps both rules, or else the best evasion.
 
-        That is the first that is certified, or failing that the first that is at least shown clear
-        of all but the sensed spheres.
+        That is the first that is certified and `ends_clear`, or failing that the first that is at
+        least shown clear of all but the sensed spheres.
         """
         evasion: Verdict | None = None
+        has_evasion = False
         for candidate in candidates:
-            has_evasion = evasion is not None and evasion.certificate.clearance > 0
             if has_evasion and not candidate.feasible:
                 continue
             for trajectory in self._commands(candidate):
@@ -62,7 +62,7 @@ class SafetyFilter:
                 is_certified = certificate.clearance > 0
                 if is_certified and candidate.feasible and self._keeps_margins(trajectory):
                     return Verdict(trajectory, certificate, Mode.MOVING, candidate)
-                if is_certified and not has_evasion:
+                if is_certified and not has_evasion and ends_clear(trajectory, self._world):
                     evasion = Verdict(trajectory, certificate, Mode.EVADING, candidate)
                     has_evasion = True
                 elif evasion is None and _is_clear_of_fixed(trajectory, self._world):
@@ -120,6 +120,18 @@ def safest_stop(options: list[Knots], world: World) -> Verdict:
             return verdicts[-1]
     clear_of_fixed = (x for x in verdicts if _is_clear_of_fixed(x.trajectory, world))
     return next(clear_of_fixed, max(verdicts, key=lambda x: x.certificate.clearance))
+
+
+def ends_clear(trajectory: Knots, world: World) -> bool:
+    """Tell whether the arm can rest at a trajectory's end until a usual command would be over.
+
+    A quick stop in the way of something is certified only because it is over before that arrives.
+    """
+    times = np.array([trajectory.times[-1], trajectory.times[0] + TIMES[COMMITTED]])
+    if times[0] >= times[1]:
+        return True
+    places = trajectory.positions[[-1, -1]]
+    return _certify(Knots(times, places, 0 * places, 0 * places), world).clearance > 0
 
 
 def _certify(trajectory: Knots, world: World) -> Certificate:

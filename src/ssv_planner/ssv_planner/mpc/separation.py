@@ -5,7 +5,8 @@ A link that nears a movable thing at the speed v, faster than `CREEP`, must keep
     gap >= separation + v_h (age + T) + v T / 2.
 
 The gap is to where the thing was last seen, and `age` is how long ago that was. T is the time that
-the arm needs to stop. v_h is the thing's measured speed towards the link, plus `human_speed`.
+the arm needs to stop. v_h is `human_speed`, plus `SPEEDING_UP` times the thing's measured speed
+towards the link.
 """
 
 import math
@@ -23,6 +24,7 @@ from ssv_planner.collision.arm import Arm
 from ssv_planner.mpc.horizon import RAMP, time_to_change
 from ssv_planner.mpc.settings import Rules
 
+SPEEDING_UP = 3.0  # A reach that has just been noticed is still far from its top speed.
 _SECTORS = 5  # along each axis, into which directions are sorted
 
 
@@ -101,7 +103,8 @@ def approaches(
         for i in range(count):
             center = to_base(poses[body], vector(arm.spheres[nearest[i]]))
             normal = unit(minus(vector(things.balls[:, i]), center))
-            speed = things.human_speed + max(-dot(normal, vector(things.velocities[i])), 0.0)
+            nearing = -dot(normal, vector(things.velocities[i]))
+            speed = things.human_speed + SPEEDING_UP * max(nearing, 0.0)
             room = gaps[i] - speed * age
             if room - speed * seconds > farthest:
                 continue

@@ -13,7 +13,7 @@ class Rules:
 
     delta: float  # the chance constraint's probability; smaller is safer
     separation: float  # m from a movable thing at which the arm is down to `CREEP`; 0: no such rule
-    human_speed: float  # m/s by which it may come faster than was measured; larger is safer
+    human_speed: float  # m/s at which it may come though it was measured still; larger is safer
     unseen_speed: float  # m/s of any link in space that was never seen; smaller is safer
     max_deviation: float | None  # m of the tool from its route
 
@@ -43,15 +43,15 @@ class Preferences:
     deviation: float = 100.0  # for a knot that is 1 m beyond `max_deviation`
 
     comfort: float = 0.6  # for a second at the chance constraint, with no room to spare
-    violation: float = 1.0  # likewise, for as much again inside a constraint that is not yet hard
+    violation: float = 8.0  # likewise, for as much again inside a constraint that is not yet hard
     foresight: float = 0.7  # s in which both fade by 1 / e: later steps can still mend the rest
-    patience: float = 3.0  # s without progress that halve `comfort`, so that narrow ways are taken
+    patience: float = 2.0  # s without progress that halve `comfort`, so that narrow ways are taken
     dwell: float = 0.25  # s after it arrives, beyond which the arm is another goal's concern
 
     # The room that is wanted beyond the constraints. More is safer, and slower.
     margin_sigmas: float = 1.0  # standard deviations, from a sensed sphere
     sensed_room: float = 0.025  # m, even if that is seen sharply
-    movable_room: float = 3.0  # of `Rules.separation`, from a movable one
+    movable_room: float = 2.0  # of `Rules.separation`, from a movable one
     solid_room: tuple[float, float] = 0.02, 0.08  # m from known objects: on the route, and off it
     own_room: tuple[float, float] = 0.008, 0.04  # m between links: near ones, and distant ones
 

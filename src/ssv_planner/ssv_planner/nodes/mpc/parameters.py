@@ -49,8 +49,8 @@ class MpcParameters(ControllerParameters):
         live=True,
     )
     human_speed: float = parameter(
-        0.3,
-        "How much faster than was measured a movable thing may come; ISO 13855 takes 1.6",
+        0.2,
+        "How fast a movable thing may come though it was measured still; ISO 13855 takes 1.6",
         unit="m/s",
         range=(0, 5),
         live=True,
