@@ -155,7 +155,9 @@ def running(module_ros):
 @pytest.fixture
 def cell(running):
     yield running
-    running.seen = []
+    if running.seen:
+        running.seen = []
+        running.watch(0.5)  # or the next test's line may be planned with the ball still there
     running.arm.clear_path_constraints()
     assert running.apply(planning_scene(is_diff=False))
     assert (running.truth.contacts, running.truth.reflexes) == (0, 0)
