@@ -1,15 +1,14 @@
 """Render the README's animation from a recorded demo, through the viewer's own page.
 
-    ssv demo --scenario person --goals 1 --record build/demo_bag
-    python tools/animation.py build/demo_bag docs/media/demo.gif --seconds 5
-
-It needs Chromium on the PATH. Frames are rendered one by one, so any computer gives the same film.
+docs/viewer.md has the commands. It needs Chromium on the PATH. Frames are rendered one by one, so
+any computer gives the same film.
 """
 
 import argparse
 import io
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,8 @@ import numpy as np
 from PIL import Image
 
 from ssv_core import Robot, Scene
+from ssv_core.moveit.model import SceneModel
+from ssv_core.moveit.snapshot import from_json
 from ssv_core.ros import obstacles
 from ssv_core.ros.stamps import to_seconds
 from ssv_core.ros.transforms import TransformTree
@@ -32,12 +33,13 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.browser import open_page
 
 WIDTH, HEIGHT, RATE = 900, 500, 10
+TOPICS = ["/ssv/points", "/ssv/obstacles", "/ssv/scene"]
 
 
 def moments(bag: Bag, robot: Robot, start: float, seconds: float) -> Iterator[Moment]:
     """Yield what the viewer would have shown, from `start` seconds after the first goal."""
     arm, _ = read_arm(bag, ["/franka/joint_states"], robot)
-    table, frames = Scene.from_moveit_yaml(TABLE_FILE), TransformTree()
+    table, known, frames = Scene.from_moveit_yaml(TABLE_FILE), SceneModel(robot), TransformTree()
     for *_, message in messages(bag, ["/tf_static"]):
         for transform in message.transforms:
             frames.add(transform, static=True)
@@ -45,8 +47,8 @@ def moments(bag: Bag, robot: Robot, start: float, seconds: float) -> Iterator[Mo
     first = start + next(to_seconds(s.header.stamp) for s in statuses if s.plan.points)
     times = list(first + np.arange(0, seconds, 1 / RATE))
     latest: dict[str, Any] = {}
-    for time, topic, message in messages(bag, ["/ssv/points", "/ssv/obstacles"]):
-        while times and times[0] < time and len(latest) == 2:
+    for time, topic, message in messages(bag, TOPICS):
+        while times and times[0] < time and len(latest) == len(TOPICS):
             now, cloud = times.pop(0), latest["/ssv/points"]
             recent = [s for s in statuses if now - 2 < to_seconds(s.header.stamp) <= now]
             tracks = obstacles.from_message(latest["/ssv/obstacles"])
@@ -55,10 +57,13 @@ def moments(bag: Bag, robot: Robot, start: float, seconds: float) -> Iterator[Mo
             own = robot.sphere_centers(arm.at(to_seconds(cloud.header.stamp)))
             points = points[points[:, 2] > 0.04]
             gaps = np.linalg.norm(points[:, None] - own, axis=2) - robot.spheres.radii
+            known.restore(from_json(latest["/ssv/scene"].scene))
+            named = known.scene()
+            scene = replace(table, objects=(*table.objects, *named.objects), held=named.held)
             yield Moment(
                 state=arm.at(now),
                 cloud=points[gaps.min(axis=1) > 0.02],  # less table and arm, whose noise is costly
-                scene=table.with_spheres_of(tracks),
+                scene=scene.with_spheres_of(tracks),
                 plan=positions(robot, recent[-1].plan) if recent else None,
                 readings=readings(recent, tracks),
                 headline=headline(recent),
