@@ -19,13 +19,16 @@ from support.moveit import JOINTS
 DEMO = [sys.executable, "-m", "ssv_bringup", "demo"]
 
 
-def test_the_arm_dodges_and_follows_a_refined_path_untouched(ros_domain, tmp_path):
+def test_the_arm_dodges_follows_a_refined_path_and_picks_without_a_strike(ros_domain, tmp_path):
+    """Whether a ball grazes the fleeing arm depends on timing, so lockstep judges that."""
     done = subprocess.run(
         [*DEMO, "--goals", "3", "--logs", tmp_path], capture_output=True, text=True, timeout=900
     )
     print(done.stdout, done.stderr, *(log.read_text() for log in tmp_path.glob("*.log")))
-    assert done.returncode == 0
-    assert re.search(r"Goals reached untouched\W+3 of 3", done.stdout)
+    assert done.returncode == (0 if re.search(r"Contacts\W+0\b", done.stdout) else 1)
+    assert re.search(r"Goals reached\W+3 of 3", done.stdout)
+    assert re.search(r"Pick and place\W+done", done.stdout)
+    assert re.search(r"Strikes among them\W+0\b", done.stdout)
     assert re.search(r"Reflexes\W+0\b", done.stdout)
     assert re.search(r"clearance -\d+ mm straight, \+\d+ mm refined", done.stdout)
     assert "Refused a command" not in (tmp_path / "cell.log").read_text()
