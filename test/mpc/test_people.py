@@ -134,9 +134,17 @@ def test_the_arm_finishes_crossing_the_way_of_a_ball_where_a_stop_would_be_hit()
     assert command.trajectory.times[-1] > 0.5 and not command.trajectory.velocities[-1].any()
 
 
-@pytest.mark.parametrize("kind", [SphereKind.STILL, SphereKind.MOVABLE])
-def test_a_detour_leaves_the_corridor_only_to_go_round_what_cannot_move(kind):
-    scene = replace(Scene.from_spheres([MIDWAY], [0.15]), kinds=[kind])
+@pytest.mark.parametrize(
+    ("kind", "far_kind", "arrives"),
+    [
+        (SphereKind.STILL, SphereKind.STILL, True),
+        (SphereKind.MOVABLE, SphereKind.STILL, False),
+        (SphereKind.UNKNOWN, SphereKind.STILL, False),  # not in the map: a speck on a sleeve, maybe
+        (SphereKind.UNKNOWN, SphereKind.UNKNOWN, True),  # without a map, nothing ever joins one
+    ],
+)
+def test_a_detour_leaves_the_corridor_only_to_go_round_what_cannot_move(kind, far_kind, arrives):
+    scene = replace(Scene.from_spheres([MIDWAY, (3, 0, 0)], [0.15, 0.1]), kinds=[kind, far_kind])
     loop = Loop(patient(field="exact", max_deviation=0.1), LEFT)
 
     def scene_at(_):
@@ -144,4 +152,4 @@ def test_a_detour_leaves_the_corridor_only_to_go_round_what_cannot_move(kind):
             job[0].result()
         return scene
 
-    assert loop.run(RIGHT, scene_at, 5) == (kind == SphereKind.STILL)
+    assert loop.run(RIGHT, scene_at, 5) == arrives

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssv_core import Constraints, Robot, Scene, SsvError
+from ssv_core import Constraints, Robot, Scene, SphereKind, SsvError
 from ssv_core.arrays import Array
 from ssv_planner.collision.certificate import Certificate, certify
 from ssv_planner.collision.world import World
@@ -133,7 +133,7 @@ class Detours:
             self.failure = "" if result.ok else result.message
             if result.ok and result.waypoints is not None:
                 rest = padded_world(
-                    self._robot, _spheres(scene, ~scene.movable), self._padding, world
+                    self._robot, _spheres(scene, _are_fixed(scene)), self._padding, world
                 )
                 is_clear = (
                     certify(rest, Motion.through(np.array([q, goal])), reach=1e-3).clearance > 0
@@ -153,6 +153,13 @@ def _are_still(scene: Scene) -> Array:
     if scene.groups is not None:  # a person's torso is no wall while their hands move
         still &= ~(np.isin(scene.groups, scene.groups[~still]) & scene.movable)
     return np.asarray(still)
+
+
+def _are_fixed(scene: Scene) -> Array:
+    """Tell which spheres cannot move. Beside a map of the room, only those that have joined it."""
+    if scene.kinds is not None and (scene.kinds == SphereKind.STILL).any():
+        return np.asarray(scene.kinds >= SphereKind.STILL)
+    return ~scene.movable
 
 
 def _spheres(scene: Scene, chosen: Array) -> Scene:
