@@ -193,6 +193,7 @@ def test_what_only_one_node_heard_reaches_all(ros, new_node):
 def test_no_killed_node_comes_back_to_an_empty_world(ros):
     patient = {"obstacle_timeout": 5.0, "joint_timeout": 5.0}
     camera = {"scenario": "empty", "camera_rate": 5.0, "camera_width": 120, "camera_height": 90}
+    camera["veils"] = 0.0  # In so coarse an image, one stray pixel is large enough to be a thing.
     layer = {"cell": camera, "mpc": patient, "planner": {"max_age": 5.0}}
     specs = {spec.name: spec for spec in table.simulation(layer)}
     ros.start(specs["cell"], specs["scene"], specs["clusterer"])
@@ -221,7 +222,7 @@ def test_no_killed_node_comes_back_to_an_empty_world(ros):
 
     kill("clusterer")
     start("clusterer", "tracker", "planner", "mpc")
-    assert all("'crate'" in code.message for code in answers())
+    assert [x.message for x in answers() if "'crate'" not in x.message] == []
 
     kill("scene", "tracker", "planner", "mpc")
     start("tracker", "planner", "mpc")

@@ -14,7 +14,7 @@ def main(perception_host, link, logs):
     environment = {key: os.environ[key] for key in ["FASTRTPS_DEFAULT_PROFILES_FILE"]}
     far = ("ip", "netns", "exec", perception_host)
     # Clouds this small fit the kernel's default socket buffers.
-    specs = nodes({"cell": {"camera_width": 120, "camera_height": 90}}, planner=False)
+    specs = nodes({"cell": {"camera_width": 120, "camera_height": 90, "veils": 0.0}}, planner=False)
     with Session(0, Path(logs)) as ros:
         ros.start(
             *(

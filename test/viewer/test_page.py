@@ -248,7 +248,12 @@ def test_only_the_pages_own_origin_with_the_token_can_act(world, page, url):
     def connect(tab, address):
         tab.evaluate(f"x => {{ ({CONNECT})(x).then(y => self.end = y); self.end = null }}",
                      [address, viser.__version__, sent])  # fmt: skip
-        return eventually(world, lambda: tab.evaluate("self.end"), "the connection's end")
+
+        def end():  # A picture that keeps still sends nothing, so give it news.
+            world.events.publish(Event(kind="wait", message=f"At {world.ros.now()}"))
+            return tab.evaluate("self.end")
+
+        return eventually(world, end, "the connection's end")
 
     with ThreadingHTTPServer(("127.0.0.1", 0), ForeignSite) as site:
         threading.Thread(target=site.serve_forever, daemon=True).start()
