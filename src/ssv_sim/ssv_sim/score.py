@@ -21,7 +21,7 @@ class Run:
     last_contact: str = ""
     reflexes: int = 0
     least_clearance: float = math.inf
-    command_stamps: list[float] = field(default_factory=list)
+    command_intervals: list[float] = field(default_factory=list)
     step_times: list[float] = field(default_factory=list)
     latencies: list[float] = field(default_factory=list)  # from a cloud's stamp to the command
 
@@ -45,7 +45,7 @@ def summary(goals: Sequence[Run], pick: Run | None = None) -> dict[str, str]:
         outcomes["Goals reached untouched"] = f"{sum(x.clean for x in goals)} of {len(goals)}"
     if pick:
         outcomes["Pick and place"] = "failed" if pick.failure else "done"
-    intervals = np.concatenate([np.diff(run.command_stamps) for run in runs])
+    intervals = [time for run in runs for time in run.command_intervals]
     steps = [time for run in runs for time in run.step_times]
     latencies = [time for run in runs for time in run.latencies]
     return outcomes | {
@@ -53,7 +53,7 @@ def summary(goals: Sequence[Run], pick: Run | None = None) -> dict[str, str]:
         "Strikes among them": str(sum(run.strikes for run in runs)),
         "Reflexes": str(sum(run.reflexes for run in runs)),
         "Least true clearance": f"{1e3 * min(run.least_clearance for run in runs):.0f} mm",
-        "Command rate": f"{1 / intervals.mean():.1f} Hz" if len(intervals) else "none",
+        "Command rate": f"{1 / np.mean(intervals):.1f} Hz" if intervals else "none",
         "Step time": _spread(steps),
         "Cloud stamp to command": _spread(latencies),
     }

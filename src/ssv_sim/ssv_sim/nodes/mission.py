@@ -170,12 +170,17 @@ class Mission:
         run.strikes = self._truth.strikes - before.strikes
         run.reflexes = self._truth.reflexes - before.reflexes
         run.last_contact = self._truth.last_contact if run.contacts else ""
+        previous = None
         for status in self._statuses.take():
             stamp = to_seconds(status.header.stamp)
             if stamp >= began and status.plan.points:  # only a command that was sent has a plan
-                run.command_stamps.append(stamp)
+                if previous is not None:
+                    run.command_intervals.append(stamp - previous)
+                previous = stamp
                 run.step_times.append(status.step_time)
                 run.latencies.append(stamp - to_seconds(status.sensed))
+            elif status.state == MpcStatus.IDLE:  # The pause between two goals is no late command.
+                previous = None
 
     def _reason(self) -> str:
         code = self._outcome.result().result.error_code
