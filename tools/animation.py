@@ -93,10 +93,12 @@ def main() -> None:
     args = parser.parse_args()
     robot, frames = Robot.load("fr3"), []
     page = Page(robot, 8080)
-    page.server.initial_camera.position = (2.5, -1.4, 1.72)
-    page.server.initial_camera.look_at = (1.11, 0.66, 0.42)
+    page.server.initial_camera.position = (-0.55, -1.6, 1.42)
+    page.server.initial_camera.look_at = (0.55, 0.0, 0.38)
     try:
         with Bag(args.bag) as bag, open_page(page.url, WIDTH, HEIGHT) as browser:
+            for folder in ("Cameras", "Recent events"):  # which `moments` does not fill
+                browser.get_by_text(folder, exact=True).click()
             for number, moment in enumerate(moments(bag, robot, args.start, args.seconds)):
                 page.show(moment)
                 page.server.gui.set_panel_label(label := f"SSV at {number / RATE:.1f} s")
