@@ -2,8 +2,9 @@ import math
 from pathlib import Path
 
 import pytest
+import rclpy
 
-from ssv_bringup import parameter_file, table
+from ssv_bringup import drivers, parameter_file, table
 from ssv_core.ros.parameters import ParameterError, from_values
 from support.probe_node import ProbeParameters
 
@@ -23,6 +24,28 @@ def test_the_default_file_changes_nothing():
         assert parameter_file.check(with_file.name, with_file.ros_parameters) == (
             parameter_file.check(without.name, without.ros_parameters)
         )
+
+
+@pytest.mark.parametrize(
+    "file", [DEFAULT_FILE, *sorted(ROOT.glob("src/*/*/profiles/*.yaml"))], ids=lambda x: x.stem
+)
+def test_ross_own_parser_takes_the_files_that_are_shipped(file):
+    """It is stricter than PyYAML: it refuses aliases, for one."""
+    context = rclpy.Context()
+    context.init(["--ros-args", "--params-file", str(file)], initialize_logging=False)
+    assert context.ok()
+    context.shutdown()
+
+
+@pytest.mark.parametrize("driver", drivers.NAMES)
+def test_a_profile_gives_every_node_the_same_names(driver):
+    cell, planner, mpc = (
+        parameter_file.check(node.name, node.ros_parameters)
+        for node in table.nodes(["cell", "planner", "mpc"], drivers.profile(driver))
+    )
+    assert cell.trajectory_topic == planner.trajectory_topic == mpc.trajectory_topic
+    assert cell.gripper_action == planner.gripper_action
+    assert (cell.servo_lag, cell.speed_scaling_topic) == (mpc.servo_lag, mpc.speed_scaling_topic)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -7,19 +7,19 @@
 
 /**/planner:
   ros__parameters:
-    trajectory_topic: &controller /joint_trajectory_controller/joint_trajectory
-    gripper_action: &hand ""  # its Robotiq takes a ParallelGripperCommand, which SSV does not send
+    trajectory_topic: /joint_trajectory_controller/joint_trajectory
+    gripper_action: ""  # its Robotiq takes a ParallelGripperCommand, which SSV does not send
 
 /**/mpc:
   ros__parameters:
-    trajectory_topic: *controller
+    trajectory_topic: /joint_trajectory_controller/joint_trajectory
     robot_state_topic: ""
 
 # Only the simulator reads this section, to play that driver.
 /**/cell:
   ros__parameters:
-    trajectory_topic: *controller
-    gripper_action: *hand
+    trajectory_topic: /joint_trajectory_controller/joint_trajectory
+    gripper_action: ""
     command_interface: position
     velocity_topic: ""
     robot_state_topic: ""

@@ -1,5 +1,6 @@
 # Any arm under ros2_control, with the usual names: a joint_trajectory_controller that commands
-# positions, and a joint_state_broadcaster. Copy this file for a driver that has no profile.
+# positions, and a joint_state_broadcaster. Copy this file for a driver that has no profile, and
+# change a name in every section that has it.
 
 /**:
   ros__parameters:
@@ -8,19 +9,19 @@
 
 /**/planner:
   ros__parameters:
-    trajectory_topic: &controller /joint_trajectory_controller/joint_trajectory
-    gripper_action: &hand /gripper_controller/gripper_cmd
+    trajectory_topic: /joint_trajectory_controller/joint_trajectory
+    gripper_action: /gripper_controller/gripper_cmd
 
 /**/mpc:
   ros__parameters:
-    trajectory_topic: *controller
+    trajectory_topic: /joint_trajectory_controller/joint_trajectory
     robot_state_topic: ""
 
 # Only the simulator reads this section, to play that driver.
 /**/cell:
   ros__parameters:
-    trajectory_topic: *controller
-    gripper_action: *hand
+    trajectory_topic: /joint_trajectory_controller/joint_trajectory
+    gripper_action: /gripper_controller/gripper_cmd
     command_interface: position
     velocity_topic: ""
     robot_state_topic: ""

@@ -7,24 +7,24 @@
 
 /**/planner:
   ros__parameters:
-    trajectory_topic: &controller /scaled_joint_trajectory_controller/joint_trajectory
-    gripper_action: &hand ""  # the arm comes without a hand
+    trajectory_topic: /scaled_joint_trajectory_controller/joint_trajectory
+    gripper_action: ""  # the arm comes without a hand
 
 /**/mpc:
   ros__parameters:
-    trajectory_topic: *controller
+    trajectory_topic: /scaled_joint_trajectory_controller/joint_trajectory
     robot_state_topic: ""
-    servo_lag: &lag 0.03  # s, the look-ahead that the driver gives servoj; not measured
-    speed_scaling_topic: &scaling /speed_scaling_state_broadcaster/speed_scaling
+    servo_lag: 0.03  # s, the look-ahead that the driver gives servoj; not measured
+    speed_scaling_topic: /speed_scaling_state_broadcaster/speed_scaling
 
 # Only the simulator reads this section, to play that driver.
 /**/cell:
   ros__parameters:
-    trajectory_topic: *controller
-    gripper_action: *hand
+    trajectory_topic: /scaled_joint_trajectory_controller/joint_trajectory
+    gripper_action: ""
     command_interface: position
     velocity_topic: ""
     robot_state_topic: ""
     silent_after_reflex: false
-    servo_lag: *lag
-    speed_scaling_topic: *scaling
+    servo_lag: 0.03
+    speed_scaling_topic: /speed_scaling_state_broadcaster/speed_scaling

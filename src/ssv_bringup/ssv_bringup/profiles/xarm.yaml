@@ -9,19 +9,19 @@
 
 /**/planner:
   ros__parameters:
-    trajectory_topic: &controller /xarm7_traj_controller/joint_trajectory
-    gripper_action: &hand /xarm_gripper/gripper_action
+    trajectory_topic: /xarm7_traj_controller/joint_trajectory
+    gripper_action: /xarm_gripper/gripper_action
 
 /**/mpc:
   ros__parameters:
-    trajectory_topic: *controller
+    trajectory_topic: /xarm7_traj_controller/joint_trajectory
     robot_state_topic: ""
 
 # Only the simulator reads this section, to play that driver.
 /**/cell:
   ros__parameters:
-    trajectory_topic: *controller
-    gripper_action: *hand
+    trajectory_topic: /xarm7_traj_controller/joint_trajectory
+    gripper_action: /xarm_gripper/gripper_action
     command_interface: position
     velocity_topic: ""
     robot_state_topic: ""
