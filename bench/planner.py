@@ -147,14 +147,15 @@ def scale_the_cloud(robot, args):
 
 
 def collision_rate(robot, path, scene, rng, draws=20_000):
-    """Draw the scene's noise again and again, and return the share of draws that hit the path."""
-    centers, hit = robot.sphere_centers(divide(path, 0.005)), np.zeros(draws, bool)
+    """Draw the scene's noise many times, and return the share of draws that hit a moving link."""
+    moves, hit = robot.spheres.bodies > 0, np.zeros(draws, bool)
+    centers, own = robot.sphere_centers(divide(path, 0.005))[:, moves], robot.spheres.radii[moves]
     near = KDTree(centers.reshape(-1, 3)).query(scene.centers)[0] < 0.3
     roots, radii = np.linalg.cholesky(scene.covariances[near]), scene.radii[near]
     errors = np.einsum("nij,dnj->dni", roots, rng.normal(size=(draws, near.sum(), 3)))
     sizes, points = np.linalg.norm(errors, axis=2), scene.centers[near] + errors
-    for radius in np.unique(robot.spheres.radii):
-        tree = KDTree(centers[:, robot.spheres.radii == radius].reshape(-1, 3))
+    for radius in np.unique(own):
+        tree = KDTree(centers[:, own == radius].reshape(-1, 3))
         draw, ball = np.nonzero(sizes > tree.query(scene.centers[near])[0] - radius - radii)
         hit[draw[tree.query(points[draw, ball])[0] < radius + radii[ball]]] = True
     return hit.mean()

@@ -66,7 +66,8 @@ class Result:
         message: One sentence for a person; it names the link and the object at fault.
         waypoints: (k, joints), joined by straight lines. When not ok, the best attempt or None.
         trajectory: The timed curve of an ok result, if it was asked for or obstacles move.
-        risk: An upper bound on the chance that the whole motion collides.
+        risk: An upper bound on the chance that the whole motion collides. Like `clearance`, it
+            leaves out sensed spheres at the base, since no motion changes that gap.
         clearance: A lower bound in metres on the distance to the obstacles as seen and between
             links; negative in a collision, NaN if nothing was measured.
         segment: The first offending segment, from waypoint `segment` to the next. When ok, the
