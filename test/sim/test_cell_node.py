@@ -110,6 +110,13 @@ def test_joint_states_come_for_each_cycle_and_agree_with_tf_and_the_robot_state(
     assert cell.ros.wait(fingers.newest).name == [f"fr3_finger_joint{n}" for n in (1, 2)]
 
 
+def on_table(heights):
+    """Leave out the arm and the obstacles, which would lift the median as they come into view."""
+    near = heights[np.abs(heights) < 0.03]
+    assert 0.1 < len(near) / len(heights) < 0.9
+    return near
+
+
 @pytest.mark.parametrize("topic", ["/ssv/points", "/side/points"])
 def test_each_camera_sees_the_table_and_the_arm_where_tf_puts_them(cell, topic):
     clouds = cell.ros.record(PointCloud2, topic, 1)
@@ -119,7 +126,7 @@ def test_each_camera_sees_the_table_and_the_arm_where_tf_puts_them(cell, topic):
     points = np.frombuffer(cloud.data, np.float32).reshape(-1, 4)[:, :3]
     points = points[np.isfinite(points[:, 2])] @ pose[:3, :3].T + pose[:3, 3]
     assert (cloud.width, cloud.height, cloud.is_dense) == (320, 240, False)
-    assert np.median(points[points[:, 2] > -0.4, 2]) == pytest.approx(0.0, abs=0.002)
+    assert np.median(on_table(points[:, 2])) == pytest.approx(0.0, abs=0.002)
     assert np.median(points[points[:, 2] < -0.4, 2]) == pytest.approx(-0.8, abs=0.015)
     elbow = FR3.link_pose(cell.truth.arm.position, "left_fr3_link4")[:3, 3]
     assert (np.linalg.norm(points - elbow, axis=1) < 0.12).sum() > 100
@@ -138,9 +145,7 @@ def test_a_depth_image_and_its_camera_info_put_the_table_where_it_is(cell):
     rows, columns = np.nonzero(depth)
     points = np.linalg.solve(info.k.reshape(3, 3), [columns, rows, np.ones(len(rows))])
     pose = cell.transforms.lookup(FR3.base_link, image.header.frame_id)
-    heights = pose[2, :3] @ (points * depth[rows, columns]) + pose[2, 3]
-    heights = heights[heights > -0.4]  # above the floor
-    assert 0.1 < len(heights) / depth.size < 0.9
+    heights = on_table(pose[2, :3] @ (points * depth[rows, columns]) + pose[2, 3])
     assert np.median(np.abs(heights)) < 0.004 and abs(np.median(heights)) < 0.001
 
 
