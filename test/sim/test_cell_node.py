@@ -113,7 +113,7 @@ def test_joint_states_come_for_each_cycle_and_agree_with_tf_and_the_robot_state(
 def on_table(heights):
     """Leave out the arm and the obstacles, which would lift the median as they come into view."""
     near = heights[np.abs(heights) < 0.03]
-    assert 0.1 < len(near) / len(heights) < 0.9
+    assert 0.1 < len(near) / (320 * 240) < 0.9
     return near
 
 
