@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ssv_core import Robot
+from ssv_planner import Knots
 from ssv_planner.control.scaled_time import ScaledTime
 from ssv_planner.control.stream import Stream
 from ssv_planner.mpc.horizon import PERIOD
@@ -60,3 +61,12 @@ def test_after_a_pause_it_sets_off_from_where_it_stood():
     assert np.abs(speeds[401:800]).sum() * CYCLE < 0.002
     assert speeds[-1] == pytest.approx(1.0, abs=0.01)
     assert np.abs(speeds).max() * CYCLE < 0.005
+
+
+def test_a_command_that_is_wholly_past_is_still_a_trajectory():
+    """A starved process may wake after its command's end, and must get as far as dropping it."""
+    rest = np.zeros((3, 7))
+    command = Knots(np.array([0.0, 0.2, 0.4]), rest + 1.0, rest, rest)
+    late = Stream().spliced(5.0, command)
+    assert late.state(5.0).q == pytest.approx(1.0)
+    assert late.times.tolist() == [0.2, 0.4]

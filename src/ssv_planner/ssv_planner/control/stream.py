@@ -98,5 +98,6 @@ class Stream:
 
 
 def _since(knots: Knots, time: float) -> Knots:
-    first = max(int(np.searchsorted(knots.times, time)) - 1, 0)
+    """Drop the pieces that end before `time`, but never the last: one knot is no trajectory."""
+    first = int(np.searchsorted(knots.times[1:-1], time))
     return Knots(*(column[first:] for column in knots))
