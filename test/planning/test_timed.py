@@ -8,6 +8,7 @@ import pytest
 from ssv_core import Scene
 from ssv_core.forecast import Forecast
 from ssv_planner import Status
+from ssv_planner.planning import request
 from support.paths import (
     FR3,
     HAND,
@@ -94,7 +95,8 @@ def test_plan_and_refine_dodge_for_their_own_timing(half_time, velocity, delay):
         assert 0 < result.clearance <= gaps(result.trajectory, scene, start)
 
 
-def test_a_refinement_that_a_person_blocks_gives_up_early_and_names_them():
+def test_a_refinement_that_a_person_blocks_gives_up_early_and_names_them(monkeypatch):
+    monkeypatch.setattr(request, "_HURRY", 0.0)  # or a fast machine ends its search before that
     person = replace(crossing(0.0, (0, 0, 0), drift=0.3), ids=np.array([41]))
     result = planner().refine(SWING, person, velocity_scaling=0.3, max_risk=0.05, time_limit=600)
     assert result.status is Status.NO_PATH and result.obstacle == "obstacle 41"
