@@ -13,6 +13,7 @@ from ssv_planner.control import ports
 from ssv_planner.control.tracking import AT_REST
 from ssv_planner.refusal import Code
 from ssv_sim.controller import Point, Trajectory
+from ssv_sim.lockstep import Outcome
 from support.mpc import LEFT, READY, REST, RIGHT, ROBOT, cell, tracked
 
 ANGLES = np.linspace(0, 2 * np.pi, 40)[:, None]
@@ -96,6 +97,27 @@ def test_an_arm_that_stands_says_why_and_a_time_out_names_the_present_cause():
     standing = [x for x in outcome.statuses if stands(loop, x.sent)]
     assert {x.obstacle for x in standing} == {"obstacle 7", "obstacle 8"}
     assert all(x.message and x.limit for x in standing)
+
+
+def test_a_bug_in_reading_a_goal_answers_it_and_the_goal_before_it():
+    loop, second = cell(LEFT), Outcome(lambda _: None)
+    first = loop.send(RIGHT)
+    loop.run(0.5)
+    with pytest.raises(ZeroDivisionError):
+        loop.loop.accept(second, lambda *_: 1 / 0)
+    assert second.code == Code.CRASH and not first.code
+    assert loop.run(1.5, lambda: first.code)
+    assert first.code == Code.CRASH and speed(loop) < AT_REST
+
+
+def test_a_closed_loop_answers_at_rest_and_never_sets_off_again():
+    loop = cell(LEFT)
+    first = loop.send(RIGHT)
+    loop.run(0.5)
+    loop.loop.close()
+    late = loop.send(LEFT)
+    assert loop.run(1.5, lambda: first.code)
+    assert first.code == late.code == Code.ABORT and speed(loop) < AT_REST
 
 
 def stands(loop, time):

@@ -20,6 +20,7 @@ from std_srvs.srv import Trigger
 
 from ssv_core import Robot
 from ssv_core.ros.polling import Poller
+from support.faulty_mpc import with_bug
 from support.loop import Loop, nodes, stamp, succeeded
 
 MAX_GAP = 1.0  # s, the default
@@ -216,11 +217,39 @@ def test_the_mpc_is_killed(loop):
     loop.cruise()
     loop.ros.graph.signal("mpc", signal.SIGKILL)
     loop.expect_braking(loop.last_command)
-    heard = len(loop.statuses())
-    loop.ros.graph.restart("mpc")
-    # DDS lists the dead server for a while yet, and a goal that went to it alone would be lost.
-    loop.ros.wait(lambda: len(loop.statuses()) > heard + 10, "the new MPC")
+    replace_mpc(loop)
     loop.expect_no_motion_until_a_new_goal()
+
+
+def test_the_mpc_is_shut_down(loop):
+    outcome = loop.cruise()
+    loop.ros.graph.signal("mpc", signal.SIGINT)
+    loop.expect_reason(outcome, "shutting down")
+    loop.come_to_rest()
+    loop.ros.wait(lambda: not loop.ros.graph.alive("mpc"), "the MPC to end")
+    assert "Traceback" not in loop.ros.graph.log("mpc")
+    replace_mpc(loop)
+    loop.expect_no_motion_until_a_new_goal()
+
+
+def test_a_bug_in_the_mpc_costs_the_goal_and_not_the_node(loop):
+    replace_mpc(loop, with_bug)  # which is harmless again by the end
+    outcome = loop.cruise()
+    loop.ros.graph.signal("mpc", signal.SIGUSR1)
+    loop.expect_braking(loop.last_command)
+    loop.expect_reason(outcome, "The MPC failed: IndexError")
+    loop.expect_reason(loop.send(0.0), "The MPC failed: IndexError")
+    assert "Traceback" in loop.ros.graph.log("mpc")
+    loop.ros.graph.signal("mpc", signal.SIGUSR2)
+    loop.expect_no_motion_until_a_new_goal()
+
+
+def replace_mpc(loop, change=lambda spec: spec):
+    loop.ros.graph.stop("mpc")
+    loop.ros.start(*(change(spec) for spec in nodes() if spec.name == "mpc"))
+    heard = len(loop.statuses())
+    # DDS lists a killed server for a while yet, and a goal that went to it alone would be lost.
+    loop.ros.wait(lambda: len(loop.statuses()) > heard + 10, "the new MPC")
 
 
 def test_the_rate_holds_with_the_driver_at_one_kilohertz_on_the_velocity_interface(loop):

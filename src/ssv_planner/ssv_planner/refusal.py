@@ -17,6 +17,7 @@ class Code(IntEnum):
     SENSOR_INFO_STALE = -24
     COMMUNICATION_FAILURE = -25
     START_STATE_INVALID = -26
+    CRASH = -29
     ABORT = -30
 
 

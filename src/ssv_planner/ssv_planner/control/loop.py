@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 TICK = 0.0125  # s between two calls of `tick`, at most
 _BRAKE_LEADS = 0.015, 0.03, LONGEST_LEAD  # s, tried in turn: braking needs no solver
+_CLOSING = Code.ABORT, "The MPC node is shutting down"
 _STATES = {Mode.MOVING: ports.MOVING, Mode.EVADING: ports.EVADING, Mode.BRAKING: ports.BRAKING}
 
 
@@ -77,6 +78,7 @@ class ControlLoop:
         self._stopping: tuple[Client | None, int, str] | None = None  # a result that waits for rest
         self._is_pressing = False  # the commands have run on into whatever holds the arm
         self._owes_step = False  # a goal has just come, or the last command was too late
+        self._is_closed = False
         self._ticked = self._steady = self._commanded = 0.0
         self.is_paused, self._driver_scaling = False, 1.0
         self.retune(settings)
@@ -111,8 +113,16 @@ class ControlLoop:
         self._stopping, self._goal = (self._goal.client, code, reason), None
         self._brake(reason, is_fault=code not in (Code.PREEMPTED, Code.ABORT))
 
+    def close(self) -> None:
+        """Stop, and never set off again. Further ticks deliver the results that are owed."""
+        self._is_closed = True
+        self.stop(*_CLOSING)
+
     def tick(self, *, has_news: bool = False) -> None:
-        """Look at the clock and the data, and step if that is due."""
+        """Look at the clock and the data, and step if that is due.
+
+        A bug ends the goal as any fault does, and is then raised.
+        """
         now, before = self._senses.now(), self._ticked
         steady, steady_before = time.monotonic(), self._steady
         self._ticked, self._steady = now, steady
@@ -139,9 +149,13 @@ class ControlLoop:
                 self._is_pressing = isinstance(refusal, BlockedError)
         except SsvError as error:
             self.stop(Code.FAILURE, str(error))
-        if not self._stream.is_moving(now):
-            self._let_go()
-            self._deliver()
+        except Exception as bug:
+            self.stop(*_crash(bug))
+            raise
+        finally:
+            if not self._stream.is_moving(now):
+                self._let_go()
+                self._deliver()
 
     @property
     def _speed_share(self) -> float:
@@ -152,6 +166,8 @@ class ControlLoop:
         """Take a goal, refuse it, or let it wait for the end of a gap."""
         self._waiting = None
         try:
+            if self._is_closed:
+                raise RefusalError(*_CLOSING)
             request.client.check()
             joints = self._senses.joints()
             if not self._goal and self.settings.trajectory_topic:
@@ -164,6 +180,9 @@ class ControlLoop:
             else:
                 request.client.answer(refusal.code, str(refusal))
             return
+        except Exception as bug:
+            request.client.answer(*_crash(bug))
+            raise
         if self._goal and self._goal.client:
             self._goal.client.answer(Code.PREEMPTED, "A new goal took over")
         self._deliver()
@@ -265,7 +284,7 @@ class ControlLoop:
             self._report(Status(ports.BRAKING, self._stopping[2]))
             return
         try:
-            if goal := self._yielding.goal(self._senses.now()):
+            if not self._is_closed and (goal := self._yielding.goal(self._senses.now())):
                 self._tracking.take_over(self._senses.joints())
                 self._take(goal)
         except RefusalError as refusal:
@@ -302,3 +321,7 @@ class ControlLoop:
             (client, code, reason), self._stopping = self._stopping, None
             if client:
                 client.answer(code, reason)
+
+
+def _crash(bug: Exception) -> tuple[Code, str]:
+    return Code.CRASH, f"The MPC failed: {bug!r}"

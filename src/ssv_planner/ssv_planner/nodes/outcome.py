@@ -52,6 +52,11 @@ def refusing(code: int) -> Iterator[None]:
         raise RefusalError(code, str(error)) from None
 
 
+def printable_traceback() -> str:
+    """Return the traceback of the exception in hand, fit for a log."""
+    return "\n".join(map(printable, traceback.format_exc().split("\n")))
+
+
 async def attempted(node: Node, work: Callable[[], Awaitable[Value]]) -> Value | RefusalError:
     """Return what `work` returns, or why it does not. A bug must cost one request, not the node."""
     try:
@@ -59,7 +64,7 @@ async def attempted(node: Node, work: Callable[[], Awaitable[Value]]) -> Value |
     except RefusalError as refusal:
         return RefusalError(refusal.code, str(refusal))  # without the frames that hold the scene
     except Exception as error:
-        node.get_logger().error("\n".join(map(printable, traceback.format_exc().split("\n"))))
+        node.get_logger().error(printable_traceback())
         return RefusalError(Codes.CRASH, f"The planner failed: {error!r}")
 
 

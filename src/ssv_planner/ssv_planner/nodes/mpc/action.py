@@ -3,19 +3,23 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.action import CancelResponse
 from ssv_msgs.action import MoveTo
 
+from ssv_core import SsvError
 from ssv_core.ros.node import SsvNode
-from ssv_planner.nodes.alarm import Alarm
+from ssv_planner.nodes.alarm import TICK, Alarm
 from ssv_planner.nodes.mpc.clients import GoalClient, Presence
 from ssv_planner.nodes.serving import action_server
 
 _REST = 3.0  # times as long as the last goal took to examine, before the next one is
 _LONGEST_REST = 0.5  # s
+_LONGEST_STOP = 2.0  # s for the arm to come to rest at shutdown
+_FAREWELL = 0.2  # s for the last results to go out
 
 
 class MoveToServer:
@@ -29,9 +33,20 @@ class MoveToServer:
         self._on_goal, self._presence = on_goal, Presence(node)
         self._alarm, self._rested = Alarm(node), 0.0
         self._newest: GoalClient | None = None
+        self._node, self._unanswered = node, 0
         self._server = action_server(
             node, MoveTo, "move_to", self._execute, cancel_callback=lambda _: CancelResponse.ACCEPT
         )
+
+    def drain(self) -> None:
+        """Spin until every goal has its result, so that no client waits for ever."""
+        latest = time.monotonic() + _LONGEST_STOP
+        deadline = latest if self._unanswered else 0.0
+        while (executor := self._node.executor) and time.monotonic() < deadline:
+            if self._unanswered:
+                deadline = min(time.monotonic(), latest) + _FAREWELL
+            with suppress(SsvError):
+                executor.spin_once(timeout_sec=TICK)
 
     async def _hand_over(self, client: GoalClient) -> None:
         self._newest = client
@@ -48,8 +63,10 @@ class MoveToServer:
 
     async def _execute(self, handle: Any) -> Any:
         client = GoalClient(self._presence, handle)
+        self._unanswered += 1
         await self._hand_over(client)
         error_code = await client.outcome
+        self._unanswered -= 1
         if error_code.val == Codes.SUCCESS:
             handle.succeed()
         elif handle.is_cancel_requested:
