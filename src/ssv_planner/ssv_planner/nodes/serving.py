@@ -1,12 +1,17 @@
 """Servers that answer every request, also one that comes in a burst or while the node is busy."""
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from rclpy.action import ActionServer
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+
+from ssv_core import SsvError
+from ssv_planner.nodes.alarm import TICK
 
 # By default a server keeps ten unread requests, and drops the older ones without a word. To keep
 # all of them would let a frozen client block the server's answers.
@@ -36,3 +41,11 @@ def action_server(
         result_timeout=_RESULT_KEPT,
         **callbacks,
     )
+
+
+def linger(node: Node, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
+    """Go on serving at shutdown, so that no client waits for ever. Bad input no longer matters."""
+    deadline = time.monotonic() + seconds
+    while (executor := node.executor) and not until() and time.monotonic() < deadline:
+        with suppress(SsvError):
+            executor.spin_once(timeout_sec=TICK)  # a new value would restart its round

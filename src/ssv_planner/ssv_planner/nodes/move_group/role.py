@@ -7,7 +7,7 @@ from rclpy.clock import Clock, ClockType
 
 from ssv_core.ros import stand_in
 from ssv_core.ros.node import SsvNode
-from ssv_planner.nodes.alarm import TICK, Alarm
+from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.move_group.descriptions import Descriptions
 from ssv_planner.nodes.move_group.execution import Execution
 from ssv_planner.nodes.move_group.gripper import Gripper
@@ -15,6 +15,7 @@ from ssv_planner.nodes.move_group.node import MoveGroupNode
 from ssv_planner.nodes.move_group.session import Session
 from ssv_planner.nodes.planner.parameters import PlannerParameters
 from ssv_planner.nodes.planner.requests import Requests
+from ssv_planner.nodes.serving import linger
 
 _PERIOD = 0.25  # s between looks at the graph, and between scenes as in MoveIt
 _DISCOVERY = 2.0  # s in which a running move_group shows in the graph
@@ -48,12 +49,10 @@ class Role:
     def close(self) -> None:
         """Stop what is being executed, and answer its clients."""
         self._timer.cancel()
-        if self._node:
-            self._node.retire("SSV's planner is shutting down")
-            deadline = time.monotonic() + _FAREWELL
-            while not self._node.is_done and self._host.executor and time.monotonic() < deadline:
-                self._host.executor.spin_once(timeout_sec=TICK)
-            self._node.destroy_node()
+        if node := self._node:
+            node.retire("SSV's planner is shutting down")
+            linger(self._host, _FAREWELL, until=lambda: node.is_done)
+            node.destroy_node()
 
     def _look(self) -> None:
         host, now = self._host, time.monotonic()

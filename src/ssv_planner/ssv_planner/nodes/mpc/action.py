@@ -3,18 +3,16 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.action import CancelResponse
 from ssv_msgs.action import MoveTo
 
-from ssv_core import SsvError
 from ssv_core.ros.node import SsvNode
-from ssv_planner.nodes.alarm import TICK, Alarm
+from ssv_planner.nodes.alarm import Alarm
 from ssv_planner.nodes.mpc.clients import GoalClient, Presence
-from ssv_planner.nodes.serving import action_server
+from ssv_planner.nodes.serving import action_server, linger
 
 _REST = 3.0  # times as long as the last goal took to examine, before the next one is
 _LONGEST_REST = 0.5  # s
@@ -40,13 +38,9 @@ class MoveToServer:
 
     def drain(self) -> None:
         """Spin until every goal has its result, so that no client waits for ever."""
-        latest = time.monotonic() + _LONGEST_STOP
-        deadline = latest if self._unanswered else 0.0
-        while (executor := self._node.executor) and time.monotonic() < deadline:
-            if self._unanswered:
-                deadline = min(time.monotonic(), latest) + _FAREWELL
-            with suppress(SsvError):
-                executor.spin_once(timeout_sec=TICK)
+        if self._unanswered:
+            linger(self._node, _LONGEST_STOP, until=lambda: not self._unanswered)
+            linger(self._node, _FAREWELL)
 
     async def _hand_over(self, client: GoalClient) -> None:
         self._newest = client

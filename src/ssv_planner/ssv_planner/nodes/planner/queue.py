@@ -15,7 +15,8 @@ from typing import TypeVar
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.node import Node
 
-from ssv_planner.nodes.alarm import TICK, Alarm
+from ssv_planner.nodes.alarm import Alarm
+from ssv_planner.nodes.serving import linger
 from ssv_planner.refusal import RefusalError
 
 Value = TypeVar("Value")
@@ -115,9 +116,8 @@ class Queue:
         """Answer the requests in hand, so that no client waits for ever, and stop the worker."""
         self._is_closing = True
         self.stir()
-        deadline = time.monotonic() + _FAREWELL * bool(self._tickets)
-        while (executor := self._node.executor) and time.monotonic() < deadline:
-            executor.spin_once(timeout_sec=TICK)  # a new value would restart its round
+        if self._tickets:
+            linger(self._node, _FAREWELL)
         for ticket in self._tickets:
             ticket.ended.set()
         self._worker.shutdown(cancel_futures=True)
