@@ -120,6 +120,17 @@ def test_a_closed_loop_answers_at_rest_and_never_sets_off_again():
     assert first.code == late.code == Code.ABORT and speed(loop) < AT_REST
 
 
+@pytest.mark.parametrize(("pause", "words"), [(0.01, "obstacles are stale"), (0.3, "short of CPU")])
+def test_old_data_are_blamed_only_by_a_loop_that_ran_meanwhile(pause, words, monkeypatch):
+    loop = cell(LEFT)
+    outcome = loop.send(RIGHT)
+    loop.run(0.5)
+    for now in loop.now() + np.arange(pause, 3.0, pause):  # nothing new arrives
+        monkeypatch.setattr(loop, "now", lambda now=now: now)
+        loop.loop.tick()
+    assert words in outcome.message
+
+
 def stands(loop, time):
     return np.abs(np.array(loop.states[int(time / 0.01) :][:20])[:, 1]).max() < AT_REST
 

@@ -80,6 +80,7 @@ class ControlLoop:
         self._owes_step = False  # a goal has just come, or the last command was too late
         self._is_closed = False
         self._ticked = self._steady = self._commanded = 0.0
+        self._stalled = 0.0  # s since the last command, in which this loop itself did not run
         self.is_paused, self._driver_scaling = False, 1.0
         self.retune(settings)
 
@@ -191,13 +192,15 @@ class ControlLoop:
     def _take(self, goal: Goal) -> None:
         self._owes_step = not self._goal
         self._goal, self._commanded, self._is_pressing = goal, self._senses.now(), False
+        self._stalled = 0.0
         self.mpc.forget_goal()
 
     def _watch(self, goal: Goal, now: float, elapsed: float) -> None:
         """Between steps too: require fresh data, and end a goal that is reached or given up."""
         goal.deadline += (1 - self._speed_share) * elapsed
+        self._stalled += elapsed * (elapsed > PERIOD)
         if (silence := now - self._commanded) > self.settings.max_gap + PERIOD:
-            if (gap := goal.interruption) and elapsed < silence / 2:
+            if (gap := goal.interruption) and self._stalled < silence / 2:  # or its data only lag
                 self.stop(gap.code, str(gap))
                 return
             message = f"The MPC sent no command for {silence:.2f} s: it was frozen or short of CPU"
@@ -252,7 +255,7 @@ class ControlLoop:
         if not is_sent:
             goal.is_ending, self._owes_step = False, True
             return
-        self._commanded, goal.interruption = now, None
+        self._commanded, self._stalled, goal.interruption = now, 0.0, None
         if (at_goal := self._has_arrived(goal, joints)) and goal.hold:
             goal.deadline = np.inf
             status = status._replace(state=ports.HOLDING) if command.mode is Mode.MOVING else status
